@@ -1,0 +1,16 @@
+//! What packets look like: checked views of frames, and the transport's and XCP's headers.
+
+pub mod build;
+pub mod datagram;
+mod frame;
+mod info;
+mod ip;
+mod offload;
+mod segment;
+pub mod xcp;
+
+pub use frame::{ETHERNET_HEADER, Frame, Mac};
+pub use info::{Dscp, Ecn, FlowHash, Info, Kind};
+pub use ip::{FlowKey, Ip};
+pub use offload::Offload;
+pub use segment::{Run, finish_checksum, write_feedback};

@@ -1,0 +1,43 @@
+/// The work that a sender left undone: `struct virtio_net_hdr`, which `PACKET_VNET_HDR` puts before each frame.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Offload {
+    /// Where the checksummed bytes start, and how far beyond that the unfinished checksum lies.
+    pub checksum: Option<(u16, u16)>,
+    /// The kernel's code for the protocol to segment; zero for a single packet.
+    pub segmentation: u8,
+    /// Payload bytes a segment.
+    pub segment_size: u16,
+}
+
+const NEEDS_CHECKSUM: u8 = 1;
+
+impl Offload {
+    pub const LENGTH: usize = 10;
+    pub const TCP4: u8 = 1;
+    pub const TCP6: u8 = 4;
+    pub const UDP: u8 = 5;
+    /// Or-ed into `segmentation` when the first TCP segment carries CWR.
+    pub const TCP_CWR: u8 = 0x80;
+
+    pub fn parse(bytes: [u8; Self::LENGTH]) -> Self {
+        let word = |at: usize| u16::from_ne_bytes([bytes[at], bytes[at + 1]]);
+        Self {
+            checksum: (bytes[0] & NEEDS_CHECKSUM != 0).then(|| (word(6), word(8))),
+            segmentation: bytes[1],
+            segment_size: word(4),
+        }
+    }
+
+    pub fn to_bytes(self) -> [u8; Self::LENGTH] {
+        let (start, offset) = self.checksum.unwrap_or_default();
+        let mut bytes = [0; Self::LENGTH];
+        bytes[..2].copy_from_slice(&[self.checksum.map_or(0, |_| NEEDS_CHECKSUM), self.segmentation]);
+        // The kernel copies this many bytes into the frame's linear part and the rest into pages. Left at zero, it
+        // would look for one 64 kB block.
+        let linear = if self.segmentation == 0 { 0 } else { start.saturating_add(offset).saturating_add(2) };
+        for (at, word) in [(2, linear), (4, self.segment_size), (6, start), (8, offset)] {
+            bytes[at..at + 2].copy_from_slice(&word.to_ne_bytes());
+        }
+        bytes
+    }
+}
