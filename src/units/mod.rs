@@ -5,7 +5,7 @@ mod size;
 mod text;
 mod time;
 
-pub use ratio::{Fraction, Positive};
+pub use ratio::{AboveOne, Fraction, Positive};
 pub use size::{Bytes, Rate};
 pub(crate) use text::{Quantity, written_as_text};
 pub use time::{Span, Time};

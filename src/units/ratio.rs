@@ -11,6 +11,19 @@ pub struct Fraction(pub f64);
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub struct Positive(pub f64);
 
+/// A factor that enlarges.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub struct AboveOne(pub f64);
+
+impl FromStr for AboveOne {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let Positive(value) = text.parse()?;
+        if value > 1.0 { Ok(Self(value)) } else { Err(format!("`{text}` is too small; write a number above 1")) }
+    }
+}
+
 impl FromStr for Fraction {
     type Err = String;
 
@@ -37,17 +50,20 @@ impl FromStr for Positive {
     }
 }
 
-impl fmt::Display for Fraction {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        self.0.fmt(f)
-    }
+macro_rules! written_as_number {
+    ($($type:ident: $description:literal,)*) => {$(
+        impl fmt::Display for $type {
+            fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                self.0.fmt(f)
+            }
+        }
+
+        written_as_text!($type, $description);
+    )*};
 }
 
-impl fmt::Display for Positive {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        self.0.fmt(f)
-    }
+written_as_number! {
+    Fraction: "From 0 to 1, or a percentage: 1e-4, 0.1%",
+    Positive: "A number above zero: 0.4, 5/3",
+    AboveOne: "A number above one: 2, 5/3",
 }
-
-written_as_text!(Fraction, "From 0 to 1, or a percentage: 1e-4, 0.1%");
-written_as_text!(Positive, "A number above zero: 0.4, 5/3");

@@ -27,6 +27,11 @@ impl Rate {
     pub fn bytes_in(self, span: Span) -> f64 {
         self.bytes_per_sec() * span.as_secs()
     }
+
+    /// Nanoseconds, with their fraction.
+    pub fn nanos_for(self, bytes: u64) -> f64 {
+        bytes as f64 * 8e9 / self.0 as f64
+    }
 }
 
 /// Takes a decimal or binary prefix off a unit.

@@ -33,16 +33,29 @@ pub struct Datagram {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Message {
     /// Padded to the length of its answer, so that a receiver never amplifies.
-    Hello { attempt: u32 },
+    Hello {
+        attempt: u32,
+    },
     /// Later datagrams carry `assigned`. `attempt` is echoed, to time the right `Hello`.
-    Welcome { assigned: ConnectionId, window: u32, attempt: u32 },
+    Welcome {
+        assigned: ConnectionId,
+        window: u32,
+        attempt: u32,
+    },
     Data(Data),
     Ack(Ack),
     /// RC3: the whole received block `start..end` that holds a low-priority packet.
-    LowAck { level: u8, start: u64, end: u64, done: bool },
+    LowAck {
+        level: u8,
+        start: u64,
+        end: u64,
+        done: bool,
+    },
     Close(Reason),
     /// Constant-rate traffic, which nobody acknowledges.
-    Filler { length: u16 },
+    Filler {
+        length: u16,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -187,7 +187,8 @@ mod tests {
         let frame = Frame::parse(&bytes, offload).unwrap();
         assert_eq!((frame.info().segments, frame.info().bytes), (3, 2500 + 3 * 40));
 
-        for (segment, sequence, flags, size) in [(0, 0xffff_ff00, 0x90, 1000), (1, 744, 0x10, 1000), (2, 1744, 0x19, 500)]
+        for (segment, sequence, flags, size) in
+            [(0, 0xffff_ff00, 0x90, 1000), (1, 744, 0x10, 1000), (2, 1744, 0x19, 500)]
         {
             let out = single(&frame, segment, Ecn::Marked);
             let (ip, tcp) = (Ipv4Packet::new(&out[24..]).unwrap(), TcpPacket::new(&out[44..]).unwrap());

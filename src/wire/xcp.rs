@@ -45,7 +45,9 @@ pub struct Stamp {
 pub enum Header {
     Standard(Stamp),
     /// Routers leave it alone. `feedback` sums the deltas since the last acknowledgement.
-    Minimal { feedback: i32 },
+    Minimal {
+        feedback: i32,
+    },
 }
 
 impl Header {

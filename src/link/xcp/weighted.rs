@@ -1,0 +1,67 @@
+//! The weighted limiter: XCP and TCP take turns in the ratio of their flow counts.
+
+/// The share of a class that has no flows, for its acknowledgements and pings.
+const SHARE_WITHOUT_FLOWS: f64 = 0.1;
+
+pub struct Turns {
+    xcp_share: f64,
+    tcp_room: f64,
+    /// The bytes that XCP has sent beyond its share.
+    xcp_lead: f64,
+    /// The largest packet seen. The lead stops there, so spare capacity that a class used is not held against it.
+    lead_bound: f64,
+}
+
+impl Default for Turns {
+    fn default() -> Self {
+        Self { xcp_share: 0.5, tcp_room: 1.0, xcp_lead: 0.0, lead_bound: 0.0 }
+    }
+}
+
+impl Turns {
+    /// TCP may always queue this many packets, however small its share.
+    pub const LEAST_ROOM: u64 = 8;
+
+    /// Takes the flow counts and the parts of the link that XCP offered and TCP used.
+    /// Returns the part that is open to XCP: its share, or all that TCP leaves if that is more.
+    pub fn on_control_timeout(&mut self, flows: [f64; 2], xcp_load: f64, tcp_load: f64) -> f64 {
+        self.xcp_share = match flows {
+            [0.0, 0.0] => 0.5,
+            [0.0, _] => SHARE_WITHOUT_FLOWS,
+            [_, 0.0] => 1.0 - SHARE_WITHOUT_FLOWS,
+            [xcp, tcp] => xcp / (xcp + tcp),
+        };
+        self.tcp_room = if flows[0] == 0.0 { 1.0 } else { 1.0 - self.xcp_share.min(xcp_load) };
+        self.xcp_share.max(1.0 - tcp_load)
+    }
+
+    pub fn xcp_share(&self) -> f64 {
+        self.xcp_share
+    }
+
+    /// The part of the buffer that TCP may fill. It matches the part of the link that is open to TCP,
+    /// so a full queue takes as long to drain as the whole buffer would on the whole link.
+    pub fn tcp_room(&self) -> f64 {
+        self.tcp_room
+    }
+
+    pub fn is_xcps(&self) -> bool {
+        self.xcp_lead <= 0.0
+    }
+
+    #[inline]
+    pub fn on_xcp_sent(&mut self, bytes: u32) {
+        self.shift(bytes, 1.0 - self.xcp_share);
+    }
+
+    #[inline]
+    pub fn on_tcp_sent(&mut self, bytes: u32) {
+        self.shift(bytes, -self.xcp_share);
+    }
+
+    #[inline]
+    fn shift(&mut self, bytes: u32, weight: f64) {
+        self.lead_bound = self.lead_bound.max(bytes.into());
+        self.xcp_lead = (self.xcp_lead + f64::from(bytes) * weight).min(self.lead_bound).max(-self.lead_bound);
+    }
+}
