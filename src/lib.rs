@@ -3,7 +3,12 @@
 #![doc(hidden)]
 
 pub mod agenda;
+pub mod congestion;
+pub mod distribution;
 pub mod error;
+pub mod fabric;
+pub mod link;
 pub mod random;
+pub mod transport;
 pub mod units;
 pub mod wire;
