@@ -8,7 +8,6 @@ mod window;
 pub mod xcp;
 pub mod yeah;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 pub use window::Window;
 
@@ -18,7 +17,7 @@ use crate::wire::xcp::Stamp;
 macro_rules! algorithms {
     ($($variant:ident in $module:ident,)*) => {
         /// A controller and its constants.
-        #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+        #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
         #[serde(rename_all = "lowercase")]
         pub enum Algorithm {
             $($variant($module::Params),)*
@@ -31,6 +30,11 @@ macro_rules! algorithms {
                 match self {
                     $(Self::$variant(params) => Box::new($module::$variant::new(params, start)),)*
                 }
+            }
+
+            /// In the order of `NAMES`.
+            pub fn params_schemas(generator: &mut schemars::SchemaGenerator) -> Vec<schemars::Schema> {
+                vec![$(generator.subschema_for::<$module::Params>()),*]
             }
 
             /// Every algorithm, with its paper's constants.

@@ -9,7 +9,7 @@ use crate::wire::{Info, Kind};
 pub const MAX_LEVELS: usize = 8;
 
 /// XCP data, other flows' data, everything else at normal priority, and then the worse-service levels.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Class(pub usize);
 
 impl Class {

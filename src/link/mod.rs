@@ -124,6 +124,10 @@ impl<B: Body> Link<B> {
         in_flight
     }
 
+    pub fn least_delay(&self) -> Span {
+        if self.config.jitter.is_zero() { self.config.delay } else { Span::ZERO }
+    }
+
     pub fn take_sample(&mut self, now: Time) -> LinkSample {
         self.settle(now);
         LinkSample {

@@ -102,7 +102,8 @@ fn a_million_flows_are_only_undercounted() {
         link.handle_packet(Time(number.into()), packet);
     }
     let sample = link.take_sample(millis(400));
-    assert!((1e5..1e6).contains(&sample.ledger.flow_estimate().unwrap()[1]) && sample.held <= 1001);
+    let estimate = sample.ledger.flow_estimate().unwrap()[1];
+    assert!((1e5..1e6).contains(&estimate) && sample.held <= 1001, "{estimate}");
 }
 
 fn any_config() -> impl Strategy<Value = LinkConfig> {

@@ -37,7 +37,7 @@ pub struct LowLoop {
     /// What is left of the present pass, which runs from the end towards the start.
     pass: Range<u64>,
     /// Where that pass began. A stream longer than the buffer takes several, each above the last.
-    top: u64,
+    pub top: u64,
     /// They go on across passes, so that no flow gets the better levels twice.
     level: u8,
     level_size: u64,

@@ -82,6 +82,11 @@ impl Receiver {
         self.end == Some(self.delivered)
     }
 
+    /// Bytes in order that wait to be read.
+    pub fn readable(&self) -> u64 {
+        self.delivered - self.consumed
+    }
+
     /// Tells the sender that the stream is safely stored.
     pub fn confirm(&mut self) {
         (self.confirmed, self.owes_ack) = (true, true);
@@ -90,7 +95,7 @@ impl Receiver {
     /// Moves up to `most` bytes that are in order to `out`.
     pub fn read(&mut self, most: usize, out: &mut Vec<u8>) {
         let Some(store) = &self.store else { return };
-        let length = (self.delivered - self.consumed).min(most as u64);
+        let length = self.readable().min(most as u64);
         store.append_to(self.consumed, length as usize, out);
         // A sender that has been stopped by a full window must hear that it opened.
         self.owes_ack |= length > 0 && u64::from(self.window()) < store.capacity() / 4;

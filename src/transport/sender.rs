@@ -130,6 +130,11 @@ impl Sender {
         (self.stream.offered, self.stream.finished) = (total.0, finished);
     }
 
+    /// Ends the stream with what has been sent. RC3 may have gone far ahead, and the gap is filled.
+    pub fn finish_here(&mut self) {
+        self.offer(Bytes(self.stream.next.max(self.low.as_ref().map_or(0, |low| low.top))), true);
+    }
+
     pub fn set_line_rate(&mut self, line_rate: Rate) {
         self.line_rate = line_rate;
     }
@@ -189,6 +194,7 @@ impl Sender {
                 self.stream.on_arrived(start..end);
                 done
             }
+            (Message::Close(Reason::Finished), None) => true,
             (Message::Close(reason), _) => return self.outcome = Some(Outcome::Closed(reason)),
             _ => false,
         };

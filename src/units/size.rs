@@ -14,7 +14,7 @@ pub struct Bytes(pub u64);
 
 impl Rate {
     const SLOWEST: f64 = 1e2;
-    const FASTEST: f64 = 1e13;
+    pub const FASTEST: Self = Self::mbit(10_000_000);
 
     pub const fn mbit(count: u64) -> Self {
         Self(count * 1_000_000)
@@ -61,7 +61,7 @@ impl FromStr for Rate {
             _ => return Err(format!("`{text}` is not a rate; use kbit, mbit, gbit, Mbps or MB/s")),
         };
         let rate = (value * scale * bits).round();
-        if !(Self::SLOWEST..=Self::FASTEST).contains(&rate) {
+        if !(Self::SLOWEST..=Self::FASTEST.0 as f64).contains(&rate) {
             return Err(format!("`{text}` is out of range; write a rate from 100bit to 10000gbit"));
         }
         Ok(Self(rate as u64))
@@ -79,6 +79,8 @@ written_as_text!(Rate, "A rate with its unit: 100mbit, 1.5gbit, 100Mbps, 12MB/s"
 impl Bytes {
     /// Below the 48 bits that a stream offset has on the wire.
     const LARGEST: f64 = 1e14;
+    /// More than any run sends, and still within those bits.
+    pub const ENDLESS: Self = Self(1 << 47);
 }
 
 impl FromStr for Bytes {

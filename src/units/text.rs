@@ -43,14 +43,17 @@ pub fn write_scaled(f: &mut std::fmt::Formatter, value: u64, units: &[(u64, &str
 /// Gives a type with `FromStr` and `Display` its YAML form and its entry in the editor schema.
 macro_rules! written_as_text {
     ($type:ident, $description:literal) => {
+        written_as_text!($type, $description, ["string", "number"]);
+    };
+    ($type:ident, $description:literal, $forms:tt) => {
         impl serde::Serialize for $type {
-            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
                 serializer.collect_str(self)
             }
         }
 
         impl<'de> serde::Deserialize<'de> for $type {
-            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
                 String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
             }
         }
@@ -61,7 +64,7 @@ macro_rules! written_as_text {
             }
 
             fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
-                schemars::json_schema!({"type": ["string", "number"], "description": $description})
+                schemars::json_schema!({"type": $forms, "description": $description})
             }
         }
     };

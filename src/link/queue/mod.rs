@@ -1,5 +1,5 @@
-//! How normal traffic is queued. A new discipline is a file that implements [`Discipline`], a variant of
-//! [`QueueConfig`], and its name in `config::link`.
+//! How normal traffic is queued. A new discipline is a file that implements [`Discipline`], and a variant of
+//! [`QueueConfig`].
 
 mod codel;
 mod fifo;
@@ -13,6 +13,9 @@ pub use fq_codel::FqCodelParams;
 pub use pie::PieParams;
 pub use red::RedParams;
 
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
 use super::{Body, Class, DropReason, Ledger, LinkConfig, Timed};
 use crate::random::Random;
 use crate::units::Time;
@@ -21,7 +24,8 @@ use crate::wire::{Ecn, Info};
 /// The size that the algorithms take for a full packet.
 const FULL_PACKET: u64 = 1500;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
 pub enum QueueConfig {
     #[default]
     Fifo,
@@ -32,6 +36,25 @@ pub enum QueueConfig {
 }
 
 impl QueueConfig {
+    /// The remedy, if the constants cannot work.
+    pub fn fault(&self) -> Option<&'static str> {
+        match self {
+            Self::Codel(CodelParams { interval, .. }) | Self::FqCodel(FqCodelParams { interval, .. })
+                if interval.is_zero() =>
+            {
+                Some("`interval` is zero; write a time such as 100ms")
+            }
+            Self::FqCodel(params) if params.quantum < FqCodelParams::LEAST_QUANTUM => {
+                Some("write a `quantum` of 64 bytes or more")
+            }
+            Self::Pie(params) if params.update < PieParams::SHORTEST_UPDATE => {
+                Some("write an `update` of 100us or more")
+            }
+            Self::Red(params) if params.min >= params.max => Some("`min` is not below `max`; lower it"),
+            _ => None,
+        }
+    }
+
     pub(super) fn build<B: Body>(self) -> Box<dyn Discipline<B>> {
         match self {
             Self::Fifo => Box::new(Fifo::default()),

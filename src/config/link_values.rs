@@ -1,0 +1,109 @@
+//! The values of link keys that have several spellings.
+
+use std::fmt;
+use std::num::NonZeroU64;
+use std::str::FromStr;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::link::Gilbert;
+use crate::units::{Bytes, Fraction, Quantity, Rate, Span, written_as_text};
+
+fn says_none(text: &str) -> bool {
+    matches!(text.trim().to_lowercase().as_str(), "none" | "unlimited" | "false" | "off")
+}
+
+/// A rate, or `unlimited`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct LinkRate(pub Option<Rate>);
+
+impl FromStr for LinkRate {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if says_none(text) { Ok(Self(None)) } else { text.parse().map(|rate| Self(Some(rate))) }
+    }
+}
+
+impl fmt::Display for LinkRate {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self.0 {
+            Some(rate) => rate.fmt(f),
+            None => f.write_str("unlimited"),
+        }
+    }
+}
+
+written_as_text!(LinkRate, "A rate with its unit, as in 100mbit or 12MB/s, or unlimited");
+
+/// A loss probability, or `none`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct LossRate(pub Fraction);
+
+impl FromStr for LossRate {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if says_none(text) { Ok(Self(Fraction(0.0))) } else { text.parse().map(Self) }
+    }
+}
+
+impl fmt::Display for LossRate {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+written_as_text!(LossRate, "Independent loss, as in 0.1% or 1e-4, or none");
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct LossPattern {
+    /// Every nth packet.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub every: Option<NonZeroU64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gilbert: Option<Gilbert>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum BufferSize {
+    Bytes(Bytes),
+    Packets(u64),
+    /// At the link's rate.
+    Time(Span),
+    Bdp(f64),
+}
+
+impl FromStr for BufferSize {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        const EXAMPLES: &str = "500kB, 333p, 40ms or 0.5bdp";
+        let Quantity { value, unit } = Quantity::parse(text, EXAMPLES)?;
+        match unit.as_str() {
+            "" => Err(format!("`{text}` has no unit; write {text}p for packets or {text}B for bytes")),
+            "bdp" => Ok(Self::Bdp(value)),
+            "p" | "pkt" | "pkts" | "packet" | "packets" if value.fract() == 0.0 => Ok(Self::Packets(value as u64)),
+            _ => (text.parse().map(Self::Bytes).or_else(|_| text.parse().map(Self::Time)))
+                .map_err(|_| format!("`{text}` is not a buffer size; write it as in {EXAMPLES}")),
+        }
+    }
+}
+
+impl fmt::Display for BufferSize {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Bytes(bytes) => bytes.fmt(f),
+            Self::Packets(packets) => write!(f, "{packets}p"),
+            Self::Time(span) => span.fmt(f),
+            Self::Bdp(multiple) => write!(f, "{multiple}bdp"),
+        }
+    }
+}
+
+written_as_text!(
+    BufferSize,
+    "Bytes, packets, time at the link's rate, or bandwidth-delay products: 500kB, 333p, 40ms, 0.5bdp"
+);
