@@ -1,6 +1,7 @@
 //! Links joined into routes, and the switches that choose a route for a frame.
 
 pub mod bridge;
+pub mod router;
 
 use crate::agenda::Agenda;
 use crate::link::{Body, DelayLine, Link, LinkConfig, LinkSample, Packet, Timed};
@@ -8,7 +9,7 @@ use crate::random::Seed;
 use crate::units::{Span, Time};
 
 /// The way from one host or port to another: an access delay, and then some links.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Route {
     pub access_delay: Span,
     /// Indices of the fabric's links.
@@ -65,7 +66,9 @@ impl<B: Body> Fabric<B> {
         let route = &self.routes[index];
         packet.hop = 0;
         match route.links.first() {
-            Some(&link) if route.access_delay.is_zero() => self.enter(link, now, packet),
+            Some(&link) if route.access_delay.is_zero() && self.access[index].segments() == 0 => {
+                self.enter(link, now, packet)
+            }
             _ => {
                 self.access[index].push(now + route.access_delay, packet);
                 self.agenda.set(self.links.len() + index, self.access[index].deadline());
@@ -105,6 +108,18 @@ impl<B: Body> Fabric<B> {
     pub fn reconfigure(&mut self, now: Time, link: usize, config: LinkConfig) {
         self.links[link].reconfigure(now, config);
         self.agenda.set(link, self.links[link].deadline());
+    }
+
+    pub fn set_access_delay(&mut self, route: usize, delay: Span) {
+        self.routes[route].access_delay = delay;
+    }
+
+    /// No packet gets through any of these routes in less time.
+    pub fn least_delay(&self, routes: impl Iterator<Item = usize>) -> Span {
+        let delay = |route: &Route| {
+            route.links.iter().fold(route.access_delay, |sum, &link| sum + self.links[link].least_delay())
+        };
+        routes.map(|route| delay(&self.routes[route])).min().unwrap_or_default()
     }
 
     pub fn take_sample(&mut self, now: Time) -> FabricSample {

@@ -6,6 +6,8 @@ use super::ip::{ICMP, ICMP6, TCP, UDP};
 use super::{Dscp, Ecn, FlowKey, Info, Ip, Kind, Offload, datagram};
 
 pub const ETHERNET_HEADER: usize = 14;
+/// 64 kB at the smallest segment size that Linux's TCP will use, with room to spare.
+const MOST_SEGMENTS: u16 = 8192;
 const IPV4: u16 = 0x0800;
 const IPV6: u16 = 0x86dd;
 const VLAN_TAGS: [u16; 3] = [0x8100, 0x88a8, 0x9100];
@@ -129,5 +131,10 @@ fn count_segments(ip: &Ip, offload: Offload) -> Option<u16> {
     if ip.protocol != protocol || !ip.has_ports() || !outermost || !fits {
         return None;
     }
-    (ip.end - ip.payload).div_ceil(offload.segment_size.into()).max(1).try_into().ok()
+    (ip.end - ip.payload)
+        .div_ceil(offload.segment_size.into())
+        .max(1)
+        .try_into()
+        .ok()
+        .filter(|count| *count <= MOST_SEGMENTS)
 }

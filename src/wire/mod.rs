@@ -1,7 +1,9 @@
 //! What packets look like: checked views of frames, and the transport's and XCP's headers.
 
 pub mod build;
+pub mod control;
 pub mod datagram;
+mod forward;
 mod frame;
 mod info;
 mod ip;
@@ -9,6 +11,7 @@ mod offload;
 mod segment;
 pub mod xcp;
 
+pub use forward::fragment;
 pub use frame::{ETHERNET_HEADER, Frame, Mac};
 pub use info::{Dscp, Ecn, FlowHash, Info, Kind};
 pub use ip::{FlowKey, Ip};

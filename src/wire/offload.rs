@@ -28,6 +28,19 @@ impl Offload {
         }
     }
 
+    /// Puts a VLAN tag back. `buffer` holds four spare bytes, and then the offload header and the untagged frame.
+    pub fn restore_tag(buffer: &mut [u8], tag: [u8; 4]) -> Option<()> {
+        const TAG_AT: usize = Offload::LENGTH + 12;
+        let head = buffer.first_chunk_mut::<{ TAG_AT + 4 }>()?;
+        head.copy_within(4.., 0);
+        head[TAG_AT..].copy_from_slice(&tag);
+        let header = head.first_chunk_mut()?;
+        let offload = Self::parse(*header);
+        *header =
+            Self { checksum: offload.checksum.map(|(start, at)| (start.saturating_add(4), at)), ..offload }.to_bytes();
+        Some(())
+    }
+
     pub fn to_bytes(self) -> [u8; Self::LENGTH] {
         let (start, offset) = self.checksum.unwrap_or_default();
         let mut bytes = [0; Self::LENGTH];
