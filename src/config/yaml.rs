@@ -86,10 +86,10 @@ fn explain(text: &str, root: &Place, error: &serde_saphyr::Error) -> Error {
     }
     let remedy = match cause.to_lowercase() {
         cause if cause.contains("duplicate") => "keep one of the two".to_owned(),
-        cause if cause.contains("document") => "keep one document a file".to_owned(),
-        cause if cause.contains("limit") || cause.contains("budget") => {
+        cause if ["limit", "budget", "too large"].iter().any(|word| cause.contains(word)) => {
             format!("a file may hold {MOST_VALUES} values, aliases expanded, and nest 64 deep")
         }
+        cause if cause.contains("documents") => "keep one document a file".to_owned(),
         _ => "check the indentation, quotes and brackets here and just above".to_owned(),
     };
     Place { line: root.line.and(line), ..root.clone() }.error(format!("{cause}; {remedy}"))

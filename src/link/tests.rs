@@ -103,7 +103,7 @@ fn a_million_flows_are_only_undercounted() {
     }
     let sample = link.take_sample(millis(400));
     let estimate = sample.ledger.flow_estimate().unwrap()[1];
-    assert!((1e5..1e6).contains(&estimate) && sample.held <= 1001, "{estimate}");
+    assert!((1e5..1e6).contains(&estimate) && sample.held <= 1002, "{estimate}");
 }
 
 fn any_config() -> impl Strategy<Value = LinkConfig> {

@@ -1,5 +1,6 @@
 //! A reliable byte stream over datagrams, free of I/O: `handle_*` takes input and `poll_*` gives output.
 
+mod clocking;
 mod flight;
 mod flood;
 mod handshake;
@@ -10,6 +11,7 @@ mod receiver;
 mod ring;
 mod rtt;
 mod sender;
+mod stats;
 #[cfg(test)]
 mod tests;
 
@@ -17,7 +19,8 @@ pub use flood::Flood;
 pub use rc3::Rc3Config;
 pub use receiver::{Arrival, Receiver};
 pub use ring::Ring;
-pub use sender::{Outcome, Sender, SenderStats};
+pub use sender::{Outcome, Sender};
+pub use stats::SenderStats;
 
 use crate::congestion::{Algorithm, Window};
 use crate::units::{Bytes, Rate, Span};

@@ -3,13 +3,14 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::clocking::Clocking;
 use super::flight::{Flight, Sent};
 use super::handshake::Handshake;
 use super::outgoing::Outgoing;
 use super::pacer::Pacer;
 use super::rc3::LowLoop;
 use super::rtt::Rtt;
-use super::{SenderConfig, Transmit};
+use super::{SenderConfig, SenderStats, Transmit};
 use crate::congestion::{self, Controller, Departure, Idle, Start};
 use crate::units::{Bytes, Rate, Span, Time};
 use crate::wire::datagram::{Ack, ConnectionId, Data, Datagram, Message, Reason};
@@ -19,8 +20,6 @@ use crate::wire::{Dscp, Ecn, xcp};
 const KEEPALIVE: Span = Span::secs(1);
 /// Unanswered probes that make a loss a timeout.
 const PROBES_OF_A_TIMEOUT: u32 = 2;
-/// Linux's, in slow start and after it.
-const PACING_GAINS: [f64; 2] = [2.0, 1.2];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
@@ -30,46 +29,13 @@ pub enum Outcome {
     Closed(Reason),
 }
 
-/// What happened since the last [`Sender::take_stats`].
-#[derive(Clone, Copy, Debug, Default)]
-pub struct SenderStats {
-    /// Data packets of both loops.
-    pub packets: u64,
-    pub retransmits: u64,
-    /// The window integrated over time, and that time.
-    pub window_seconds: f64,
-    pub seconds: f64,
-    pub rtt_sum: Span,
-    pub rtt_samples: u64,
-    pub rtt_min: Option<Span>,
-}
-
-impl SenderStats {
-    pub fn add(&mut self, other: &Self) {
-        self.packets += other.packets;
-        self.retransmits += other.retransmits;
-        self.window_seconds += other.window_seconds;
-        self.seconds += other.seconds;
-        self.rtt_sum += other.rtt_sum;
-        self.rtt_samples += other.rtt_samples;
-        self.rtt_min = self.rtt_min.into_iter().chain(other.rtt_min).min();
-    }
-
-    pub fn mean_window(&self) -> Option<f64> {
-        (self.seconds > 0.0).then(|| self.window_seconds / self.seconds)
-    }
-
-    pub fn mean_rtt(&self) -> Option<Span> {
-        (self.rtt_samples > 0).then(|| self.rtt_sum / self.rtt_samples)
-    }
-}
-
 pub struct Sender {
     config: Arc<SenderConfig>,
     id: ConnectionId,
     handshake: Option<Box<Handshake>>,
     outcome: Option<Outcome>,
     controller: Box<dyn Controller>,
+    clocking: Clocking,
     stream: Outgoing,
     low: Option<Box<LowLoop>>,
     flight: Flight,
@@ -102,6 +68,7 @@ impl Sender {
             controller: config
                 .algorithm
                 .build(Start { window: config.window, packet: Bytes(config.framing.packet.into()) }),
+            clocking: Clocking::new(&config, id),
             stream: Outgoing::default(),
             low: config.rc3.map(|rc3| Box::new(LowLoop::new(rc3))),
             flight: Flight::default(),
@@ -223,6 +190,7 @@ impl Sender {
         let ends_round = newest.number >= self.round_until;
         if ends_round {
             self.round_until = self.flight.next_number;
+            self.clocking.on_round_end(self.controller.window());
         }
         let window = self.controller.window();
         // As in Linux, slow start goes on while half the window is in use: pacing may keep it from ever filling.
@@ -231,7 +199,7 @@ impl Sender {
             now,
             packets: if newest.length > 0 { progress.packets as f64 } else { 0.0 },
             rtt: self.rtt.latest,
-            smoothed_rtt: self.rtt.smoothed,
+            smoothed_rtt: self.clocking.round_trip(&self.rtt),
             ends_round,
             recovering: newest.number < self.recovery_until,
             window_limited: newest.number < self.limited_until || half_full,
@@ -270,11 +238,9 @@ impl Sender {
         }
     }
 
-    /// XCP's pace carries the fraction of its window, so it may round up.
     #[inline]
     fn window_is_open(&self) -> bool {
-        let (flight, size) = (self.flight.packets() as f64, self.controller.window().size);
-        if self.config.algorithm.is_xcp() { flight < size } else { flight + 1.0 <= size }
+        self.clocking.allows_more(self.flight.packets(), self.controller.window())
     }
 
     #[inline]
@@ -361,7 +327,7 @@ impl Sender {
 
     #[inline]
     fn send_normal(&mut self, now: Time, bytes: Range<u64>, again: bool) -> Transmit {
-        let smoothed_rtt = self.rtt.smoothed;
+        let smoothed_rtt = self.clocking.round_trip(&self.rtt);
         if let Some(since) = self.idle_since.take() {
             self.controller.on_idle(&Idle { span: now - since, smoothed_rtt });
         }
@@ -375,10 +341,8 @@ impl Sender {
         }
         let departure = Departure { smoothed_rtt, line_rate: self.line_rate, backlog: Bytes(self.stream.backlog()) };
         let stamp = self.controller.stamp(&departure);
-        if stamp.is_some() || self.config.pacing {
-            let window = self.controller.window();
-            let gain = if stamp.is_some() { 1.0 } else { PACING_GAINS[usize::from(!window.in_slow_start())] };
-            self.pace.on_sent(now, self.config.slack, smoothed_rtt.0 as f64 / (gain * window.size));
+        if let Some(packets) = self.clocking.packets_a_round(self.controller.window()) {
+            self.pace.on_sent(now, self.config.slack, smoothed_rtt.0 as f64 / packets);
         }
         self.send_data(now, bytes, (number, 0), stamp.map(xcp::Header::Standard))
     }
@@ -395,7 +359,6 @@ impl Sender {
         let data = Data { number, offset: bytes.start, length: (bytes.end - bytes.start) as u16, level, last };
         let datagram = Datagram { id: self.id, xcp, message: Message::Data(data) };
         self.end_announced |= last;
-        self.stats.packets += 1;
         self.line.on_sent(now, self.config.slack, self.line_rate.nanos_for(framing.ip_bytes(&datagram).0));
         let dscp = if level == 0 { framing.dscp } else { Dscp(level) };
         Transmit { datagram, dscp, ecn: Ecn::capable_if(framing.ecn && level == 0) }

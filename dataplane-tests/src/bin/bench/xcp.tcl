@@ -1,0 +1,29 @@
+# Ten XCP flows on 1 Gbit/s at 100 ms for 30 s. Prints the packets that were acknowledged.
+remove-all-packet-headers
+add-packet-header Flags IP TCP XCP
+set ns [new Simulator]
+set left [$ns node]
+set right [$ns node]
+$ns duplex-link $left $right 1Gb 50ms XCP
+foreach {from to} [list $left $right $right $left] {
+    $ns queue-limit $from $to 8333
+    [[$ns link $from $to] queue] set-link-capacity 1e9
+}
+for {set flow 0} {$flow < 10} {incr flow} {
+    set sender [new Agent/TCP/Reno/XCP]
+    $sender set window_ 100000
+    $sender set packetSize_ 1460
+    set receiver [new Agent/TCPSink/XCPSink]
+    $ns attach-agent $left $sender
+    $ns attach-agent $right $receiver
+    $ns connect $sender $receiver
+    $ns at 0 "[$sender attach-app FTP] start"
+    lappend senders $sender
+}
+$ns at 30 {$ns halt}
+$ns run
+set packets 0
+foreach sender $senders {
+    incr packets [$sender set ack_]
+}
+puts $packets
