@@ -149,13 +149,9 @@ fn xcp(bytes: &[u8]) {
 fn transport(bytes: &[u8]) {
     const SIZE: u64 = 100_000;
     for algorithm in Algorithm::all() {
-        let config = SenderConfig {
-            rc3: Some(Rc3Config::default()),
-            slack: Span::millis(2),
-            ..SenderConfig::new(algorithm, Rate::mbit(100))
-        };
+        let config = SenderConfig { rc3: Some(Rc3Config::default()), ..SenderConfig::new(algorithm, Rate::mbit(100)) };
         let (mut sender, mut receiver) =
-            (Sender::new(Time::ZERO, ID, config.into()), Receiver::new(ID, Some(Ring::new(999))));
+            (Sender::new(Time::ZERO, ID, config.into(), Span::millis(2)), Receiver::new(ID, Some(Ring::new(999))));
         sender.offer(Bytes(SIZE), true);
         for (step, chunk) in (0..).zip(bytes.chunks(80)) {
             let now = Time::at(Span::millis(step * step));

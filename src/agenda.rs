@@ -5,25 +5,27 @@ use crate::units::Time;
 /// A tournament tree: the leaves are the slots' deadlines, and each inner node holds the earlier of its children.
 /// Ties go to the lower slot, which keeps simulations repeatable.
 pub struct Agenda {
-    nodes: Vec<(Time, u32)>,
+    /// The deadline above the slot, so that one comparison settles both.
+    nodes: Vec<u128>,
 }
+
+const UNSET: u128 = (Time::NEVER.0 as u128) << 64;
 
 impl Default for Agenda {
     fn default() -> Self {
-        Self { nodes: vec![(Time::NEVER, 0); 2] }
+        Self { nodes: vec![UNSET; 2] }
     }
 }
 
 impl Agenda {
     #[inline]
     pub fn earliest(&self) -> (Time, usize) {
-        let (time, slot) = self.nodes[1];
-        (time, slot as usize)
+        (Time((self.nodes[1] >> 64) as u64), self.nodes[1] as u64 as usize)
     }
 
     #[inline]
     pub fn deadline(&self, slot: usize) -> Time {
-        self.nodes.get(self.nodes.len() / 2 + slot).map_or(Time::NEVER, |leaf| leaf.0)
+        self.nodes.get(self.nodes.len() / 2 + slot).map_or(Time::NEVER, |leaf| Time((leaf >> 64) as u64))
     }
 
     #[inline]
@@ -31,19 +33,20 @@ impl Agenda {
         while slot >= self.nodes.len() / 2 {
             self.grow();
         }
-        let mut node = self.nodes.len() / 2 + slot;
-        let mut winner = (deadline, slot as u32);
-        while node > 0 && self.nodes[node] != winner {
-            self.nodes[node] = winner;
-            winner = winner.min(self.nodes[node ^ 1]);
+        let (nodes, mut winner) = (&mut self.nodes[..], u128::from(deadline.0) << 64 | slot as u128);
+        let mut node = nodes.len() / 2 + slot;
+        while node > 1 && nodes[node] != winner {
+            nodes[node] = winner;
+            winner = winner.min(nodes[node ^ 1]);
             node /= 2;
         }
+        nodes[node] = winner;
     }
 
     #[cold]
     fn grow(&mut self) {
         let slots = self.nodes.len();
-        let mut nodes = vec![(Time::NEVER, 0); slots * 2];
+        let mut nodes = vec![UNSET; slots * 2];
         nodes[slots..slots + slots / 2].copy_from_slice(&self.nodes[slots / 2..]);
         for node in (1..slots).rev() {
             nodes[node] = nodes[2 * node].min(nodes[2 * node + 1]);

@@ -6,7 +6,6 @@ mod process;
 mod weir;
 
 use std::fs::File;
-use std::io::Write;
 use std::time::{Duration, Instant};
 
 pub use net::Net;
@@ -34,7 +33,7 @@ pub fn skip<T>(lack: &str) -> Option<T> {
     );
     assert!(std::env::var_os("CI").is_none(), "{message}");
     // Past the test runner's capture.
-    writeln!(std::io::stderr(), "\n*** {message} ***").unwrap();
+    ::weir::error::say(format_args!("\n*** {message} ***"));
     None
 }
 

@@ -60,7 +60,7 @@ impl<B: Body> Fabric<B> {
     }
 
     /// Starts a packet on `packet.route`. For exact order, first poll everything that is due by `now`.
-    #[inline]
+    #[inline(always)]
     pub fn handle_packet(&mut self, now: Time, mut packet: Packet<B>) {
         let index = usize::from(packet.route);
         let route = &self.routes[index];
@@ -70,21 +70,28 @@ impl<B: Body> Fabric<B> {
                 self.enter(link, now, packet)
             }
             _ => {
+                if self.access[index].segments() == 0 {
+                    self.agenda.set(self.links.len() + index, now + route.access_delay);
+                }
                 self.access[index].push(now + route.access_delay, packet);
-                self.agenda.set(self.links.len() + index, self.access[index].deadline());
             }
         }
     }
 
     /// The next packet to have finished its route by `until`, and when it did.
-    #[inline]
+    #[inline(always)]
     pub fn poll_packet(&mut self, until: Time, tap: &mut impl Tap<B>) -> Option<Timed<B>> {
         loop {
             let (due, slot) = self.agenda.earliest();
             if due > until || due == Time::NEVER {
                 return None;
             }
-            let Some(item) = self.leave(slot, due) else { continue };
+            let (item, next) = match slot.checked_sub(self.links.len()) {
+                None => (self.links[slot].poll_packet(due), self.links[slot].deadline()),
+                Some(route) => (self.access[route].pop(due), self.access[route].deadline()),
+            };
+            self.agenda.set(slot, next);
+            let Some(item) = item else { continue };
             if slot < self.links.len() {
                 tap.on_departure(slot, &item);
             }
@@ -128,20 +135,10 @@ impl<B: Body> Fabric<B> {
         FabricSample { links, route_bytes: self.route_bytes.iter_mut().map(std::mem::take).collect() }
     }
 
-    #[inline]
+    #[inline(never)]
     fn enter(&mut self, link: usize, now: Time, mut packet: Packet<B>) {
         packet.hop += 1;
         self.links[link].handle_packet(now, packet);
         self.agenda.set(link, self.links[link].deadline());
-    }
-
-    #[inline]
-    fn leave(&mut self, slot: usize, now: Time) -> Option<Timed<B>> {
-        let (item, next) = match slot.checked_sub(self.links.len()) {
-            None => (self.links[slot].poll_packet(now), self.links[slot].deadline()),
-            Some(route) => (self.access[route].pop(now), self.access[route].deadline()),
-        };
-        self.agenda.set(slot, next);
-        item
     }
 }

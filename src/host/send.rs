@@ -105,8 +105,8 @@ pub fn send(
 ) -> Result<Report> {
     let port = open(&mut transfer).cannot(format_args!("reach {}", transfer.peer))?;
     let (peer, waker, clock) = (transfer.peer, Arc::new(Waker::new().cannot("start")?), Clock::starting_in(Span::ZERO));
-    let config = SenderConfig { slack: QUANTUM + Span::millis(2), ..transfer.config };
-    let mut sender = Sender::new(Time::ZERO, ConnectionId(rand::random()), config.into());
+    let mut sender =
+        Sender::new(Time::ZERO, ConnectionId(rand::random()), transfer.config.into(), QUANTUM + Span::millis(2));
     let (mut reader, mut filler_end) = match input {
         Input::Stream(input) => {
             (Some(Reader::start(input, transfer.buffer, waker.clone()).cannot("read the input")?), Time::NEVER)

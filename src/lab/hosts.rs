@@ -183,7 +183,7 @@ impl Driver {
 
     fn set_line_rate(&mut self, group: usize, rate: Rate) {
         if let Traffic::Weir(config) = &mut self.groups[group].0.traffic {
-            config.line_rate = rate;
+            Arc::make_mut(config).line_rate = rate;
         }
         for flow in self.flows.iter_mut().flatten() {
             if let Running::Udp(udp) = flow

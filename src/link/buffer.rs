@@ -196,6 +196,15 @@ impl<B: Body> Buffer<B> {
         }
     }
 
+    /// A packet that found the link idle and never waited still counts as its class's turn.
+    #[inline]
+    pub fn on_passed_through(&mut self, class: Class, info: &Info) {
+        let is_xcp = self.waits_apart(info.kind);
+        if let Some(turns) = self.turns.as_mut().filter(|_| class.level().is_none()) {
+            if is_xcp { turns.on_xcp_sent(info.bytes) } else { turns.on_tcp_sent(info.bytes) }
+        }
+    }
+
     /// `None` only once the buffer is empty.
     #[inline]
     pub fn pop(&mut self, context: &mut Context) -> Option<Timed<B>> {

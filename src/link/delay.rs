@@ -21,7 +21,7 @@ impl<B> Default for DelayLine<B> {
 
 impl<B> DelayLine<B> {
     /// The packet leaves at `exit`, or right after the one before it if that is later.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, exit: Time, packet: Packet<B>) {
         self.segments += u64::from(packet.info.segments);
         let time = self.ordered.back().map_or(exit, |last| last.time.max(exit));
@@ -38,24 +38,36 @@ impl<B> DelayLine<B> {
         self.overtaking.insert((exit, self.overtakers), packet);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn deadline(&self) -> Time {
         let ordered = self.ordered.front().map_or(Time::NEVER, |first| first.time);
-        self.overtaking.first_key_value().map_or(ordered, |(&(time, _), _)| time.min(ordered))
+        if self.overtaking.is_empty() { ordered } else { self.first_overtaker().min(ordered) }
     }
 
-    #[inline]
+    #[inline(never)]
+    fn first_overtaker(&self) -> Time {
+        self.overtaking.first_key_value().map_or(Time::NEVER, |(&(time, _), _)| time)
+    }
+
+    #[inline(always)]
     pub fn pop(&mut self, now: Time) -> Option<Timed<B>> {
-        let due = self.deadline();
-        if due > now {
-            return None;
+        if !self.overtaking.is_empty() {
+            self.merge_overtaker(now);
         }
-        let next = match self.ordered.pop_front_if(|first| first.time == due) {
-            Some(first) => first,
-            None => self.overtaking.pop_first().map(|((time, _), packet)| Timed { time, packet })?,
-        };
-        self.segments -= u64::from(next.packet.info.segments);
-        Some(next)
+        self.segments -= u64::from(self.ordered.front().filter(|first| first.time <= now)?.packet.info.segments);
+        self.ordered.pop_front()
+    }
+
+    /// Moves the first overtaker to the front of the line, if it is due and ahead of all there.
+    #[inline(never)]
+    fn merge_overtaker(&mut self, now: Time) {
+        let time = self.first_overtaker();
+        if time <= now && self.ordered.front().is_none_or(|first| time < first.time) {
+            self.overtaking
+                .pop_first()
+                .into_iter()
+                .for_each(|(_, packet)| self.ordered.push_front(Timed { time, packet }));
+        }
     }
 
     pub fn segments(&self) -> u64 {

@@ -26,7 +26,7 @@ pub use trace::Trace;
 
 use self::buffer::Buffer;
 use self::loss::Loss;
-use self::queue::Context;
+use self::queue::{Context, QueueConfig};
 use self::shaper::Shaper;
 use self::xcp::XcpRouter;
 use crate::random::{Random, Seed};
@@ -85,7 +85,7 @@ impl<B: Body> Link<B> {
     }
 
     /// An arrival from before the link's clock counts as arriving now.
-    #[inline]
+    #[inline(always)]
     pub fn handle_packet(&mut self, now: Time, packet: Packet<B>) {
         self.advance(now);
         self.ledger.arrived += u64::from(packet.info.segments);
@@ -106,7 +106,7 @@ impl<B: Body> Link<B> {
     }
 
     /// The next packet to have reached the far end by `now`, and when it did.
-    #[inline]
+    #[inline(always)]
     pub fn poll_packet(&mut self, now: Time) -> Option<Timed<B>> {
         self.advance(now);
         let item = self.line.pop(now)?;
@@ -115,7 +115,7 @@ impl<B: Body> Link<B> {
     }
 
     /// No packet reaches the far end before this.
-    #[inline]
+    #[inline(always)]
     pub fn deadline(&self) -> Time {
         let in_flight = self.line.deadline();
         if self.buffer.packets() > 0 && (in_flight == Time::NEVER || self.config.reorder) {
@@ -138,7 +138,7 @@ impl<B: Body> Link<B> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn admit(&mut self, packet: Packet<B>) {
         let class = self.buffer.class_of(&packet.info);
         if self.loss.strikes(&self.config.loss) {
@@ -149,13 +149,20 @@ impl<B: Body> Link<B> {
         {
             return self.ledger.count_drop(class, DropReason::Limiter);
         }
+        if self.buffer.packets() == 0
+            && matches!(self.config.queue, QueueConfig::Fifo)
+            && self.shaper.next_start(self.clock) == self.clock
+        {
+            self.buffer.on_passed_through(class, &packet.info);
+            return self.transmit(class, Span::ZERO, packet);
+        }
         let mut context = Context::new(self.clock, &self.config, &mut self.queue_random, &mut self.ledger);
         self.buffer.offer(class, Timed { time: self.clock, packet }, &mut context);
         self.advance(self.clock);
     }
 
     /// Starts every packet whose turn comes by `now`.
-    #[inline]
+    #[inline(always)]
     fn advance(&mut self, now: Time) {
         let now = now.max(self.clock);
         while self.buffer.packets() > 0 {
@@ -169,7 +176,7 @@ impl<B: Body> Link<B> {
         self.set_clock(now);
     }
 
-    #[inline]
+    #[inline(always)]
     fn set_clock(&mut self, now: Time) {
         self.clock = now;
         if let Some(router) = self.xcp.as_mut().filter(|router| router.deadline() <= now) {
@@ -178,16 +185,20 @@ impl<B: Body> Link<B> {
         }
     }
 
-    #[inline]
+    #[inline(never)]
     fn send_next(&mut self) {
         let mut context = Context::new(self.clock, &self.config, &mut self.queue_random, &mut self.ledger);
-        let Some(Timed { time: arrived, mut packet }) = self.buffer.pop(&mut context) else { return };
-        let class = self.buffer.class_of(&packet.info);
+        let Some(Timed { time: arrived, packet }) = self.buffer.pop(&mut context) else { return };
+        self.transmit(self.buffer.class_of(&packet.info), self.clock - arrived, packet);
+    }
+
+    #[inline(always)]
+    fn transmit(&mut self, class: Class, waited: Span, mut packet: Packet<B>) {
         let charged = u64::from(packet.info.bytes) + self.config.overhead.0;
         if let Some(router) = self.xcp.as_mut().filter(|_| class.level().is_none()) {
             router.on_departure(&mut packet.info, charged, self.buffer.controlled_bytes());
         }
-        self.ledger.count_sent(class, &packet.info, self.clock - arrived);
+        self.ledger.count_sent(class, &packet.info, waited);
         if !matches!(self.config.capacity, Capacity::Unlimited) {
             self.ledger.used_bytes += charged as f64;
         }
@@ -195,6 +206,11 @@ impl<B: Body> Link<B> {
         if self.config.jitter.is_zero() {
             return self.line.push(sent + self.config.delay, packet);
         }
+        self.jitter(sent, packet);
+    }
+
+    #[inline(never)]
+    fn jitter(&mut self, sent: Time, packet: Packet<B>) {
         let deviation = self.jitter_random.sample::<f64, _>(rand_distr::StandardNormal) * self.config.jitter.as_secs();
         let exit = sent + Span::from_secs(self.config.delay.as_secs() + deviation);
         if self.config.reorder { self.line.push_overtaking(exit, packet) } else { self.line.push(exit, packet) }

@@ -1,9 +1,7 @@
 //! Both ends of one of weir's own flows, as either engine runs it.
 
-use std::sync::Arc;
-
 use super::{FlowPlan, Traffic};
-use crate::transport::{Arrival, Flood, Framing, Receiver, Sender, SenderConfig, SenderStats, Transmit};
+use crate::transport::{Arrival, Flood, Framing, Receiver, Sender, SenderStats, Transmit};
 use crate::units::{Bytes, Rate, Span, Time};
 use crate::wire::datagram::{ConnectionId, Datagram};
 
@@ -42,7 +40,7 @@ impl Flow {
     pub fn new(plan: FlowPlan, id: ConnectionId, traffic: &Traffic, slack: Span) -> Option<Self> {
         let (source, framing) = match traffic {
             Traffic::Weir(config) => {
-                let mut sender = Sender::new(plan.start, id, Arc::new(SenderConfig { slack, ..config.clone() }));
+                let mut sender = Sender::new(plan.start, id, config.clone(), slack);
                 sender.offer(plan.size.unwrap_or(Bytes::ENDLESS), plan.size.is_some());
                 (Source::Reliable(sender), config.framing)
             }

@@ -1,6 +1,7 @@
 //! A group of like flows between two hosts.
 
 use std::num::NonZeroU32;
+use std::sync::Arc;
 
 use super::links::{Duplex, Event, Path};
 use super::spec::{FlowSpec, SizeChoice, Stack};
@@ -23,7 +24,7 @@ const SENDER_KEYS: [&str; 9] =
 
 #[derive(Clone, Debug)]
 pub enum Traffic {
-    Weir(SenderConfig),
+    Weir(Arc<SenderConfig>),
     Flood { rate: Rate, framing: Framing },
     Kernel { cc: String, framing: Framing },
     Commands { client: Option<String>, server: Option<String> },
@@ -198,7 +199,7 @@ fn sender(node: &Node, spec: &mut FlowSpec, base: SenderConfig) -> Result<Traffi
     }
     let pacing = *spec.pacing.get_or_insert(base.algorithm.is_xcp());
     node.at("pacing").require(pacing || !base.algorithm.is_xcp(), "XCP always paces; remove it")?;
-    Ok(Traffic::Weir(SenderConfig { window: Window { size, threshold }, pacing, rc3, ..base }))
+    Ok(Traffic::Weir(SenderConfig { window: Window { size, threshold }, pacing, rc3, ..base }.into()))
 }
 
 fn starts(node: &Node, spec: &mut FlowSpec, traffic: &Traffic) -> Result<Starts> {

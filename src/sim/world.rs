@@ -46,7 +46,7 @@ pub struct World<'a> {
     seed: Seed,
 }
 
-#[inline]
+#[inline(always)]
 fn launch(fabric: &mut Fabric<Carried>, now: Time, seed: Seed, (slot, route): (usize, usize), transmit: Transmit) {
     let Transmit { datagram, dscp, ecn } = transmit;
     let (kind, stamp) = datagram.kind();
@@ -89,8 +89,7 @@ impl<'a> World<'a> {
             } else if start <= timer {
                 self.start_flow(now);
             } else {
-                self.timers.set(slot, Time::NEVER);
-                self.drive(slot, now);
+                self.drive(slot, now, true);
             }
             if event == 0 {
                 watch(now).map_break(|()| now)?;
@@ -108,7 +107,7 @@ impl<'a> World<'a> {
         });
         self.flows[slot] =
             Flow::new(plan, ConnectionId(self.started), &self.scenario.groups[plan.id.group].traffic, Span::ZERO);
-        self.drive(slot, now);
+        self.drive(slot, now, true);
     }
 
     #[inline]
@@ -117,7 +116,7 @@ impl<'a> World<'a> {
         let Some(flow) = self.flows[slot].as_mut().filter(|flow| flow.id == datagram.id) else { return };
         if route % 2 == 1 {
             flow.handle_at_sender(*now, datagram);
-            return self.drive(slot, *now);
+            return self.drive(slot, *now, false);
         }
         let mut reply = |transmit| launch(&mut self.fabric, *now, self.seed, (slot, route + 1), transmit);
         flow.handle_at_receiver(
@@ -129,9 +128,9 @@ impl<'a> World<'a> {
     }
 
     #[inline]
-    fn drive(&mut self, slot: usize, now: Time) {
-        let Some(flow) = &mut self.flows[slot] else { return };
-        let mut deadline = flow.deadline();
+    fn drive(&mut self, slot: usize, now: Time, timer_rang: bool) {
+        let Some(flow) = &mut self.flows[slot] else { return self.timers.set(slot, Time::NEVER) };
+        let mut deadline = if timer_rang { now } else { flow.deadline() };
         while deadline <= now && !flow.is_over(now) {
             if let Some(transmit) = flow.poll_transmit(now) {
                 launch(&mut self.fabric, now, self.seed, (slot, 2 * flow.plan.id.group), transmit);
@@ -142,7 +141,7 @@ impl<'a> World<'a> {
             self.retired.push(flow.take_sample(now));
             self.flows[slot] = None;
             self.free_slots.push(slot);
-        } else if deadline < self.timers.deadline(slot) {
+        } else if timer_rang || deadline < self.timers.deadline(slot) {
             // A deadline that moves away is left to ring early, which is cheaper than moving it for each packet.
             self.timers.set(slot, deadline);
         }

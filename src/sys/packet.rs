@@ -51,8 +51,11 @@ impl PacketSocket {
 
     /// The interface's index and address. `None` once it is gone, or if it is not Ethernet.
     pub fn attachment(&self) -> Option<(u32, Mac)> {
-        let address: nix::sys::socket::LinkAddr = nix::sys::socket::getsockname(self.0.as_raw_fd()).ok()?;
-        (address.hatype() == libc::ARPHRD_ETHER).then_some((address.ifindex() as u32, Mac(address.addr()?)))
+        let (mut address, mut length) = (zeroed::<libc::sockaddr_ll>(), size_of::<libc::sockaddr_ll>() as u32);
+        // SAFETY: the kernel writes at most `length` bytes of a plain value.
+        checked(unsafe { libc::getsockname(self.0.as_raw_fd(), (&raw mut address).cast(), &raw mut length) }).ok()?;
+        (address.sll_hatype == libc::ARPHRD_ETHER)
+            .then_some((address.sll_ifindex as u32, Mac(*address.sll_addr.first_chunk()?)))
     }
 
     /// The MTU, and whether the interface is up with a carrier.

@@ -75,8 +75,6 @@ pub struct SenderConfig {
     /// Spread each window over the round trip. XCP always does.
     pub pacing: bool,
     pub rc3: Option<Rc3Config>,
-    /// How late the driver may be and still get the packets that fell due meanwhile.
-    pub slack: Span,
     /// How long the peer may be silent.
     pub patience: Option<Span>,
 }
@@ -90,7 +88,6 @@ impl SenderConfig {
             line_rate,
             pacing: false,
             rc3: None,
-            slack: Span::ZERO,
             patience: None,
         }
     }

@@ -19,8 +19,8 @@ impl Rtt {
 
     pub fn update(&mut self, sample: Span) {
         self.latest = sample;
-        self.deviation = (self.deviation * 3 + Span(self.smoothed.0.abs_diff(sample.0))) / 4;
-        self.smoothed = (self.smoothed * 7 + sample) / 8;
+        self.deviation = Span(self.deviation.0 - self.deviation.0 / 4 + self.smoothed.0.abs_diff(sample.0) / 4);
+        self.smoothed = Span(self.smoothed.0 - self.smoothed.0 / 8 + sample.0 / 8);
     }
 
     pub fn probe_timeout(&self) -> Span {

@@ -41,6 +41,7 @@ pub struct Sender {
     flight: Flight,
     rtt: Rtt,
     line_rate: Rate,
+    slack: Span,
     /// The interface, which both loops share, and the normal loop's own pace.
     line: Pacer,
     pace: Pacer,
@@ -60,7 +61,8 @@ pub struct Sender {
 }
 
 impl Sender {
-    pub fn new(now: Time, id: ConnectionId, config: Arc<SenderConfig>) -> Self {
+    /// `slack` is how late the driver may be, and still get the packets that fell due meanwhile.
+    pub fn new(now: Time, id: ConnectionId, config: Arc<SenderConfig>, slack: Span) -> Self {
         Self {
             id,
             handshake: Some(Box::new(Handshake::new(now))),
@@ -74,6 +76,7 @@ impl Sender {
             flight: Flight::default(),
             rtt: Rtt::default(),
             line_rate: config.line_rate,
+            slack,
             line: Pacer::default(),
             pace: Pacer::default(),
             recovery_until: 0,
@@ -260,12 +263,17 @@ impl Sender {
 
     #[inline]
     fn probe_deadline(&self) -> Time {
-        let timeout = self.rtt.probe_timeout();
         let all_sent = self.stream.finished && self.stream.next == self.stream.offered;
         if all_sent && !self.end_announced {
             Time::ZERO
         } else if self.flight.packets() > 0 {
-            self.last_sent + (timeout * (1 << self.probes.min(16))).min(KEEPALIVE.max(timeout))
+            let timeout = self.rtt.probe_timeout();
+            self.last_sent
+                + if self.probes == 0 {
+                    timeout
+                } else {
+                    (timeout * (1 << self.probes.min(16))).min(KEEPALIVE.max(timeout))
+                }
         } else if self.stream.has_data() {
             Time::NEVER
         } else {
@@ -342,7 +350,7 @@ impl Sender {
         let departure = Departure { smoothed_rtt, line_rate: self.line_rate, backlog: Bytes(self.stream.backlog()) };
         let stamp = self.controller.stamp(&departure);
         if let Some(packets) = self.clocking.packets_a_round(self.controller.window()) {
-            self.pace.on_sent(now, self.config.slack, smoothed_rtt.0 as f64 / packets);
+            self.pace.on_sent(now, self.slack, smoothed_rtt.0 as f64 / packets);
         }
         self.send_data(now, bytes, (number, 0), stamp.map(xcp::Header::Standard))
     }
@@ -359,7 +367,7 @@ impl Sender {
         let data = Data { number, offset: bytes.start, length: (bytes.end - bytes.start) as u16, level, last };
         let datagram = Datagram { id: self.id, xcp, message: Message::Data(data) };
         self.end_announced |= last;
-        self.line.on_sent(now, self.config.slack, self.line_rate.nanos_for(framing.ip_bytes(&datagram).0));
+        self.line.on_sent(now, self.slack, self.line_rate.nanos_for(framing.ip_bytes(&datagram).0));
         let dscp = if level == 0 { framing.dscp } else { Dscp(level) };
         Transmit { datagram, dscp, ecn: Ecn::capable_if(framing.ecn && level == 0) }
     }

@@ -28,7 +28,7 @@ fn rc3_sender(packets: u64) -> Sender {
     // 50 packets in a round trip of 50 ms.
     let mut config = SenderConfig::new(Algorithm::Reno(reno::Params::default()), Rate::mbit(12));
     (config.window.size, config.rc3) = (4.0, Some(Rc3Config::default()));
-    let mut sender = Sender::new(Time::ZERO, ID, config.into());
+    let mut sender = Sender::new(Time::ZERO, ID, config.into(), Span::ZERO);
     sender.offer(Bytes(packets * Framing::ETHERNET.payload()), true);
     sender
 }
@@ -101,7 +101,7 @@ struct Path {
 fn transfer(config: SenderConfig, stream: &[u8], path: &Path, seed: u64) -> (Option<Outcome>, Vec<u8>) {
     let mut random = Seed(seed).generator();
     let (mut sender, mut receiver) =
-        (Sender::new(Time::ZERO, ID, config.into()), Receiver::new(ID, Some(Ring::new(60_000))));
+        (Sender::new(Time::ZERO, ID, config.into(), Span::millis(1)), Receiver::new(ID, Some(Ring::new(60_000))));
     let (mut source, mut written, mut read) = (Ring::new(90_000), 0, Vec::new());
     let (mut network, mut serial) = (BTreeMap::<(Time, u64), (bool, Vec<u8>)>::new(), 0);
     for millis in 0..600_000 {
@@ -173,7 +173,7 @@ proptest! {
         let path = Path { loss, duplication, jitter_micros, outage_millis: outage_start..outage_start + outage };
         let stream: Vec<u8> = Seed(seed).generator().random_iter().take(size).collect();
         for (algorithm, rc3) in Algorithm::all().into_iter().flat_map(|each| [(each, None), (each, Some(Rc3Config::default()))]) {
-            let config = SenderConfig { rc3, slack: Span::millis(1), ..SenderConfig::new(algorithm, Rate::mbit(50)) };
+            let config = SenderConfig { rc3, ..SenderConfig::new(algorithm, Rate::mbit(50)) };
             let (outcome, read) = transfer(config, &stream, &path, seed);
             prop_assert!(outcome == Some(Outcome::Delivered) && read == stream, "{algorithm:?} {rc3:?}: {outcome:?}");
         }

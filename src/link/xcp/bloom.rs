@@ -18,7 +18,8 @@ pub struct Bloom {
     previous: Vec<u64>,
     opened: Time,
     packets: u64,
-    last_flow: Option<FlowHash>,
+    /// Flows that this window has seen, by their low bits, which spares most packets the hashing.
+    recent: [Option<FlowHash>; 256],
     /// This window's flows: all of them, and those that the previous window saw too.
     seen: u64,
     lasting: u64,
@@ -39,7 +40,7 @@ impl Bloom {
             previous: bits,
             opened: now,
             packets: 0,
-            last_flow: None,
+            recent: [None; _],
             seen: 0,
             lasting: 0,
             previous_seen: 0,
@@ -57,7 +58,7 @@ impl Bloom {
 impl FlowCounter for Bloom {
     fn on_packet(&mut self, flow: FlowHash) {
         self.packets += 1;
-        if self.last_flow.replace(flow) == Some(flow) {
+        if self.recent[usize::from(flow.0 as u8)].replace(flow) == Some(flow) {
             return;
         }
         let hash = mix(flow.0.into());
@@ -80,7 +81,7 @@ impl FlowCounter for Bloom {
             (self.previous_count, self.previous_seen) = (self.count(), self.seen);
             std::mem::swap(&mut self.current, &mut self.previous);
             self.current.fill(0);
-            (self.opened, self.packets, self.last_flow, self.seen, self.lasting) = (now, 0, None, 0, 0);
+            (self.opened, self.packets, self.recent, self.seen, self.lasting) = (now, 0, [None; _], 0, 0);
         }
         self.count().max(self.previous_count) as f64
     }

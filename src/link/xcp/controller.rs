@@ -2,7 +2,7 @@
 
 use super::XcpConfig;
 use crate::units::Span;
-use crate::wire::xcp::Stamp;
+use crate::wire::xcp::{Stamp, Ticks};
 
 /// The average RTT while no packet tells one, as in ns-2.
 pub const IDLE_RTT: Span = Span::millis(50);
@@ -33,8 +33,8 @@ pub struct Controller {
 }
 
 /// X and RTT are taken on trust, but only as far as the longest interval.
-fn bounded_spacing(config: &XcpConfig, stamp: &Stamp) -> f64 {
-    stamp.spacing.as_secs().min(config.max_interval.as_secs())
+fn bounded(config: &XcpConfig, time: Ticks) -> f64 {
+    time.as_secs().min(config.max_interval.as_secs())
 }
 
 impl Controller {
@@ -45,10 +45,10 @@ impl Controller {
     #[inline]
     pub fn on_arrival(&mut self, config: &XcpConfig, stamp: &Stamp, bytes: f64) {
         if stamp.rtt.0 != 0 {
-            let spacing = bounded_spacing(config, stamp);
+            let spacing = bounded(config, stamp.spacing);
             self.bytes += bytes;
             self.spacing += spacing;
-            self.weighted_rtt += spacing * stamp.rtt.as_secs().min(config.max_interval.as_secs());
+            self.weighted_rtt += spacing * bounded(config, stamp.rtt);
         }
     }
 
@@ -85,11 +85,11 @@ impl Controller {
             return;
         }
         // Capped first, as in ns-2, so that no packet overdraws a budget.
-        let mut gain = (self.gain_per_second * bounded_spacing(config, stamp)).min(self.gain_left);
+        let mut gain = (self.gain_per_second * bounded(config, stamp.spacing)).min(self.gain_left);
         let mut cut = (self.cut_per_byte * bytes).min(self.cut_left);
         let (asked, feedback) = (f64::from(stamp.delta), gain - cut);
         if asked > feedback {
-            stamp.delta = feedback.round() as i32;
+            stamp.delta = (feedback + 0.5f64.copysign(feedback)) as i32;
         } else {
             // The packet already asks for less, and that counts towards this router's cut.
             cut = (cut + feedback - asked).min(self.cut_left);
@@ -104,7 +104,6 @@ impl Controller {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::wire::xcp::Ticks;
 
     fn stamp(packets: u32) -> Stamp {
         Stamp { spacing: Ticks::from_secs(0.1 / f64::from(packets)), rtt: Ticks::from_secs(0.1), delta: i32::MAX }

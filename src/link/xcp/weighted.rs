@@ -9,12 +9,12 @@ pub struct Turns {
     /// The bytes that XCP has sent beyond its share.
     xcp_lead: f64,
     /// The largest packet seen. The lead stops there, so spare capacity that a class used is not held against it.
-    lead_bound: f64,
+    lead_bound: u32,
 }
 
 impl Default for Turns {
     fn default() -> Self {
-        Self { xcp_share: 0.5, tcp_room: 1.0, xcp_lead: 0.0, lead_bound: 0.0 }
+        Self { xcp_share: 0.5, tcp_room: 1.0, xcp_lead: 0.0, lead_bound: 0 }
     }
 }
 
@@ -61,7 +61,8 @@ impl Turns {
 
     #[inline]
     fn shift(&mut self, bytes: u32, weight: f64) {
-        self.lead_bound = self.lead_bound.max(bytes.into());
-        self.xcp_lead = (self.xcp_lead + f64::from(bytes) * weight).min(self.lead_bound).max(-self.lead_bound);
+        self.lead_bound = self.lead_bound.max(bytes);
+        self.xcp_lead =
+            (self.xcp_lead + f64::from(bytes) * weight).clamp(-f64::from(self.lead_bound), self.lead_bound.into());
     }
 }

@@ -40,16 +40,18 @@ pub fn simulator() {
         let started = Instant::now();
         (Process::start(command.current_dir(&folder)).finish(), started.elapsed().as_secs_f64())
     };
-    let ns2 = || {
-        let (output, seconds) = timed(command("ns xcp.tcl"));
+    let ns2 = |headers: &str| {
+        let (output, seconds) = timed(command(&format!("ns xcp.tcl {headers}")));
         let packets: f64 =
             output.lines().last().and_then(|line| line.parse().ok()).unwrap_or_else(|| panic!("ns said: {output}"));
         assert!(packets > 2.3e6, "ns-2 did not fill the link: {packets} packets");
         seconds
     };
     let weir = || timed(dataplane_tests::weir("sim xcp.yaml --force --out out")).1;
-    let [ns2, weir] =
-        race("30 s of 10 XCP flows on 1gbit at 100 ms, whole command, seconds", [("ns-2", &ns2), ("weir sim", &weir)]);
+    let [ns2, _, weir] = race(
+        "30 s of 10 XCP flows on 1gbit at 100 ms, whole command, seconds",
+        [("ns-2", &|| ns2("")), ("ns-2, unused headers removed", &|| ns2("lean")), ("weir sim", &weir)],
+    );
     target("weir over ns-2", weir / ns2, ..=0.2);
     let nanos = |(seconds, packets): (f64, f64)| seconds / packets * 1e9;
     let [few, many] = race(

@@ -1,10 +1,12 @@
-# Ten XCP flows on 1 Gbit/s at 100 ms for 30 s. Prints the packets that were acknowledged.
-remove-all-packet-headers
-add-packet-header Flags IP TCP XCP
+# Ten XCP flows on a dumbbell of 1 Gbit/s and 100 ms for 30 s. Prints the packets that were acknowledged.
+if {$argv eq "lean"} {
+    remove-all-packet-headers
+    add-packet-header Flags IP TCP XCP
+}
 set ns [new Simulator]
 set left [$ns node]
 set right [$ns node]
-$ns duplex-link $left $right 1Gb 50ms XCP
+$ns duplex-link $left $right 1Gb 25ms XCP
 foreach {from to} [list $left $right $right $left] {
     $ns queue-limit $from $to 8333
     [[$ns link $from $to] queue] set-link-capacity 1e9
@@ -14,7 +16,10 @@ for {set flow 0} {$flow < 10} {incr flow} {
     $sender set window_ 100000
     $sender set packetSize_ 1460
     set receiver [new Agent/TCPSink/XCPSink]
-    $ns attach-agent $left $sender
+    set host [$ns node]
+    $ns duplex-link $host $left 2Gb 25ms DropTail
+    $ns queue-limit $host $left 100000
+    $ns attach-agent $host $sender
     $ns attach-agent $right $receiver
     $ns connect $sender $receiver
     $ns at 0 "[$sender attach-app FTP] start"
