@@ -83,7 +83,7 @@ pub fn run(scenario: &Scenario, options: &Options, mut watch: impl FnMut(&Sample
     if options.reload.is_some() {
         recorder.bound_memory();
     }
-    for tick in scenario.ticks(options.reload.map_or(Time::at(scenario.duration), |_| Time::NEVER)) {
+    for tick in scenario.ticks(options.reload.map_or(Time::at(scenario.duration), |_| Time::NEVER), || clock.now()) {
         while clock.now() < tick && !options.signals.should_stop() {
             commands.iter_mut().for_each(|commands| commands.tend(clock.now()));
             if let Some(load) = options.reload.filter(|_| options.signals.take_reload()) {

@@ -37,13 +37,14 @@ impl Scenario {
     }
 
     /// Every `interval`, and at each event and each phase's start, up to and including `end`.
-    pub fn ticks(&self, end: Time) -> impl Iterator<Item = Time> + use<> {
+    /// The regular ones that `reached` says have passed are skipped, so a run that falls behind still ends on time.
+    pub fn ticks(&self, end: Time, reached: impl Fn() -> Time) -> impl Iterator<Item = Time> {
         let mut marks: Vec<Time> = self.phases().iter().map(|phase| phase.start).collect();
         marks.extend(self.events.iter().map(|event| event.at));
         marks.sort();
         let (interval, mut now) = (self.interval, Time::ZERO);
         std::iter::from_fn(move || {
-            let regular = Time::ZERO + interval * (now.0 / interval.0 + 1);
+            let regular = Time::ZERO + interval * (now.max(reached()).0 / interval.0 + 1);
             let mark = marks.get(marks.partition_point(|mark| *mark <= now)).copied().unwrap_or(end);
             (now < end).then(|| {
                 now = regular.min(mark).min(end);

@@ -33,7 +33,7 @@ pub fn run(
     check(scenario)?;
     let captures = capture.map(|config| Captures::create(config, scenario)).transpose()?;
     let (mut world, mut recorder) = (World::new(scenario, captures), Recorder::new(scenario, Engine::Sim));
-    for tick in scenario.ticks(Time::at(scenario.duration)) {
+    for tick in scenario.ticks(Time::at(scenario.duration), || Time::ZERO) {
         let flow = world.run_until(tick, &mut watch);
         let reached = flow.break_value().unwrap_or(tick);
         let (fabric, flows) = world.take_sample(reached);
