@@ -1,6 +1,12 @@
 groups:
   - name: weir
     rules:
+      - alert: WeirDown
+        expr: up{job="weir"} == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer. Its box or lab has ended."
       - alert: WeirFallsBehind
         expr: avg_over_time(weir_fidelity_ok[30s]) < 0.8
         labels: {severity: warning}

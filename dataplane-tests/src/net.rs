@@ -1,7 +1,9 @@
+use std::fs::File;
 use std::os::fd::{AsFd, AsRawFd};
 use std::process::Command;
 use std::sync::Arc;
 
+use nix::libc;
 use weir::sys::{Namespace, PacketSocket, interface_index};
 
 use crate::{Process, command, iperf_rate, ping_times};
@@ -74,6 +76,17 @@ impl Net {
     pub fn raw_socket(&self, host: usize) -> Arc<PacketSocket> {
         let open = || PacketSocket::open().and_then(|socket| socket.attach(interface_index("eth0")?).map(|()| socket));
         self.hosts[host].visit(open).unwrap().into()
+    }
+
+    /// The far end of a port `tap` in the middle. It takes frames with an offload header.
+    pub fn tap(&self) -> File {
+        let file = self.middle.visit(|| File::options().read(true).write(true).open("/dev/net/tun")).unwrap();
+        let flags = (libc::IFF_TAP | libc::IFF_NO_PI | libc::IFF_VNET_HDR) as u16;
+        let mut request = [&b"tap"[..], &[0; libc::IFNAMSIZ - 3], &flags.to_ne_bytes(), &[0; 22]].concat();
+        // SAFETY: the request is as long as a `struct ifreq`.
+        assert_eq!(unsafe { libc::ioctl(file.as_raw_fd(), libc::TUNSETIFF, request.as_mut_ptr()) }, 0);
+        self.in_middle("ip link set tap up");
+        file
     }
 
     /// Frames that a port of the middle has received and sent.

@@ -61,7 +61,7 @@ fn show(comparison: &Comparison, page: &Path) -> Result<()> {
 pub fn sweep(args: SweepArgs) -> Result<u8> {
     let mut root = Node::load(&args.scenario)?;
     args.set.iter().try_for_each(|change| root.apply(change))?;
-    let plan = Plan::new(
+    let mut plan = Plan::new(
         root,
         &args.scenario.file_stem().unwrap_or_default().to_string_lossy(),
         args.vary,
@@ -100,6 +100,9 @@ pub fn report(args: &ReportArgs) -> Result<()> {
     };
     if args.folders.iter().any(|folder| Manifest::is_in(folder)) {
         let comparison = sweep::gather(&args.folders)?;
+        if comparison.cases.iter().all(|case| case.runs.is_empty()) {
+            return Err(Error::Input("there is no finished run under runs/; run the sweep first".to_owned()));
+        }
         return show(&comparison, &sweep::save(&comparison, &destination()?.path)?);
     }
     if let [only] = &args.folders[..] {

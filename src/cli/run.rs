@@ -74,6 +74,7 @@ impl RunArgs {
 }
 
 pub fn file(path: &Path, engine: Engine, args: &RunArgs, lab: &LabArgs) -> Result<u8> {
+    args.out.iter().try_for_each(|out| Folder::spare_source(out, path))?;
     execute(&|| Scenario::load(path, &args.overrides()), engine, args, lab)
 }
 

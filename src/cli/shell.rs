@@ -63,19 +63,22 @@ pub fn run(args: &ShellArgs) -> Result<u8> {
         ("buffer", &args.buffer),
         ("queue", &args.queue),
     ];
-    for (key, value) in flags.into_iter().filter_map(|(key, value)| Some((key, value.as_ref()?))) {
-        let ways: &[&str] = if matches!(key, "trace" | "loss") { &["", "reverse."] } else { &[""] };
-        let quoted = if key == "trace" { serde_json::Value::from(&**value).to_string() } else { value.clone() };
-        for way in ways {
-            root.apply(&Override {
-                origin: format!("--{key}"),
-                ..Override::new(format_args!("links.0.{way}{key}"), &quoted)
-            })?;
+    let flags = flags.into_iter().filter_map(|(key, value)| {
+        let value = value.as_deref()?;
+        let quoted = if key == "trace" { serde_json::Value::from(value).to_string() } else { value.to_owned() };
+        Some(Override { origin: format!("--{key}"), ..Override::new(key, quoted) })
+    });
+    let has_own_way_back = args.set.iter().any(|change| change.path.eq_ignore_ascii_case("reverse.rate"));
+    for change in flags.chain(args.set.iter().cloned()) {
+        // The way back inherits all other keys.
+        let is_one_way = match change.path.to_lowercase().split('.').next() {
+            Some("trace") => !has_own_way_back,
+            key => matches!(key, Some("loss" | "jitter" | "reorder")),
+        };
+        for way in ["reverse.", ""].into_iter().skip(usize::from(!is_one_way)) {
+            root.apply(&Override { path: format!("links.0.{way}{}", change.path), ..change.clone() })?;
         }
     }
-    args.set
-        .iter()
-        .try_for_each(|change| root.apply(&Override { path: format!("links.0.{}", change.path), ..change.clone() }))?;
     let scenario = Scenario::resolve(root, "shell", &[])?;
     let shell = || std::env::var_os("SHELL").filter(|shell| !shell.is_empty()).unwrap_or("sh".into());
     let mut command = Command::new(args.command.first().cloned().unwrap_or_else(shell));

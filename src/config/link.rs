@@ -170,9 +170,11 @@ fn check(node: &Node, config: &LinkConfig) -> Result<()> {
     let in_flight = config.capacity.mean().map_or(0.0, |rate| rate.bytes_in(config.delay));
     let remedy = format_args!("write at most {LONGEST_DELAY}, with at most {MOST_HELD} in flight");
     node.at("delay").require(config.delay <= LONGEST_DELAY && in_flight <= MOST_HELD.0 as f64, remedy)?;
-    let remedy =
-        "a delay cannot go below zero, so the mean and deviation would be off; keep jitter within half of `delay`";
-    node.at("jitter").require(config.jitter * 2 <= config.delay, remedy)?;
+    if config.jitter * 2 > config.delay {
+        let remedy =
+            "a delay cannot go below zero, so its mean and deviation will be off; keep it within half of `delay`";
+        crate::error::warn_once(node.at("jitter").error(remedy));
+    }
     if let Some((key, remedy)) = config.xcp.and_then(|xcp| xcp.fault()) {
         return Err(node.at("xcp").at(key).error(format_args!("it {remedy}")));
     }

@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::units::Bytes;
 
 const LARGEST_FILE: Bytes = Bytes(4_000_000);
+const MOST_STEPS: usize = 16;
 
 #[derive(Clone, Debug, Default)]
 pub struct Place {
@@ -164,37 +165,41 @@ impl Node {
 
     /// A step into a list is an index, an entry's name, or `*` for every entry.
     pub fn apply(&mut self, change: &Override) -> Result<()> {
-        if let Some((list, rest)) = change.path.split_once(".*.") {
-            let count = list.split('.').try_fold(&*self, Self::get).map_or(0, |list| list.items().len());
-            return (0..count.max(1)).try_for_each(|index| {
-                self.apply(&Override { path: format!("{list}.{index}.{rest}"), ..change.clone() })
-            });
-        }
         let place = Place { origin: change.origin.as_str().into(), line: None, path: change.path.to_lowercase() };
-        let mut node = self;
-        for step in change.path.split('.') {
-            let fresh = Place { path: node.place.child(step).path, ..place.clone() };
-            node = match node {
-                Self { value: Value::List(items), .. } => {
-                    let named = |item: &Self| item.get("name").and_then(Self::text) == Some(step);
-                    let (index, count) = (step.parse().ok().or_else(|| items.iter().position(named)), items.len());
-                    let missing = format!("there is no entry `{step}`; write its name, or an index below {count}");
-                    index.and_then(|index| items.get_mut(index)).ok_or_else(|| place.error(missing))?
-                }
-                _ if step.parse::<usize>().is_ok() => {
-                    return Err(
-                        place.error("there is no such list in the file; set the whole list, as in `key=[{...}]`")
-                    );
-                }
-                map => map.slot(&step.to_lowercase()),
-            };
-            if matches!(node.value, Value::Null) {
-                node.place = fresh;
-            }
+        let steps: Vec<_> = change.path.split('.').collect();
+        if steps.len() > MOST_STEPS {
+            return Err(place.error("no key lies that deep; write a path such as links.0.rate"));
         }
-        *node = yaml::parse(&change.value, &place)?;
-        node.anchor_traces(Path::new(""));
-        Ok(())
+        let mut value = yaml::parse(&change.value, &place)?;
+        value.anchor_traces(Path::new(""));
+        self.set(&steps, &value, &place)
+    }
+
+    fn set(&mut self, steps: &[&str], value: &Self, place: &Place) -> Result<()> {
+        let Some((&step, rest)) = steps.split_first() else {
+            *self = value.clone();
+            return Ok(());
+        };
+        let fresh = Place { path: self.place.child(step).path, ..place.clone() };
+        let node = match self {
+            Self { value: Value::List(items), .. } if step == "*" => {
+                return items.iter_mut().try_for_each(|item| item.set(rest, value, place));
+            }
+            Self { value: Value::List(items), .. } => {
+                let named = |item: &Self| item.get("name").and_then(Self::text) == Some(step);
+                let (index, count) = (step.parse().ok().or_else(|| items.iter().position(named)), items.len());
+                let missing = format!("there is no entry `{step}`; write its name, or an index below {count}");
+                index.and_then(|index| items.get_mut(index)).ok_or_else(|| place.error(missing))?
+            }
+            _ if step == "*" || step.parse::<usize>().is_ok() => {
+                return Err(place.error("there is no such list in the file; set the whole list, as in `key=[{...}]`"));
+            }
+            map => map.slot(&step.to_lowercase()),
+        };
+        if matches!(node.value, Value::Null) {
+            node.place = fresh;
+        }
+        node.set(rest, value, place)
     }
 
     /// For writing the tree out again.

@@ -18,7 +18,7 @@ pub struct Params {
     pub fast_convergence: bool,
     pub hystart: bool,
     pub hystart_params: HystartParams,
-    /// The first curve's plateau, in packets, to start a flow as if it had just had a loss there.
+    /// The first curve's plateau, in packets. It lasts if `initial_ssthresh` ends slow start before a loss does.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub w_max: Option<Positive>,
 }
@@ -117,7 +117,9 @@ impl Controller for Cubic {
     }
 
     fn on_idle(&mut self, idle: &Idle) {
-        if let Some(epoch) = &mut self.epoch {
+        if self.window.restart(idle) {
+            self.epoch = None;
+        } else if let Some(epoch) = &mut self.epoch {
             epoch.last_ack += idle.span + idle.smoothed_rtt;
         }
     }
@@ -150,7 +152,7 @@ mod tests {
         let at = |secs| Time::at(Span::secs(secs));
         cubic.on_ack(&Ack { now: at(50), window_limited: false, ..ack(10.0, 100) });
         assert_eq!(cubic.window.size, 70.0);
-        cubic.on_idle(&Idle { span: Span::secs(50), smoothed_rtt: Span::millis(100) });
+        cubic.on_idle(&Idle { span: Span::secs(50), smoothed_rtt: Span::millis(100), restart: None });
         cubic.on_ack(&Ack { now: at(100), ..ack(70.0, 100) });
         assert!(cubic.window.size < 73.0, "{}", cubic.window.size);
     }

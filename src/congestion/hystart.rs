@@ -40,7 +40,7 @@ pub struct Hystart {
 }
 
 impl Hystart {
-    /// Grows the window, and sets its threshold once slow start is over. The sender is paced, so L is unlimited.
+    /// Grows the window, and sets its threshold once slow start is over. L is unlimited, as in Linux.
     pub fn on_ack(&mut self, params: &HystartParams, ack: &Ack, window: &mut Window) {
         if ack.ends_round {
             (self.last_round_rtt, self.samples) = (self.round_rtt.take(), 0);

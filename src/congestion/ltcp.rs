@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Ack, Controller, Start, Window};
+use super::{Ack, Controller, Idle, Start, Window};
 use crate::units::{AboveOne, Positive};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -51,15 +51,19 @@ impl Controller for Ltcp {
         self.window.add_per_round(self.params.layer(self.window.size), left);
     }
 
-    /// The multiplicative one of the draft's two unequal forms, as in its pseudo-code.
+    /// The multiplicative one of the draft's two unequal forms, as in its pseudo-code. Slow start has one layer.
     fn on_loss(&mut self) {
-        let layered = self.params.layer(self.window.size) > 1.0;
+        let layered = !self.window.in_slow_start() && self.params.layer(self.window.size) > 1.0;
         let cut = if layered { (1.0 - 1.0 / self.params.alpha.0) / 2.0 } else { 0.5 };
         self.window.cut_to(self.window.size * (1.0 - cut));
     }
 
     fn on_timeout(&mut self) {
         self.window.collapse();
+    }
+
+    fn on_idle(&mut self, idle: &Idle) {
+        self.window.restart(idle);
     }
 }
 

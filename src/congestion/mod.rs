@@ -99,6 +99,8 @@ impl Ack {
 pub struct Idle {
     pub span: Span,
     pub smoothed_rtt: Span,
+    /// The initial window, if the pause outlasted a timeout.
+    pub restart: Option<f64>,
 }
 
 /// What the sender knows as a data packet leaves.
@@ -106,7 +108,7 @@ pub struct Idle {
 pub struct Departure {
     pub smoothed_rtt: Span,
     pub line_rate: Rate,
-    /// Bytes that wait to be sent.
+    /// Bytes that could fill a window.
     pub backlog: Bytes,
 }
 
@@ -121,10 +123,10 @@ pub trait Controller: Send {
     /// A whole flight and its probes were lost. Follows `on_loss`.
     fn on_timeout(&mut self);
 
-    fn on_idle(&mut self, _idle: &Idle) {}
+    fn on_idle(&mut self, idle: &Idle);
 
     /// What the packet tells XCP routers.
-    fn stamp(&self, _departure: &Departure) -> Option<Stamp> {
+    fn stamp(&mut self, _departure: &Departure) -> Option<Stamp> {
         None
     }
 }

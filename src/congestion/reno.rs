@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Ack, Controller, Start, Window};
+use super::{Ack, Controller, Idle, Start, Window};
 use crate::units::{Fraction, Positive};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -49,5 +49,9 @@ impl Controller for Reno {
 
     fn on_timeout(&mut self) {
         self.window.collapse();
+    }
+
+    fn on_idle(&mut self, idle: &Idle) {
+        self.window.restart(idle);
     }
 }

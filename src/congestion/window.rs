@@ -1,3 +1,5 @@
+use super::Idle;
+
 /// A congestion window and its slow-start threshold, in packets. Fractions are kept.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Window {
@@ -29,6 +31,11 @@ impl Window {
     pub fn cut_to(&mut self, size: f64) {
         self.size = size.max(Self::LEAST_AFTER_LOSS);
         self.threshold = self.size;
+    }
+
+    /// RFC 5681, section 4.1. Returns whether it shrank.
+    pub fn restart(&mut self, idle: &Idle) -> bool {
+        idle.restart.filter(|initial| *initial < self.size).map(|initial| self.size = initial).is_some()
     }
 
     /// RFC 5681's loss window.

@@ -41,6 +41,8 @@ pub struct Xcp {
     /// This round's acknowledged packets, and the change that routers offered, in packets.
     acknowledged: f64,
     offered: f64,
+    /// The change for a whole round that the latest packet asked for.
+    asked: f64,
     held: bool,
     /// While behaving as Reno: the window at the last loss.
     fallback: Option<f64>,
@@ -49,7 +51,7 @@ pub struct Xcp {
 impl Xcp {
     pub fn new(params: Params, start: Start) -> Self {
         let (window, packet_bytes) = (Window { threshold: 0.0, ..start.window }, start.packet.0 as f64);
-        Self { params, window, packet_bytes, acknowledged: 0.0, offered: 0.0, held: false, fallback: None }
+        Self { params, window, packet_bytes, acknowledged: 0.0, offered: 0.0, asked: 0.0, held: false, fallback: None }
     }
 
     fn resize(&mut self, size: f64) {
@@ -64,7 +66,9 @@ impl Xcp {
         }
         // Half a window at least, or the round was cut short by a recovery.
         if used * 2.0 >= size - offered.max(0.0) {
-            self.held = offered < self.params.held_below.0 * used;
+            // An offer that only echoes a small request shows no router.
+            let cut_down = offered < self.asked - (self.asked.abs() / 2.0).max(1.0);
+            self.held = cut_down && offered < self.params.held_below.0 * used;
             let stricter_than_reno = self.held && offered < 1.0;
             self.fallback.take_if(|at_loss| stricter_than_reno || size >= *at_loss * self.params.outgrown.0);
         }
@@ -107,12 +111,13 @@ impl Controller for Xcp {
         self.resize(self.window.size * (1.0 - self.params.aging.0).powf(rounds));
     }
 
-    fn stamp(&self, departure: &Departure) -> Option<Stamp> {
+    fn stamp(&mut self, departure: &Departure) -> Option<Stamp> {
         let (rtt, size) = (departure.smoothed_rtt.as_secs().max(1e-6), self.window.size);
         let wanted = (departure.line_rate.bytes_per_sec() - size * self.packet_bytes / rtt) / size;
         let can_use_more = departure.backlog.0 as f64 >= size * self.packet_bytes;
-        let delta = if can_use_more { wanted } else { wanted.min(0.0) } as i32;
-        Some(Stamp { spacing: Ticks::from_secs(rtt / size), rtt: Ticks::from_secs(rtt), delta })
+        let delta = if can_use_more { wanted } else { wanted.min(0.0) };
+        self.asked = delta * size * rtt / self.packet_bytes;
+        Some(Stamp { spacing: Ticks::from_secs(rtt / size), rtt: Ticks::from_secs(rtt), delta: delta as i32 })
     }
 }
 
@@ -124,13 +129,14 @@ mod tests {
 
     /// One acknowledgement for a whole window at 100 ms, which offers `packets` more.
     fn round(xcp: &mut Xcp, packets: i32) -> f64 {
+        xcp.stamp(&Departure { smoothed_rtt: Span::millis(100), line_rate: Rate::mbit(120), backlog: Bytes::ENDLESS });
         xcp.on_ack(&Ack { feedback: packets * 15_000, ends_round: true, ..ack(xcp.window.size, 100) });
         xcp.window.size.round()
     }
 
     #[test]
     fn asks_for_the_line_rate_only_with_data_to_fill_it() {
-        let xcp = Xcp::new(Params::default(), start(10.0, 0.0));
+        let mut xcp = Xcp::new(Params::default(), start(10.0, 0.0));
         let departure =
             Departure { smoothed_rtt: Span::millis(100), line_rate: Rate::mbit(12), backlog: Bytes(1 << 20) };
         let stamp = Stamp { spacing: Span::millis(10).into(), rtt: Span::millis(100).into(), delta: 135_000 };
@@ -143,7 +149,7 @@ mod tests {
         let mut xcp = Xcp::new(Params::default(), start(100.0, 0.0));
         xcp.on_ack(&Ack { ends_round: true, starved: true, ..ack(20.0, 100) });
         assert_eq!(xcp.window.size, 60.0);
-        xcp.on_idle(&Idle { span: Span::millis(200), smoothed_rtt: Span::millis(100) });
+        xcp.on_idle(&Idle { span: Span::millis(200), smoothed_rtt: Span::millis(100), restart: None });
         assert_eq!(xcp.window.size, 15.0);
     }
 
@@ -155,5 +161,13 @@ mod tests {
         assert_eq!(round(&mut xcp, 30), 80.0);
         xcp.on_loss();
         assert_eq!([30, 30, -2, 30].map(|offer| round(&mut xcp, offer)), [41.0, 42.0, 40.0, 70.0]);
+    }
+
+    #[test]
+    fn reaching_its_own_line_rate_is_not_being_held() {
+        let mut xcp = Xcp::new(Params::default(), start(1000.0, 0.0));
+        round(&mut xcp, 0);
+        xcp.on_loss();
+        assert_eq!(round(&mut xcp, 500), 501.0);
     }
 }

@@ -140,7 +140,8 @@ impl Controller for Yeah {
         self.window.collapse();
     }
 
-    fn on_idle(&mut self, _: &Idle) {
+    fn on_idle(&mut self, idle: &Idle) {
+        self.window.restart(idle);
         self.base_rtt = UNMEASURED;
         self.restart_round();
     }

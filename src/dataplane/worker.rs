@@ -113,7 +113,7 @@ pub fn run(assignment: Assignment) -> Vec<String> {
     worker.note_least_delay();
     loop {
         let drained = worker.turn();
-        if worker.obey(&read).is_break() {
+        if worker.obey().is_break() {
             return worker
                 .captures
                 .into_iter()
@@ -204,7 +204,11 @@ impl Worker {
         counts.received += u64::from(info.segments);
         match verdict {
             Verdict::Port(exit) => self.forward(exit, info, stored),
-            Verdict::Filter => counts.unforwarded += u64::from(info.segments),
+            Verdict::Filter => {
+                counts.unforwarded += u64::from(info.segments);
+                // Fragments and released frames go before the next arrival.
+                self.let_router_speak();
+            }
             Verdict::Flood => {
                 // Copies, as the count of one frame's users would overflow over many ports.
                 let mut bytes = std::mem::take(&mut self.scratch);
@@ -302,12 +306,12 @@ impl Worker {
             self.fabric.least_delay(self.switch.exits(self.rings.iter().map(|(port, _)| *port), self.outboxes.len()));
     }
 
-    fn obey(&mut self, sockets: &[&Arc<PacketSocket>]) -> ControlFlow<()> {
+    fn obey(&mut self) -> ControlFlow<()> {
         loop {
             match self.commands.try_recv() {
                 Err(TryRecvError::Empty) => return ControlFlow::Continue(()),
                 Err(TryRecvError::Disconnected) => return ControlFlow::Break(()),
-                Ok(Command::Sample(reply)) => drop(reply.send(self.take_sample(sockets))),
+                Ok(Command::Sample(reply)) => drop(reply.send(self.take_sample())),
                 Ok(Command::Change(change)) => self.apply(change),
             }
         }
@@ -323,9 +327,9 @@ impl Worker {
         self.note_least_delay();
     }
 
-    fn take_sample(&mut self, sockets: &[&Arc<PacketSocket>]) -> Sample {
+    fn take_sample(&mut self) -> Sample {
         let mut health = std::mem::take(&mut self.health);
-        health.receive_drops += sockets.iter().map(|socket| socket.take_drops()).sum::<u64>();
+        health.receive_drops += self.rings.iter_mut().map(|(_, ring)| ring.take_drops()).sum::<u64>();
         health.handoff_drops +=
             self.couriers.iter_mut().map(|courier| std::mem::take(&mut courier.dropped)).sum::<u64>();
         health.threads.push(ThreadLoad::new(Role::Box, self.index, self.cpu.take()));

@@ -69,7 +69,9 @@ impl Sink {
         let Ok(outcome) = self.written.try_recv() else { return Ok(false) };
         outcome?;
         if let Some((partial, path)) = self.partial.take() {
-            partial.persist(path).map_err(|failure| failure.error)?;
+            partial.persist(&path).map_err(|failure| failure.error)?;
+            // The new name must outlast a power cut too. A folder that cannot be read cannot be synced.
+            let _ = File::open(path.parent().unwrap_or(&path)).and_then(|folder| folder.sync_all());
         }
         Ok(true)
     }

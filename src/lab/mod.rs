@@ -26,6 +26,8 @@ use crate::units::{Span, Time};
 const LOOK_EVERY: Span = Span::millis(20);
 /// For the threads to start before the flows do.
 const LEAD: Span = Span::millis(20);
+/// The longest interval that a scrape each second reads as steady rates.
+const SMOOTH_METRICS: Span = Span::millis(200);
 
 pub struct Options<'a> {
     pub signals: &'a Signals,
@@ -67,6 +69,11 @@ fn check(scenario: &Scenario, network: &Network) -> Result<()> {
 /// The process must have one thread. Drop the lab after saving the results: taking it down needs a moment.
 pub fn run(scenario: &Scenario, options: &Options, mut watch: impl FnMut(&Sample)) -> Result<(Results, Lab)> {
     let listener = options.metrics.map(|address| metrics::listen(address, "`--metrics`")).transpose()?;
+    if listener.is_some() && scenario.interval > SMOOTH_METRICS {
+        crate::error::warn(format_args!(
+            "metrics move once an `interval`, so rates will jump; set it to {SMOOTH_METRICS} or less"
+        ));
+    }
     privileges::raise_descriptor_limit();
     let (network, ports) = Network::build(scenario)?;
     check(scenario, &network)?;
@@ -87,8 +94,11 @@ pub fn run(scenario: &Scenario, options: &Options, mut watch: impl FnMut(&Sample
         while clock.now() < tick && !options.signals.should_stop() {
             commands.iter_mut().for_each(|commands| commands.tend(clock.now()));
             if let Some(load) = options.reload.filter(|_| options.signals.take_reload()) {
-                follows_events &=
-                    !metrics::report_reload(exporter.as_ref(), load().and_then(|new| lab.reload(scenario, &new)));
+                let taken =
+                    metrics::report_reload(exporter.as_ref(), load().and_then(|new| lab.reload(scenario, &new)));
+                if taken && std::mem::take(&mut follows_events) {
+                    recorder.end_planned_phases();
+                }
             }
             let next = commands.as_ref().map_or(tick, |commands| commands.deadline().min(tick));
             std::thread::sleep(clock.until(next).min(LOOK_EVERY).into());
@@ -100,6 +110,8 @@ pub fn run(scenario: &Scenario, options: &Options, mut watch: impl FnMut(&Sample
             .filter(|_| follows_events)
             .for_each(|(link, config)| lab.dataplane.change(Change::Link(link, config.into())));
         errors.extend(lab.hosts.iter().flat_map(|hosts| hosts.add_to(&mut sample)));
+        // A flow that started while the sample was being taken has had no time to send.
+        sample.flows.retain(|flow| flow.plan.start < sample.due || flow.bytes > 0 || flow.last);
         recorder.record(&sample);
         exporter.iter().for_each(|exporter| exporter.publish(&sample));
         watch(&sample);

@@ -120,7 +120,7 @@ impl<B: Body> Buffer<B> {
     pub fn offer(&mut self, class: Class, mut item: Timed<B>, context: &mut Context) {
         let info = &mut item.packet.info;
         let joins_shared = class.level().is_none() && !self.waits_apart(info.kind);
-        if joins_shared && !self.shared.admit(info, context) {
+        if joins_shared && !self.shared.admit(info, self.shared_limit(), context) {
             return;
         }
         match self.make_room(class, info, context) {

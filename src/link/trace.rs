@@ -1,5 +1,6 @@
 //! Mahimahi's link traces: each line is a millisecond at which 1,500 IP bytes may leave.
 
+use crate::random::Seed;
 use crate::units::{Rate, Span};
 
 const MILLISECOND: u64 = Span::millis(1).0;
@@ -15,6 +16,10 @@ pub struct Trace {
 impl Trace {
     pub const OPPORTUNITY_BYTES: u64 = 1500;
     const PEAK_WINDOW_MILLIS: u64 = 100;
+
+    pub fn fingerprint(&self, start: Seed) -> Seed {
+        self.millis.iter().fold(start, |hash, &time| hash.branch("", time as usize))
+    }
 
     /// Errors start with the line number where there is one.
     pub fn parse(text: &str) -> Result<Self, String> {

@@ -28,6 +28,12 @@ pub fn serve(listener: TcpListener, metrics: impl Fn() -> String + Send + Sync +
     std::thread::Builder::new().name("weir-http".into()).spawn(accept).map(drop)
 }
 
+/// A target may also be a whole URL (RFC 9112, section 3.2.2).
+fn path_of(target: &str) -> Option<&str> {
+    let path = target.strip_prefix("http://").map_or(Some(target), |rest| rest.get(rest.find('/')?..))?;
+    path.split('?').next()
+}
+
 fn answer(mut stream: TcpStream, metrics: &dyn Fn() -> String) -> io::Result<()> {
     let (started, mut buffer, mut length) = (Instant::now(), [0; 8192], 0);
     let time_left = || DEADLINE.checked_sub(started.elapsed()).map(Some).ok_or(io::ErrorKind::TimedOut);
@@ -38,7 +44,7 @@ fn answer(mut stream: TcpStream, metrics: &dyn Fn() -> String) -> io::Result<()>
         let mut headers = [httparse::EMPTY_HEADER; 64];
         let mut request = httparse::Request::new(&mut headers);
         let parsed = request.parse(&buffer[..length]);
-        let (head_only, path) = (request.method == Some("HEAD"), request.path.and_then(|path| path.split('?').next()));
+        let (head_only, path) = (request.method == Some("HEAD"), request.path.and_then(path_of));
         let plain = |status, text: &str| (status, PLAIN, format!("{text}\n"), head_only);
         break match (parsed, path) {
             (Ok(httparse::Status::Partial), _) if read > 0 => continue,

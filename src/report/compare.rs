@@ -65,6 +65,9 @@ impl Measures {
                 group.goodput_bps.is_none().then_some(group.throughput_bps),
             );
             add(&group.name, "rtt_mean_ms", "mean RTT", "ms", 1.0, group.rtt_ms.map(|rtt| rtt.mean));
+            let finite = |count: u64| (group.completed + group.unfinished > 0).then_some(count as f64);
+            add(&group.name, "completed", "completed", "flows", 1.0, finite(group.completed));
+            add(&group.name, "unfinished", "unfinished", "flows", 1.0, finite(group.unfinished));
             add(&group.name, "fct_mean_ms", "mean FCT", "ms", 1.0, group.fct_ms.map(|fct| fct.mean));
             add(&group.name, "fct_p99_ms", "p99 FCT", "ms", 1.0, group.fct_ms.map(|fct| fct.p99));
         }

@@ -182,7 +182,7 @@ fn phases(summary: &Summary) -> Grid {
             format!("{}-{:.4}", phase.start_s, phase.end_s).trim_end_matches('0').trim_end_matches('.').to_owned()
                 + " s",
         ];
-        let rates = groups.iter().map(|(index, _)| or_dash(phase.goodput_bps.get(*index).copied(), rate));
+        let rates = groups.iter().map(|(index, _)| or_dash(phase.goodput_bps.get(*index).copied().flatten(), rate));
         let tail = [
             share(|link| link.xcp_share),
             share(|link| link.xcp_fair_share),

@@ -77,6 +77,17 @@ impl Folder {
         Ok(Self { path: path.to_owned(), _lock: lock, is_own: false })
     }
 
+    /// Not even `--force` writes results over the scenario that they come from.
+    pub fn spare_source(path: &Path, source: &Path) -> Result<()> {
+        match (path.join(SCENARIO).canonicalize(), source.canonicalize()) {
+            (Ok(written), Ok(read)) if written == read => Err(Error::Input(format!(
+                "{}: the results would overwrite this file; choose another `--out`",
+                source.display()
+            ))),
+            _ => Ok(()),
+        }
+    }
+
     pub fn report_path(&self) -> PathBuf {
         self.path.join(REPORT)
     }

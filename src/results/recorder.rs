@@ -26,6 +26,12 @@ struct PhaseTally {
     group_bytes: Vec<u64>,
 }
 
+impl PhaseTally {
+    fn new(phase: Phase) -> Self {
+        Self { phase, window: None, links: Vec::new(), group_bytes: Vec::new() }
+    }
+}
+
 pub struct Recorder<'a> {
     scenario: &'a Scenario,
     engine: Engine,
@@ -46,7 +52,6 @@ pub struct Recorder<'a> {
 
 impl<'a> Recorder<'a> {
     pub fn new(scenario: &'a Scenario, engine: Engine) -> Self {
-        let blank = |phase| PhaseTally { phase, window: None, links: Vec::new(), group_bytes: Vec::new() };
         Self {
             scenario,
             engine,
@@ -61,13 +66,20 @@ impl<'a> Recorder<'a> {
             most_listed: MOST_LISTED,
             omitted: 0,
             competing_rates: Vec::new(),
-            phases: scenario.phases().into_iter().map(blank).collect(),
+            phases: scenario.phases().into_iter().map(PhaseTally::new).collect(),
         }
     }
 
     /// Keeps memory flat in a run without an end: rows for the last `duration`, and no list of completed flows.
     pub fn bound_memory(&mut self) {
         (self.rows.keep, self.most_listed) = (Some(self.scenario.duration), 0);
+    }
+
+    /// The file was read again, so its events no longer describe the run. All that follows is one phase.
+    pub fn end_planned_phases(&mut self) {
+        let start = self.last.0.max(Time::at(self.scenario.warmup));
+        self.phases.retain(|tally| tally.phase.start < start);
+        self.phases.push(PhaseTally::new(Phase { start, label: "reloaded".to_owned() }));
     }
 
     pub fn record(&mut self, sample: &Sample) {
@@ -103,7 +115,7 @@ impl<'a> Recorder<'a> {
     fn retire(&mut self, flow: &FlowSample) {
         let group = &self.scenario.groups[flow.plan.id.group];
         let Some(summary) = flow.summary(group, &self.window()) else { return };
-        self.groups[flow.plan.id.group].add(flow, Time::at(self.scenario.warmup));
+        self.groups[flow.plan.id.group].add(group, flow, Time::at(self.scenario.warmup));
         self.competing_rates.extend(group.competes().then_some(summary.goodput_bps));
         if self.listed.len() < self.most_listed || flow.plan.size.is_none() {
             self.listed.insert(flow.plan.id, summary);
@@ -126,7 +138,9 @@ impl<'a> Recorder<'a> {
                 start_s: tally.phase.start.as_secs(),
                 end_s: end.min(self.last.0).as_secs(),
                 links: links(&mut tally.links.iter()),
-                goodput_bps: tally.group_bytes.iter().map(|&bytes| bits_per_sec(bytes, span)).collect(),
+                goodput_bps: (tally.group_bytes.iter().zip(&scenario.groups))
+                    .map(|(&bytes, group)| group.has_goodput().then(|| bits_per_sec(bytes, span)))
+                    .collect(),
             })
         });
         let summary = Summary {

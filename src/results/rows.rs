@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::summary::bits_per_sec;
 use super::{Column, Row, Sample, Scope, Series, jain_index};
 use crate::link::LinkSample;
-use crate::scenario::{FlowId, FlowSample, Scenario, Starts, Traffic};
+use crate::scenario::{FlowId, FlowSample, Scenario, Starts};
 use crate::transport::SenderStats;
 use crate::units::{Span, Time};
 
@@ -94,7 +94,7 @@ impl RowWriter {
             }
         }
         for (index, (bytes, stats)) in totals.iter().enumerate() {
-            let known = !matches!(scenario.groups[index].traffic, Traffic::Commands { .. });
+            let known = scenario.groups[index].has_goodput();
             let mut values = sender_values(known.then(|| bits_per_sec(*bytes, span)), stats);
             values.push((
                 Column::Throughput,

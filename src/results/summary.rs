@@ -204,5 +204,5 @@ pub struct PhaseSummary {
     pub end_s: f64,
     pub links: Vec<LinkSummary>,
     /// In the order of the run's groups.
-    pub goodput_bps: Vec<f64>,
+    pub goodput_bps: Vec<Option<f64>>,
 }

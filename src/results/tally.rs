@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use rangemap::RangeSet;
+
 use super::summary::{FlowSummary, GroupSummary, RoundTrips, SizeSummary, bits_per_sec};
 use crate::distribution::Distribution;
-use crate::scenario::{FlowSample, Group, Starts, Traffic};
+use crate::scenario::{FlowSample, Group, Starts};
 use crate::transport::SenderStats;
 use crate::units::{Bytes, Span, Time};
 
@@ -59,19 +61,23 @@ pub struct GroupTally {
     flows: u64,
     bytes: u64,
     stats: SenderStats,
-    active: Option<Range<Time>>,
+    /// While any of its flows ran. Poisson arrivals count from `start`, gaps and all.
+    active: RangeSet<Time>,
     unfinished: u64,
     completion_times: BTreeMap<Bytes, Distribution>,
 }
 
 impl GroupTally {
     /// `flow` holds its totals over the measured time.
-    pub fn add(&mut self, flow: &FlowSample, warmup: Time) {
+    pub fn add(&mut self, group: &Group, flow: &FlowSample, warmup: Time) {
         self.flows += 1;
         self.bytes += flow.bytes;
         self.stats.add(&flow.stats);
-        let (own, new) = (self.active.take().unwrap_or(flow.active()), flow.active());
-        self.active = Some(own.start.min(new.start)..own.end.max(new.end));
+        let active = match group.starts {
+            Starts::Counted { .. } => flow.active(),
+            Starts::Poisson { .. } => group.start..group.stop.max(flow.active().end),
+        };
+        self.active.extend(Some(active).filter(|active| !active.is_empty()));
         match (flow.plan.size.filter(|_| flow.plan.start >= warmup), flow.completion_time()) {
             (Some(size), Some(time)) => self.completion_times.entry(size).or_default().record(time, 1),
             (Some(_), None) => self.unfinished += 1,
@@ -80,12 +86,8 @@ impl GroupTally {
     }
 
     pub fn summary(&self, group: &Group, measured: &Range<Time>) -> GroupSummary {
-        let active = match (self.active.clone(), group.starts) {
-            (Some(flows), Starts::Counted { .. }) => flows,
-            (Some(flows), Starts::Poisson { .. }) => group.start..group.stop.max(flows.end),
-            (None, _) => group.start..group.stop,
-        };
-        let span = overlap(active, measured);
+        let spans = self.active.iter().map(|active| overlap(active.clone(), measured));
+        let span = spans.reduce(|sum, span| sum + span).unwrap_or(overlap(group.start..group.stop, measured));
         let mut all = Distribution::default();
         self.completion_times.values().for_each(|times| all.add(times));
         let by_size = |(size, times): (&Bytes, &Distribution)| SizeSummary {
@@ -95,7 +97,7 @@ impl GroupTally {
         };
         GroupSummary {
             name: group.name.clone(),
-            goodput_bps: (!matches!(group.traffic, Traffic::Commands { .. })).then(|| bits_per_sec(self.bytes, span)),
+            goodput_bps: group.has_goodput().then(|| bits_per_sec(self.bytes, span)),
             throughput_bps: bits_per_sec(self.ip_bytes, span),
             flows: self.flows,
             retransmits: self.stats.retransmits,

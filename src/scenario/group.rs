@@ -109,7 +109,7 @@ impl Group {
             Starts::Poisson { .. } => start,
         };
         if last_start >= stop.min(Time::at(setting.duration)) {
-            crate::error::warn(node.error("some of these flows would start after their end, and will not run"));
+            crate::error::warn_once(node.error("some of these flows would start after their end, and will not run"));
         }
         Ok(Self {
             name,
@@ -128,6 +128,11 @@ impl Group {
     /// Whether its flows count towards Jain's index.
     pub fn competes(&self) -> bool {
         self.sizes.is_empty() && matches!(self.traffic, Traffic::Weir(_) | Traffic::Kernel { .. })
+    }
+
+    /// weir cannot know a command's payload.
+    pub fn has_goodput(&self) -> bool {
+        !matches!(self.traffic, Traffic::Commands { .. })
     }
 
     pub fn flow_name(&self, index: u64) -> String {
@@ -170,9 +175,9 @@ fn traffic(node: &Node, spec: &mut FlowSpec, mtu: u16, bottleneck: Option<Rate>)
         return Ok(Traffic::Flood { rate, framing });
     }
     allow_only(node, &[&FLOW_KEYS, &SENDER_KEYS], "a congestion-controlled flow")?;
-    let line_rate = *spec
-        .line_rate
-        .get_or_insert(bottleneck.map_or(FALLBACK_LINE_RATE, |rate| Rate(2 * rate.0).min(Rate::FASTEST)));
+    // Not written out, so that it still follows the links when a run is repeated at another rate.
+    let line_rate =
+        spec.line_rate.unwrap_or(bottleneck.map_or(FALLBACK_LINE_RATE, |rate| Rate(2 * rate.0).min(Rate::FASTEST)));
     sender(node, spec, SenderConfig { framing, ..SenderConfig::new(algorithm(&cc, node.at("params"))?, line_rate) })
 }
 

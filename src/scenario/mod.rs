@@ -22,9 +22,9 @@ pub use timeline::Phase;
 use crate::config::{self, Node, Override, Workers};
 use crate::error::{Context, Result};
 use crate::fabric::Route;
-use crate::link::LinkConfig;
+use crate::link::{Capacity, LinkConfig};
 use crate::random::Seed;
-use crate::units::Span;
+use crate::units::{Span, Time};
 
 const MOST_GROUPS: usize = 10_000;
 const MOST_FLOWS_AT_ONCE: u64 = 100_000;
@@ -104,10 +104,22 @@ impl Scenario {
         Ok(Self { name, description, duration, warmup, seed, interval, mtu, workers, links, groups, events, resolved })
     }
 
-    /// The fabric's links: each of the scenario's, forward and then back.
+    /// The fabric's links at time zero: each of the scenario's, forward and then back.
     pub fn fabric_links(&self) -> Vec<(LinkConfig, Seed)> {
-        let configs = self.links.iter().flat_map(|link| link.configs.clone());
-        configs.enumerate().map(|(index, config)| (config, Seed(self.seed).branch("link", index))).collect()
+        let mut configs: Vec<_> = self.links.iter().flat_map(|link| link.configs.clone()).collect();
+        self.changes_at(Time::ZERO).for_each(|(link, config)| configs[link] = config);
+        configs.into_iter().enumerate().map(|(index, config)| (config, Seed(self.seed).branch("link", index))).collect()
+    }
+
+    /// Of all that decides a run. A trace counts by what it holds, not by where it lies.
+    pub fn fingerprint(&self) -> Seed {
+        let is_path = |line: &&str| line.trim_start_matches([' ', '-']).starts_with("trace:");
+        let text = self.resolved.lines().filter(|line| !is_path(line)).fold(Seed(0), |hash, line| hash.branch(line, 0));
+        let configs = self.links.iter().map(|link| &link.configs).chain(self.events.iter().map(|event| &event.configs));
+        configs.flatten().fold(text, |hash, config| match &config.capacity {
+            Capacity::Trace(trace) => trace.fingerprint(hash),
+            _ => hash.branch("", 0),
+        })
     }
 
     /// The names of the fabric's links.

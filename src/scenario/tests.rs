@@ -94,6 +94,9 @@ fn overrides_reach_entries_by_index_or_name() {
     for change in ["links.0.reverse.rate=1gbit", "links.core.reverse={rate: 1gbit}"] {
         assert_eq!(set(change).unwrap().links[0].configs[1].capacity, Capacity::Rate(Rate::mbit(1000)));
     }
+    let groups = set("Flows.*.RTT=80ms").unwrap().groups;
+    assert!(groups.iter().all(|group| group.rtt == Span::millis(80)));
+    assert_eq!(set("events.*.at=0s").unwrap().fabric_links()[0].0.capacity, Capacity::Rate(Rate::mbit(50)));
     assert!(set("links.3.rate=1gbit").err().unwrap().to_string().contains("an index below 1"));
     assert!(set("links.0.rate=1").err().unwrap().to_string().starts_with("`links.0.rate=1`: links.0.rate:"));
 }

@@ -73,7 +73,7 @@ pub struct Manifest {
     pub axes: Vec<Axis>,
     pub first_seed: u64,
     pub seeds: u64,
-    /// Of every case's resolved scenario, the engine and weir's version.
+    /// Of every case's resolved scenario and traces, the engine and weir's version.
     pub fingerprint: String,
 }
 
@@ -154,7 +154,7 @@ impl Plan {
             if engine == Engine::Sim {
                 crate::sim::check(&scenario)?;
             }
-            hash = hash.branch(&scenario.resolved, case);
+            hash = Seed(hash.0 ^ scenario.fingerprint().0).branch("case", case);
         }
         (plan.manifest.name, plan.manifest.first_seed, plan.manifest.fingerprint) =
             (first.name, first.seed, format!("{:016x}", hash.0));
@@ -176,11 +176,14 @@ impl Plan {
         self.resolve(case, Some(seed))
     }
 
-    /// A folder is this sweep's own, to go on in, or holds no results.
-    pub fn claim(&self, folder: &Path) -> Result<()> {
-        let is_foreign = match Manifest::is_in(folder) {
-            true => Manifest::load(folder)?.fingerprint != self.manifest.fingerprint,
-            false => folder.join("report.html").exists() || folder.join("runs").exists(),
+    /// A folder is this sweep's own, to go on in, or holds no results. It keeps the seeds that it has.
+    pub fn claim(&mut self, folder: &Path) -> Result<()> {
+        let is_foreign = if Manifest::is_in(folder) {
+            let earlier = Manifest::load(folder)?;
+            self.manifest.seeds = self.manifest.seeds.max(earlier.seeds);
+            earlier.fingerprint != self.manifest.fingerprint
+        } else {
+            folder.join("report.html").exists() || folder.join("runs").exists()
         };
         if is_foreign {
             return Err(Error::Input(format!(

@@ -73,7 +73,7 @@ impl PacketSocket {
     }
 
     /// Frames that found the ring full since the last call.
-    pub fn take_drops(&self) -> u64 {
+    pub(super) fn take_drops(&self) -> u64 {
         get_option::<libc::tpacket_stats>(&self.0, libc::SOL_PACKET, libc::PACKET_STATISTICS)
             .map_or(0, |stats| stats.tp_drops.into())
     }

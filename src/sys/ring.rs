@@ -21,6 +21,8 @@ pub struct Ring {
     memory: *mut u8,
     blocks: usize,
     next: usize,
+    /// Since drops were last taken.
+    has_given: bool,
 }
 
 // SAFETY: the mapping belongs to this value alone.
@@ -33,31 +35,62 @@ pub struct Slot<'a> {
     was_read: bool,
 }
 
+/// Zero blocks take the ring away.
+fn set_ring(socket: &PacketSocket, blocks: usize) -> io::Result<()> {
+    let layout = libc::tpacket_req {
+        tp_block_size: BLOCK_BYTES as u32,
+        tp_block_nr: blocks as u32,
+        tp_frame_size: SLOT_BYTES as u32,
+        tp_frame_nr: (blocks * SLOTS_A_BLOCK) as u32,
+    };
+    set_option(socket, libc::SOL_PACKET, libc::PACKET_RX_RING, &layout)
+}
+
+/// Maps the socket's ring, or else zeros, which read as an empty ring. A null `at` leaves the place to the kernel.
+///
+/// # Safety
+/// Any other `at` must be a mapping of that size that nothing refers to.
+unsafe fn map(at: *mut u8, blocks: usize, socket: Option<&PacketSocket>) -> io::Result<*mut u8> {
+    let (source, descriptor) = socket.map_or((libc::MAP_ANONYMOUS, -1), |socket| (0, socket.as_fd().as_raw_fd()));
+    let flags = libc::MAP_SHARED | source | if at.is_null() { 0 } else { libc::MAP_FIXED };
+    // SAFETY: the caller's promise.
+    let memory = unsafe {
+        libc::mmap(at.cast(), blocks * BLOCK_BYTES, libc::PROT_READ | libc::PROT_WRITE, flags, descriptor, 0)
+    };
+    if memory == libc::MAP_FAILED { Err(io::Error::last_os_error()) } else { Ok(memory.cast()) }
+}
+
 impl Ring {
     pub fn new(socket: Arc<PacketSocket>, bytes: usize) -> io::Result<Self> {
-        let blocks = bytes.div_ceil(BLOCK_BYTES);
-        let layout = libc::tpacket_req {
-            tp_block_size: BLOCK_BYTES as u32,
-            tp_block_nr: blocks as u32,
-            tp_frame_size: SLOT_BYTES as u32,
-            tp_frame_nr: (blocks * SLOTS_A_BLOCK) as u32,
-        };
-        set_option(
-            &socket,
-            libc::SOL_PACKET,
-            libc::PACKET_VERSION,
-            &(libc::tpacket_versions::TPACKET_V2 as libc::c_int),
-        )?;
+        let (blocks, version) = (bytes.div_ceil(BLOCK_BYTES), libc::tpacket_versions::TPACKET_V2 as libc::c_int);
+        set_option(&socket, libc::SOL_PACKET, libc::PACKET_VERSION, &version)?;
         set_option(&socket, libc::SOL_PACKET, libc::PACKET_COPY_THRESH, &1)?;
-        set_option(&socket, libc::SOL_PACKET, libc::PACKET_RX_RING, &layout)?;
-        let (access, descriptor) = (libc::PROT_READ | libc::PROT_WRITE, socket.as_fd().as_raw_fd());
-        // SAFETY: a new mapping, at an address of the kernel's choice.
-        let memory =
-            unsafe { libc::mmap(std::ptr::null_mut(), blocks * BLOCK_BYTES, access, libc::MAP_SHARED, descriptor, 0) };
-        if memory == libc::MAP_FAILED {
-            return Err(io::Error::last_os_error());
+        set_ring(&socket, blocks)?;
+        // SAFETY: a new mapping.
+        let memory = unsafe { map(std::ptr::null_mut(), blocks, Some(&socket))? };
+        Ok(Self { socket, memory, blocks, next: 0, has_given: false })
+    }
+
+    /// Frames that the kernel dropped since the last call.
+    ///
+    /// An offloaded frame that the offload header cannot describe makes many kernels keep its slot for good,
+    /// and drop all that follows. A ring that drops while it is empty is therefore made anew.
+    pub fn take_drops(&mut self) -> u64 {
+        let (drops, has_given) = (self.socket.take_drops(), std::mem::take(&mut self.has_given));
+        if drops > 0 && !has_given && self.peek().is_none() {
+            // After a failure the ring reads as empty, and its drops go on being reported.
+            let _ = self.renew();
         }
-        Ok(Self { socket, memory: memory.cast(), blocks, next: 0 })
+        drops
+    }
+
+    fn renew(&mut self) -> io::Result<()> {
+        // SAFETY: the mapping is ours, and no slot is out.
+        unsafe { map(self.memory, self.blocks, None)? };
+        self.next = 0;
+        set_ring(&self.socket, 0).and_then(|()| set_ring(&self.socket, self.blocks))?;
+        // SAFETY: as above.
+        unsafe { map(self.memory, self.blocks, Some(&self.socket)).map(drop) }
     }
 
     #[inline]
@@ -145,6 +178,7 @@ impl Drop for Slot<'_> {
             // Keeps the queue in step with the ring.
             self.ring.socket.read_queued(&mut [0; Offload::LENGTH]);
         }
+        self.ring.has_given = true;
         self.ring.status().store(libc::TP_STATUS_KERNEL, Ordering::Release);
         self.ring.next = if self.ring.next + 1 == self.ring.blocks * SLOTS_A_BLOCK { 0 } else { self.ring.next + 1 };
     }

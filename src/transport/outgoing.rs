@@ -26,8 +26,10 @@ impl Outgoing {
         self.offered.min(self.room_until)
     }
 
+    /// The bytes that could fill a window. Those in flight count while a buffer is the limit, as others take their place.
     pub fn backlog(&self) -> u64 {
-        self.limit().saturating_sub(self.next)
+        let holds_the_rest = self.finished && self.offered <= self.room_until;
+        self.limit().saturating_sub(if holds_the_rest { self.next } else { self.delivered })
     }
 
     pub fn has_data(&self) -> bool {

@@ -20,6 +20,8 @@ use crate::wire::{Dscp, Ecn, xcp};
 const KEEPALIVE: Span = Span::secs(1);
 /// Unanswered probes that make a loss a timeout.
 const PROBES_OF_A_TIMEOUT: u32 = 2;
+/// A shorter pause keeps the window. It is Linux's least retransmission timeout.
+const LEAST_IDLE: Span = Span::millis(200);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
@@ -182,7 +184,8 @@ impl Sender {
         let Some(newest) = progress.newest else { return };
         self.sample_rtt(now - newest.time);
         let lost = self.detect_losses(now);
-        if lost && std::mem::take(&mut self.probes) >= PROBES_OF_A_TIMEOUT {
+        // The last probe was answered.
+        if lost && self.probes > PROBES_OF_A_TIMEOUT {
             self.controller.on_timeout();
         }
         self.probes = 0;
@@ -337,7 +340,8 @@ impl Sender {
     fn send_normal(&mut self, now: Time, bytes: Range<u64>, again: bool) -> Transmit {
         let smoothed_rtt = self.clocking.round_trip(&self.rtt);
         if let Some(since) = self.idle_since.take() {
-            self.controller.on_idle(&Idle { span: now - since, smoothed_rtt });
+            let restart = (now - since > self.rtt.probe_timeout().max(LEAST_IDLE)).then_some(self.config.window.size);
+            self.controller.on_idle(&Idle { span: now - since, smoothed_rtt, restart });
         }
         let number = self.flight.on_sent(now, bytes.start, (bytes.end - bytes.start) as u16);
         self.last_sent = now;

@@ -10,6 +10,9 @@ use super::{ETHERNET_HEADER, FlowKey, Frame, Mac, Offload};
 const ARP: [u8; 8] = [0x08, 0x06, 0, 1, 0x08, 0x00, 6, 4];
 const SOLICITATION: u8 = 135;
 const ADVERTISEMENT: u8 = 136;
+/// The options that carry an Ethernet address.
+const SOURCE_OPTION: u8 = 1;
+const TARGET_OPTION: u8 = 2;
 /// Router, solicited, override.
 const ADVERTISEMENT_FLAGS: u8 = 0xe0;
 const ON_LINK_HOP_LIMIT: u8 = 255;
@@ -43,12 +46,8 @@ fn icmp_message<'a>(frame: &Frame<'a>) -> Option<&'a [u8]> {
 }
 
 fn icmp_checksum(v6_addresses: Option<&[u8]>, message: &[u8]) -> [u8; 2] {
-    let mut sum = internet_checksum::Checksum::new();
-    if let Some(addresses) = v6_addresses {
-        sum.add_bytes(&build::pseudo_header_sum(addresses, ICMP6, message.len() as u16));
-    }
-    sum.add_bytes(message);
-    sum.checksum()
+    let pseudo_header = v6_addresses.map(|addresses| build::pseudo_header_sum(addresses, ICMP6, message.len() as u16));
+    super::segment::checksum(&[&pseudo_header.unwrap_or_default(), message])
 }
 
 fn icmp_frame(from: Station, to: Station, parts: &[&[u8]]) -> Vec<u8> {
@@ -84,14 +83,18 @@ impl Discovery {
             let (sender, target) = ((Mac(*body.get(2..)?.first_chunk()?), address(8)?), address(18)?);
             return Some(Self { sender, wanted: body.starts_with(&[0, 1]).then_some(target) });
         }
-        let ip = frame.ip().filter(|ip| ip.v6 && frame.bytes()[ip.start + 7] == ON_LINK_HOP_LIMIT)?;
+        let ip = frame
+            .ip()
+            .filter(|ip| ip.v6 && ip.start == ETHERNET_HEADER && ip.hop_limit(frame.bytes()) == ON_LINK_HOP_LIMIT)?;
         let message = (ip.protocol == ICMP6).then(|| icmp_message(frame))??;
         let target = IpAddr::from(*message[ICMP_HEADER..].first_chunk::<16>()?);
+        let mac = match message[ICMP_HEADER + 16..].first_chunk() {
+            Some(&[SOURCE_OPTION | TARGET_OPTION, 1, a, b, c, d, e, f]) => Mac([a, b, c, d, e, f]),
+            _ => frame.source(),
+        };
         match message[0] {
-            SOLICITATION => {
-                Some(Self { sender: (frame.source(), frame.flow_key()?.source.ip()), wanted: Some(target) })
-            }
-            ADVERTISEMENT => Some(Self { sender: (frame.source(), target), wanted: None }),
+            SOLICITATION => Some(Self { sender: (mac, frame.flow_key()?.source.ip()), wanted: Some(target) }),
+            ADVERTISEMENT => Some(Self { sender: (mac, target), wanted: None }),
             _ => None,
         }
     }
@@ -103,7 +106,8 @@ impl Discovery {
             (IpAddr::V6(_), IpAddr::V6(wanted)) => {
                 let [.., a, b, c] = wanted.octets();
                 let group = Ipv6Addr::from([0xff, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0xff, a, b, c]);
-                let parts = [&[SOLICITATION, 0, 0, 0, 0, 0, 0, 0][..], &wanted.octets(), &[1, 1], &from.0.0];
+                let parts =
+                    [&[SOLICITATION, 0, 0, 0, 0, 0, 0, 0][..], &wanted.octets(), &[SOURCE_OPTION, 1], &from.0.0];
                 Some(icmp_frame(from, (Mac([0x33, 0x33, 0xff, a, b, c]), group.into()), &parts))
             }
             _ => None,
@@ -124,7 +128,7 @@ impl Discovery {
                 Some(icmp_frame(
                     own,
                     to,
-                    &[&[ADVERTISEMENT, 0, 0, 0, flags, 0, 0, 0], &address.octets(), &[2, 1], &own.0.0],
+                    &[&[ADVERTISEMENT, 0, 0, 0, flags, 0, 0, 0], &address.octets(), &[TARGET_OPTION, 1], &own.0.0],
                 ))
             }
             _ => None,
@@ -139,16 +143,19 @@ pub fn echo_reply(frame: &Frame, from: Station, to: Station) -> Option<Vec<u8>> 
     Some(icmp_frame(from, to, &[&[reply, 0, 0, 0], &message[4..]]))
 }
 
-/// `None` for a packet about which nobody may complain: an ICMP error, or a later fragment (RFC 1812, section 4.3.2.7).
+/// `None` for a packet about which nobody may complain: an ICMP error, or a later IPv4 fragment (RFC 1812, section 4.3.2.7).
 pub fn complaint(complaint: Complaint, about: &Frame, from: Station, to: Station) -> Option<Vec<u8>> {
     let ip = about.ip()?;
     let packet = &about.bytes()[ip.start..ip.end];
+    let offset = if ip.v6 { ip.transport - 6 } else { ip.start + 6 };
+    let field = u16::from_be_bytes([about.bytes()[offset], about.bytes()[offset + 1]]);
+    let is_later_fragment = ip.fragment && field & if ip.v6 { 0xfff8 } else { 0x1fff } != 0;
     let is_error = match (ip.protocol, about.bytes()[ip.transport..ip.end].first()) {
         (ICMP, Some(kind)) => matches!(kind, 3 | 4 | 5 | 11 | 12),
         (ICMP6, Some(&kind)) => kind < 128,
         _ => false,
     };
-    if is_error || !ip.v6 && u16::from_be_bytes([packet[6], packet[7]]) & 0x1fff != 0 {
+    if is_later_fragment && !ip.v6 || !is_later_fragment && is_error {
         return None;
     }
     let (v4, v6, mtu) = match complaint {

@@ -73,7 +73,8 @@ impl Frame<'_> {
             transport[UDP_LENGTH..UDP_LENGTH + 2].copy_from_slice(&transport_length.to_be_bytes());
         } else if let Some(mut tcp) = MutableTcpPacket::new(transport) {
             tcp.set_sequence(tcp.get_sequence().wrapping_add((payload.start - ip.payload) as u32));
-            if run.segments.start > 0 {
+            // Without the flag, CWR is a bit of AccECN's counter, and belongs in every segment.
+            if run.segments.start > 0 && self.offload().segmentation & Offload::TCP_CWR != 0 {
                 tcp.set_flags(tcp.get_flags() & !TcpFlags::CWR);
                 segmentation &= !Offload::TCP_CWR;
             }
@@ -111,13 +112,16 @@ pub fn edit_ipv4(bytes: &mut [u8], edit: impl FnOnce(&mut MutableIpv4Packet)) {
     bytes[10..12].copy_from_slice(&checksum);
 }
 
+/// RFC 1071. The crate can lose a carry when it is given 64 bytes or more at once.
+pub fn checksum(parts: &[&[u8]]) -> [u8; 2] {
+    let mut sum = internet_checksum::Checksum::new();
+    parts.iter().flat_map(|part| part.chunks(60)).for_each(|chunk| sum.add_bytes(chunk));
+    sum.checksum()
+}
+
 /// What an unfinished TCP or UDP checksum holds.
 pub fn pseudo_header_sum(addresses: &[u8], protocol: u8, length: u16) -> [u8; 2] {
-    let mut sum = internet_checksum::Checksum::new();
-    sum.add_bytes(addresses);
-    sum.add_bytes(&[0, protocol]);
-    sum.add_bytes(&length.to_be_bytes());
-    sum.checksum().map(|byte| !byte)
+    checksum(&[addresses, &[0, protocol], &length.to_be_bytes()]).map(|byte| !byte)
 }
 
 /// UDP reserves zero for "no checksum", and in ones' complement all ones is the same number.
@@ -146,7 +150,7 @@ pub fn finish_checksum(written: &mut [u8]) -> Option<()> {
     let (header, frame) = written.split_first_chunk_mut()?;
     let (start, offset) = Offload::parse(*header).checksum?;
     let covered = frame.get_mut(start.into()..)?;
-    let checksum = internet_checksum::checksum(covered);
+    let checksum = checksum(&[covered]);
     let field = covered.get_mut(offset.into()..)?.first_chunk_mut()?;
     *field = if usize::from(offset) == UDP_CHECKSUM { nonzero(checksum) } else { checksum };
     *header = Offload::default().to_bytes();
@@ -183,7 +187,8 @@ mod tests {
         let key = key(TCP, "198.18.0.1:1", "198.18.0.2:2");
         build::ip_headers(&mut bytes, [Mac::default(); 2], &key, 2, body.len());
         bytes.extend(&body);
-        let offload = Offload { checksum: Some((34, 16)), segmentation: Offload::TCP4, segment_size: 1000 };
+        let offload =
+            Offload { checksum: Some((34, 16)), segmentation: Offload::TCP4 | Offload::TCP_CWR, segment_size: 1000 };
         let frame = Frame::parse(&bytes, offload).unwrap();
         assert_eq!((frame.info().segments, frame.info().bytes), (3, 2500 + 3 * 40));
 
@@ -199,6 +204,12 @@ mod tests {
             assert_eq!(tcp.get_checksum(), tcp::ipv4_checksum(&tcp, &ip.get_source(), &ip.get_destination()));
             assert_eq!(out[64..], body[20 + usize::from(segment) * 1000..][..size as usize]);
         }
+    }
+
+    #[test]
+    fn long_runs_of_ones_keep_their_carries() {
+        let message = [&[8][..], &[0; 15], &[0xff; 16], &[0xf8], &[0xff; 15], &[0xfe, 0xff], &[0; 14]].concat();
+        assert_eq!(checksum(&[&message]), pnet_packet::util::checksum(&message, usize::MAX / 2).to_be_bytes());
     }
 
     #[test]

@@ -83,6 +83,7 @@ fn results_are_never_overwritten_unasked_or_left_half_written() {
     work.run("weir sim s.yaml --out a", 0);
     assert!(work.run("weir sim s.yaml --out a", 2).contains("--force"));
     work.run("weir sim s.yaml --out a --force", 0);
+    assert!(work.run("weir sim a/scenario.yaml --out a --force", 2).contains("overwrite this file"));
     let said = work.run("ulimit -f 8; weir sim s.yaml --out full", 1);
     assert!(said.contains("utilization") && said.contains("free some space"), "{said}");
     assert_eq!(work.run("ls -A full", 0), "scenario.yaml\n");
@@ -114,6 +115,24 @@ fn a_sweep_resumes_and_its_shards_merge_into_the_same_table() {
     assert_eq!(work.read("merged/sweep.csv"), work.read("whole/sweep.csv"));
     assert!(work.read("whole/sweep.csv").lines().nth(4).unwrap().starts_with("9mbit,9ms,3,0,"));
     assert!(work.run(&format!("{sweep} --set duration=3s --out whole"), 2).contains("something else"));
+    assert!(work.run(&format!("{} --out whole", sweep.replace("--seeds 3", "")), 0).contains("0 of 12"));
+    assert!(work.run("rm -r whole/runs; weir report whole", 2).contains("no finished run"));
+}
+
+#[test]
+fn a_sweep_knows_a_trace_by_what_it_holds() {
+    let work = Workspace::new();
+    let with = |trace: &str| format!("weir sweep s.yaml --out out --set 'links.0={{trace: {trace}}}'");
+    work.run(&format!("echo 1 > a; echo 1 > b; {}", with("a")), 0);
+    assert!(work.run(&with("b"), 0).contains("0 of 1"));
+    assert!(work.run(&format!("echo 2 > a; {}", with("a")), 2).contains("something else"));
+}
+
+#[test]
+fn a_groups_goodput_leaves_out_the_gaps_between_its_flows() {
+    let flows = "flows=[{cc: reno, rtt: 9ms, size: 9kB, count: 2, stagger: 1s}]";
+    let summary = crate::run::simulate(SHORT, &format!("links.0.loss=0; {flows}")).summary;
+    assert_eq!(summary.groups[0].goodput_bps, Some(summary.flows[0].goodput_bps));
 }
 
 #[test]

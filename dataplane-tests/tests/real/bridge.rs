@@ -78,9 +78,12 @@ fn a_flow_keeps_its_order_between_workers() {
     assert!((2..=4).all(|host| !net.ping(0, &format!("-c 2 -i 0.05 198.18.0.{host}")).is_empty()));
     let (sender, mut ring) = (net.raw_socket(0), Ring::new(net.raw_socket(2), 8 << 20).unwrap());
     let head = [&[0; 10][..], &[2, 0, 0, 0, 0, 3, 2, 0, 0, 0, 0, 1, 0x88, 0xb5]].concat();
-    let bodies: Vec<_> = (0..3000u32).map(|number| number.to_be_bytes().repeat(12 + number as usize % 300)).collect();
+    // Few enough for the ring, should the worker not run meanwhile.
+    let bodies: Vec<_> = (0..2000u32).map(|number| number.to_be_bytes().repeat(12 + number as usize % 300)).collect();
     sender.write(bodies.iter().map(|body| [&head[..], body]), |_| panic!("refused"));
-    assert!(collect(&mut ring, [0x88, 0xb5]).iter().map(|frame| &frame[24..]).eq(&bodies));
+    let frames = collect(&mut ring, [0x88, 0xb5]);
+    assert_eq!(frames.len(), bodies.len());
+    assert!(frames.iter().map(|frame| &frame[24..]).eq(&bodies));
 }
 
 #[test]

@@ -1,9 +1,11 @@
 //! A box that is left running while things go wrong around it.
 
+use std::io::Write;
 use std::net::{TcpListener, TcpStream};
 
 use dataplane_tests::{Metrics, Net, WeirBox, http_get, median, wait_until, weir};
 use nix::sys::signal::Signal;
+use weir::wire::{FlowKey, Mac, Offload, build};
 
 use crate::{assert_within, take_turn};
 
@@ -32,6 +34,33 @@ fn an_interface_may_go_down_vanish_or_change_its_mtu() {
     wait_until("jumbo frames pass", || reaches("-M do -s 8972 198.18.0.3"));
     weir.process.signal(Signal::SIGTERM);
     assert!(weir.process.wait().success());
+}
+
+#[test]
+fn an_offload_that_the_kernel_cannot_describe_leaves_no_port_deaf() {
+    take_turn!();
+    let net = Net::new(2);
+    let mut tap = net.tap();
+    let weir = WeirBox::start(&net, "ports: [{interface: tap}, {interface: p1}]", "");
+    let key = FlowKey {
+        protocol: build::UDP,
+        source: ([198, 18, 0, 9], 9).into(),
+        destination: ([198, 18, 0, 99], 9).into(),
+    };
+    let frame = |offload: Offload| {
+        let mut frame = offload.to_bytes().to_vec();
+        build::ip_headers(&mut frame, [Mac([2, 0, 0, 0, 0, 7]), Mac([2, 0, 0, 0, 0, 8])], &key, 0, 1008);
+        frame.extend([0; 1008]);
+        frame
+    };
+    const UDP_FRAGMENTATION: u8 = 3;
+    tap.write_all(&frame(Offload { checksum: Some((34, 6)), segmentation: UDP_FRAGMENTATION, segment_size: 400 }))
+        .unwrap();
+    wait_until("the port hears again", || {
+        tap.write_all(&frame(Offload::default())).is_ok()
+            && weir.metrics().sum("port_received_packets_total", &["tap"]) > 0.0
+    });
+    assert!(weir.metrics().sum("fidelity_dropped_packets_total", &["receive"]) > 0.0);
 }
 
 #[test]

@@ -22,6 +22,8 @@ fn ping_traceroute_mtu_discovery_tcp_and_xcp_work_over_both_ip_versions() {
         );
     }
     net.in_middle("ip link set p1 mtu 1400");
+    // The far host fits its own packets to the port, and still invites larger ones.
+    net.on(1, "ip route replace default via 198.18.2.1 mtu 1400 advmss 1460");
     let weir_box = WeirBox::start(&net, CONFIG, "");
     let output = |line: String| net.on(0, &format!("{line} || true"));
     assert_eq!(net.ping(0, "-c 1 -M dont -s 1472 198.18.2.2").len(), 1, "no fragments came through");

@@ -57,7 +57,7 @@ impl Router {
         let (source, destination) = frame.flow_key().map(|key| (key.source.ip(), key.destination.ip()))?;
         if self.table.owner(destination).is_some() {
             let reply = control::echo_reply(&frame, (self.interfaces[port].mac, destination), (frame.source(), source));
-            self.outbox.extend(reply.map(|reply| (port, reply)));
+            self.outbox.extend(reply.filter(|_| self.table.is_one_host(source)).map(|reply| (port, reply)));
             return matches!(ip.protocol, TCP | UDP).then(|| self.complain(now, port, &frame, Complaint::NoPort))?;
         }
         if !self.table.is_routable(source) || !self.table.is_routable(destination) {
@@ -76,8 +76,8 @@ impl Router {
         }
         let neighbour = (hop.port, hop.via.unwrap_or(destination));
         let Some(next) = self.neighbours.find(now, neighbour) else {
-            let held = self.neighbours.hold(neighbour, port, bytes);
-            return (!held).then(|| self.complain(now, port, &frame, Complaint::NoHost))?;
+            self.neighbours.hold(neighbour, port, bytes);
+            return None;
         };
         ip.pass_on(&mut bytes[Offload::LENGTH..], [next, own]);
         if too_big {

@@ -47,16 +47,14 @@ impl Neighbours {
         known.map(|(mac, _)| mac)
     }
 
-    /// False if there is no room for the frame.
-    pub fn hold(&mut self, neighbour: Neighbour, from: usize, frame: &[u8]) -> bool {
+    /// A frame that finds no room is dropped in silence: the neighbour may well be there.
+    pub fn hold(&mut self, neighbour: Neighbour, from: usize, frame: &[u8]) {
         let has_room = |pending: &&mut Pending| {
             pending.frames.iter().map(|(_, held)| held.len()).sum::<usize>() < MOST_WAITING_BYTES
         };
-        self.pending
-            .get_mut(&neighbour)
-            .filter(has_room)
-            .map(|pending| pending.frames.push((from, frame.to_vec())))
-            .is_some()
+        if let Some(pending) = self.pending.get_mut(&neighbour).filter(has_room) {
+            pending.frames.push((from, frame.to_vec()));
+        }
     }
 
     /// Returns the frames that waited.

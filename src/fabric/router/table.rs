@@ -54,18 +54,27 @@ impl RoutingTable {
     /// The address from which to speak to `peer` on `port`: on its subnet, else on the port, else any of its version.
     pub fn source(&self, port: usize, peer: IpAddr) -> Option<IpAddr> {
         let same_version = self.addresses.iter().filter(|(_, own)| own.addr().is_ipv4() == peer.is_ipv4());
-        same_version.max_by_key(|(at, own)| (*at == port, own.contains(&peer))).map(|(_, own)| own.addr())
+        same_version
+            .max_by_key(|(at, own)| {
+                (own.contains(&peer) || self.is_routable(own.addr()), *at == port, own.contains(&peer))
+            })
+            .map(|(_, own)| own.addr())
     }
 
-    /// Whether a router may take the address for one host elsewhere (RFC 1812, section 5.3.7; RFC 4291, section 2.5.6).
+    /// RFC 1812, section 5.3.7.
+    pub fn is_one_host(&self, address: IpAddr) -> bool {
+        let broadcasts = |(_, own): &(usize, IpNet)| own.prefix_len() < 31 && own.broadcast() == address;
+        let is_broadcast =
+            matches!(address, IpAddr::V4(v4) if v4.is_broadcast() || self.addresses.iter().any(broadcasts));
+        !(is_broadcast || address.is_multicast() || address.is_unspecified() || address.is_loopback())
+    }
+
+    /// Whether the address is one host's, and means the same on other links (RFC 4291, section 2.5.6).
     pub fn is_routable(&self, address: IpAddr) -> bool {
-        let local = match address {
-            IpAddr::V4(v4) => {
-                let broadcasts = |(_, own): &(usize, IpNet)| own.prefix_len() < 31 && own.broadcast() == address;
-                v4.is_broadcast() || v4.is_link_local() || self.addresses.iter().any(broadcasts)
-            }
+        let is_link_local = match address {
+            IpAddr::V4(v4) => v4.is_link_local(),
             IpAddr::V6(v6) => v6.is_unicast_link_local(),
         };
-        !(local || address.is_multicast() || address.is_unspecified() || address.is_loopback())
+        !is_link_local && self.is_one_host(address)
     }
 }

@@ -55,6 +55,13 @@ fn a_silent_neighbour_is_asked_three_times_and_then_reported() {
 }
 
 #[test]
+fn a_burst_towards_a_slow_neighbour_brings_no_complaint() {
+    let mut router = router();
+    (0..10_000).for_each(|_| assert_eq!(router.handle_frame(Time::ZERO, 0, &mut packet("198.18.1.9")), None));
+    assert!(matches!(drain(&mut router, 0)[..], [(1, _)]));
+}
+
+#[test]
 fn complaints_are_rate_limited() {
     let mut router = router();
     (0..10_000).for_each(|n| {

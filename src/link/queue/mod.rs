@@ -69,7 +69,8 @@ impl QueueConfig {
 /// The buffer's limit is enforced outside, between `admit` and `push`.
 pub trait Discipline<B> {
     /// Judges an arrival. Returns false only if [`Context::signal`] dropped it.
-    fn admit(&mut self, _arrival: &mut Info, _context: &mut Context) -> bool {
+    /// `room` is the part of the buffer that this queue may fill, in the buffer's own unit.
+    fn admit(&mut self, _arrival: &mut Info, _room: u64, _context: &mut Context) -> bool {
         true
     }
 

@@ -99,7 +99,7 @@ impl<B: Body> Discipline<B> for Pie<B> {
     backed_by_fifo!();
 
     /// Sections 4.1 and 4.4.
-    fn admit(&mut self, arrival: &mut Info, context: &mut Context) -> bool {
+    fn admit(&mut self, arrival: &mut Info, _room: u64, context: &mut Context) -> bool {
         self.catch_up(context.now);
         let calm = self.old_delay < self.params.target / 2;
         if self.probability == 0.0 && calm && self.delay < self.params.target / 2 {

@@ -63,7 +63,7 @@ impl<B> Red<B> {
 impl<B: Body> Discipline<B> for Red<B> {
     backed_by_fifo!();
 
-    fn admit(&mut self, arrival: &mut Info, context: &mut Context) -> bool {
+    fn admit(&mut self, arrival: &mut Info, room: u64, context: &mut Context) -> bool {
         let (backlog, limit, weight) = (self.queue.backlog(), context.link.buffer, self.params.weight.0);
         if backlog.packets == 0 {
             // An idle link counts as having sampled an empty queue for each packet that it could have sent.
@@ -71,7 +71,7 @@ impl<B: Body> Discipline<B> for Red<B> {
                 context.link.capacity.mean().map_or(0.0, |rate| rate.bytes_in(context.now - self.last_active));
             self.average *= (1.0 - weight).powf(could_send / FULL_PACKET as f64);
         } else {
-            let fill = limit.measure(backlog.packets, backlog.bytes) as f64 / limit.amount().max(1) as f64;
+            let fill = limit.measure(backlog.packets, backlog.bytes) as f64 / room.max(1) as f64;
             self.average += weight * (fill - self.average);
         }
         self.last_active = context.now;
