@@ -1,5 +1,6 @@
 //! The earliest of many deadlines, each of which may move at any time.
 
+use crate::cache::prefetch;
 use crate::units::Time;
 
 /// A tournament tree: the leaves are the slots' deadlines, and each inner node holds the earlier of its children.
@@ -26,6 +27,12 @@ impl Agenda {
     #[inline]
     pub fn deadline(&self, slot: usize) -> Time {
         self.nodes.get(self.nodes.len() / 2 + slot).map_or(Time::NEVER, |leaf| Time((leaf >> 64) as u64))
+    }
+
+    /// The lowest levels above a slot, which few other slots share.
+    #[inline]
+    pub fn prefetch(&self, slot: usize) {
+        (0..4).filter_map(|level| self.nodes.get((self.nodes.len() / 2 + slot) >> level)).for_each(prefetch);
     }
 
     #[inline]

@@ -3,6 +3,7 @@
 #![doc(hidden)]
 
 pub mod agenda;
+pub mod cache;
 pub mod cli;
 pub mod config;
 pub mod congestion;

@@ -112,6 +112,13 @@ impl<B: Body> Fabric<B> {
         self.agenda.earliest().0
     }
 
+    /// A guess at the packet that will be next to finish a route, or one that ends as it does.
+    #[inline]
+    pub fn upcoming(&self, route: usize) -> Option<&Packet<B>> {
+        let on_last_link = self.routes[route].links.last().and_then(|&link| self.links[link].first_in_flight());
+        on_last_link.or(self.access[route].first())
+    }
+
     pub fn reconfigure(&mut self, now: Time, link: usize, config: LinkConfig) {
         self.links[link].reconfigure(now, config);
         self.agenda.set(link, self.links[link].deadline());

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use super::{Packet, Timed};
+use crate::cache::prefetch_after;
 use crate::units::Time;
 
 pub struct DelayLine<B> {
@@ -24,7 +25,7 @@ impl<B> DelayLine<B> {
     #[inline(always)]
     pub fn push(&mut self, exit: Time, packet: Packet<B>) {
         self.segments += u64::from(packet.info.segments);
-        let time = self.ordered.back().map_or(exit, |last| last.time.max(exit));
+        let time = self.ordered.back().inspect(|last| prefetch_after(*last)).map_or(exit, |last| last.time.max(exit));
         self.ordered.push_back(Timed { time, packet });
     }
 
@@ -55,7 +56,14 @@ impl<B> DelayLine<B> {
             self.merge_overtaker(now);
         }
         self.segments -= u64::from(self.ordered.front().filter(|first| first.time <= now)?.packet.info.segments);
+        self.ordered.front().inspect(|first| prefetch_after(*first));
         self.ordered.pop_front()
+    }
+
+    /// The next to leave, unless another overtakes it.
+    #[inline]
+    pub fn first(&self) -> Option<&Packet<B>> {
+        self.ordered.front().map(|item| &item.packet)
     }
 
     /// Moves the first overtaker to the front of the line, if it is due and ahead of all there.

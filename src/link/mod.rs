@@ -124,6 +124,11 @@ impl<B: Body> Link<B> {
         in_flight
     }
 
+    #[inline]
+    pub fn first_in_flight(&self) -> Option<&Packet<B>> {
+        self.line.first()
+    }
+
     pub fn least_delay(&self) -> Span {
         if self.config.jitter.is_zero() { self.config.delay } else { Span::ZERO }
     }

@@ -100,6 +100,18 @@ impl Flow {
         self.receiver.flush(reply);
     }
 
+    #[inline]
+    pub fn prefetch_sender(&self) {
+        if let Source::Reliable(sender) = &self.source {
+            sender.prefetch();
+        }
+    }
+
+    #[inline]
+    pub fn prefetch_receiver(&self) {
+        self.receiver.prefetch();
+    }
+
     pub fn take_sample(&mut self, now: Time) -> FlowSample {
         let bytes = self.receiver.received() - std::mem::replace(&mut self.reported, self.receiver.received());
         let stats = match &mut self.source {

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use super::capture::Captures;
 use crate::agenda::Agenda;
+use crate::cache::prefetch;
 use crate::fabric::{Fabric, FabricSample};
 use crate::link::{Body, Packet, Timed};
 use crate::random::{Seed, mix};
@@ -14,6 +15,8 @@ use crate::wire::datagram::{ConnectionId, Datagram};
 use crate::wire::{FlowHash, Info, Kind, xcp};
 
 const EVENTS_BETWEEN_LOOKS: u32 = 1 << 18;
+/// More flows than this outgrow the cache, and waiting for memory would take most of the time.
+const CACHED_FLOWS: usize = 256;
 
 /// Headers alone: the payload of a simulated packet is never made.
 pub struct Carried {
@@ -23,7 +26,18 @@ pub struct Carried {
 
 impl Body for Carried {}
 
+#[derive(Clone, Copy, PartialEq)]
+enum End {
+    Sender,
+    Receiver,
+}
+
 impl Packet<Carried> {
+    #[inline]
+    fn bound_for(&self) -> End {
+        if self.route % 2 == 1 { End::Sender } else { End::Receiver }
+    }
+
     /// With the feedback that routers left in it.
     #[inline]
     pub fn datagram(&self) -> Datagram {
@@ -41,6 +55,8 @@ pub struct World<'a> {
     free_slots: Vec<usize>,
     /// Never later than the flows' own deadlines.
     timers: Agenda,
+    /// The flow that was last expected to have work soon.
+    foreseen: (usize, End),
     started: u64,
     retired: Vec<FlowSample>,
     seed: Seed,
@@ -69,6 +85,7 @@ impl<'a> World<'a> {
             flows: Vec::new(),
             free_slots: Vec::new(),
             timers: Agenda::default(),
+            foreseen: (0, End::Sender),
             started: 0,
             retired: Vec::new(),
             seed: Seed(scenario.seed).branch("ports", 0),
@@ -83,6 +100,11 @@ impl<'a> World<'a> {
             let mut now = timer.min(start);
             if let Some(item) = self.fabric.poll_packet(now.min(last), &mut self.captures) {
                 now = item.time;
+                if self.flows.len() > CACHED_FLOWS
+                    && let Some(next) = self.fabric.upcoming(item.packet.route.into())
+                {
+                    self.foresee(next.body.slot as usize, next.bound_for());
+                }
                 self.deliver(&item);
             } else if now > last {
                 break;
@@ -90,12 +112,30 @@ impl<'a> World<'a> {
                 self.start_flow(now);
             } else {
                 self.drive(slot, now, true);
+                if self.flows.len() > CACHED_FLOWS {
+                    self.foresee(self.timers.earliest().1, End::Sender);
+                }
             }
             if event == 0 {
                 watch(now).map_break(|()| now)?;
             }
         }
         ControlFlow::Continue(())
+    }
+
+    /// A flow is fetched in two steps, as the addresses of its lists are in the flow itself.
+    #[inline(never)]
+    fn foresee(&mut self, slot: usize, end: End) {
+        let (earlier, earlier_end) = std::mem::replace(&mut self.foreseen, (slot, end));
+        match (self.flows.get(earlier), earlier_end) {
+            (Some(Some(flow)), End::Sender) => flow.prefetch_sender(),
+            (Some(Some(flow)), End::Receiver) => flow.prefetch_receiver(),
+            _ => {}
+        }
+        self.flows.get(slot).into_iter().for_each(prefetch);
+        if end == End::Sender {
+            self.timers.prefetch(slot);
+        }
     }
 
     fn start_flow(&mut self, now: Time) {
@@ -114,7 +154,7 @@ impl<'a> World<'a> {
     fn deliver(&mut self, Timed { time: now, packet }: &Timed<Carried>) {
         let (slot, route, datagram) = (packet.body.slot as usize, usize::from(packet.route), &packet.datagram());
         let Some(flow) = self.flows[slot].as_mut().filter(|flow| flow.id == datagram.id) else { return };
-        if route % 2 == 1 {
+        if packet.bound_for() == End::Sender {
             flow.handle_at_sender(*now, datagram);
             return self.drive(slot, *now, false);
         }

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::rtt::Rtt;
+use crate::cache::prefetch;
 use crate::units::Time;
 use crate::wire::datagram::Ack;
 
@@ -41,6 +42,8 @@ pub struct Flight {
     holes: VecDeque<Sent>,
     /// The latest numbers to be given up. An acknowledgement of one shows that the path reorders.
     given_up: VecDeque<u64>,
+    /// No tolerance would cover a packet that came later than this.
+    remembered_until: Time,
     /// Zero until then, while three later packets also prove a loss.
     tolerance: u64,
     acknowledged_below: u64,
@@ -54,6 +57,12 @@ impl Flight {
 
     pub fn oldest(&self) -> Option<&Sent> {
         self.holes.front().or(self.ahead.front())
+    }
+
+    #[inline]
+    pub fn prefetch(&self) {
+        self.ahead.front().into_iter().for_each(prefetch);
+        self.ahead.back().into_iter().for_each(prefetch);
     }
 
     /// Returns the packet's number.
@@ -101,6 +110,9 @@ impl Flight {
 
     #[inline]
     pub fn poll_loss(&mut self, now: Time, rtt: &Rtt) -> Option<Sent> {
+        if now > self.remembered_until {
+            self.given_up.clear();
+        }
         if self.loss_deadline(rtt) > now {
             return None;
         }
@@ -109,6 +121,7 @@ impl Flight {
             self.given_up.pop_front();
         }
         self.given_up.push_back(lost.number);
+        self.remembered_until = now + rtt.loss_delay(MOST_TOLERANCE) * 2;
         Some(lost)
     }
 }

@@ -6,6 +6,7 @@ use std::ops::Range;
 use rangemap::RangeSet;
 
 use super::{Ring, Transmit};
+use crate::cache::prefetch;
 use crate::wire::datagram::{Ack, ConnectionId, Data, Datagram, Message};
 use crate::wire::{Dscp, Ecn, xcp};
 
@@ -76,6 +77,12 @@ impl Receiver {
     /// Distinct payload bytes, in order or not.
     pub fn received(&self) -> u64 {
         self.received
+    }
+
+    /// What the next packet will need from the heap.
+    #[inline]
+    pub fn prefetch(&self) {
+        self.numbers.iter().rev().take(Ack::RUNS).for_each(prefetch);
     }
 
     pub fn is_complete(&self) -> bool {

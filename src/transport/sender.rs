@@ -11,6 +11,7 @@ use super::pacer::Pacer;
 use super::rc3::LowLoop;
 use super::rtt::Rtt;
 use super::{SenderConfig, SenderStats, Transmit};
+use crate::cache::prefetch;
 use crate::congestion::{self, Controller, Departure, Idle, Start};
 use crate::units::{Bytes, Rate, Span, Time};
 use crate::wire::datagram::{Ack, ConnectionId, Data, Datagram, Message, Reason};
@@ -127,6 +128,13 @@ impl Sender {
     /// The datagram that ends the connection.
     pub fn close(&self, reason: Reason) -> Transmit {
         self.control(Message::Close(reason))
+    }
+
+    /// What the next acknowledgement will need from the heap.
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch(&*self.controller);
+        self.flight.prefetch();
     }
 
     pub fn take_stats(&mut self, now: Time) -> SenderStats {

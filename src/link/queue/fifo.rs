@@ -1,6 +1,7 @@
 use std::collections::VecDeque;
 
 use super::{Backlog, Context, Discipline};
+use crate::cache::prefetch_after;
 use crate::link::{Body, Timed};
 
 /// Drop-tail, and the store that the other disciplines build on.
@@ -18,6 +19,7 @@ impl<B> Default for Fifo<B> {
 impl<B> Fifo<B> {
     #[inline]
     pub fn pop_oldest(&mut self) -> Option<Timed<B>> {
+        self.items.front().inspect(|first| prefetch_after(*first));
         self.items.pop_front().inspect(|item| self.backlog.remove(&item.packet.info))
     }
 
@@ -30,7 +32,7 @@ impl<B: Body> Discipline<B> for Fifo<B> {
     #[inline]
     fn push(&mut self, item: Timed<B>) {
         self.backlog.add(&item.packet.info);
-        self.items.push_back(item);
+        prefetch_after(self.items.push_back_mut(item));
     }
 
     fn pop(&mut self, _: &mut Context) -> Option<Timed<B>> {
