@@ -1,7 +1,7 @@
 use std::fs;
 use std::process::{Child, Command, ExitStatus, Stdio};
 
-use nix::sys::signal::{Signal, kill};
+use nix::sys::signal::{Signal, kill, killpg};
 use nix::unistd::Pid;
 use tempfile::NamedTempFile;
 
@@ -89,6 +89,10 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
+        if self.child.try_wait().unwrap().is_none() {
+            // `timeout` leads a group of its own, and cannot pass this signal on to its command.
+            let _ = killpg(Pid::from_raw(self.id() as i32), Signal::SIGKILL);
+        }
         self.signal(Signal::SIGKILL);
         self.wait();
     }
