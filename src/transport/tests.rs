@@ -89,6 +89,24 @@ fn a_receiver_ignores_other_ids_and_bytes_beyond_its_window_or_the_end() {
     assert_eq!([send(ID, 20, true), send(ID, 70, true), send(ID, 80, false)], [0, 1, 0]);
 }
 
+#[test]
+fn a_long_pause_restarts_the_window_and_a_short_one_does_not() {
+    for (pause, expected) in [(100, 20), (300, 10)] {
+        let config = SenderConfig::new(Algorithm::Reno(reno::Params::default()), Rate::mbit(1000));
+        let (mut sender, mut receiver) =
+            (Sender::new(Time::ZERO, ID, config.into(), Span::millis(1)), Receiver::new(ID, None));
+        let mut round = |millis: u64, packets: u64| {
+            let now = Time::at(Span::millis(millis));
+            sender.offer(Bytes(packets * Framing::ETHERNET.payload()), false);
+            let sent: Vec<_> = std::iter::from_fn(|| sender.poll_transmit(now)).collect();
+            let acks = sent.iter().flat_map(|transmit| answer(&mut receiver, &transmit.datagram, &[]));
+            acks.for_each(|ack| sender.handle_datagram(now + Span::millis(10), &ack));
+            sent.len()
+        };
+        assert_eq!([round(0, 0), round(10, 10), round(20 + pause, 100)], [1, 10, expected]);
+    }
+}
+
 #[derive(Clone, Debug)]
 struct Path {
     loss: f64,
