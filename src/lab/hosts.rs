@@ -13,7 +13,7 @@ use crate::agenda::Agenda;
 use crate::error::{Context, Result};
 use crate::host::{Batch, Inbox};
 use crate::results::{Health, Role, Sample, ThreadLoad};
-use crate::scenario::{FlowPlan, FlowSample, Group, Scenario, Schedule, Traffic};
+use crate::scenario::{End, FlowPlan, FlowSample, Group, Scenario, Schedule, Traffic};
 use crate::sys::{self, Clock, CpuTimes, Poller, Waker};
 use crate::units::{Rate, Time};
 use crate::wire::datagram::ConnectionId;
@@ -21,14 +21,8 @@ use crate::wire::datagram::ConnectionId;
 const WAKER_TOKEN: u64 = u64::MAX;
 const TIMERS_A_TURN: usize = 64;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum End {
-    Sender,
-    Receiver,
-}
-
 impl End {
-    pub fn token(self, slot: usize) -> u64 {
+    pub(super) fn token(self, slot: usize) -> u64 {
         2 * slot as u64 + self as u64
     }
 }

@@ -5,9 +5,9 @@ use std::net::SocketAddr;
 
 use socket2::Socket;
 
-use super::hosts::{End, Tools};
+use super::hosts::Tools;
 use super::network::Pair;
-use crate::scenario::{FlowPlan, FlowSample};
+use crate::scenario::{End, FlowPlan, FlowSample};
 use crate::sys::tcp;
 use crate::transport::{Framing, SenderStats};
 use crate::units::{Bytes, Time};

@@ -2,9 +2,9 @@
 
 use std::io;
 
-use super::hosts::{End, Tools};
+use super::hosts::Tools;
 use super::network::{Host, Pair};
-use crate::scenario::{Flow, FlowPlan, FlowSample, Group, Traffic};
+use crate::scenario::{End, Flow, FlowPlan, FlowSample, Group, Traffic};
 use crate::sys::UdpPort;
 use crate::units::{Span, Time};
 use crate::wire::datagram::ConnectionId;

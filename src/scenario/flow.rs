@@ -5,6 +5,12 @@ use crate::transport::{Arrival, Flood, Framing, Receiver, Sender, SenderStats, T
 use crate::units::{Bytes, Rate, Span, Time};
 use crate::wire::datagram::{ConnectionId, Datagram};
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum End {
+    Sender,
+    Receiver,
+}
+
 /// What a flow did since its last sample.
 #[derive(Clone, Copy, Debug)]
 pub struct FlowSample {
@@ -101,15 +107,12 @@ impl Flow {
     }
 
     #[inline]
-    pub fn prefetch_sender(&self) {
-        if let Source::Reliable(sender) = &self.source {
-            sender.prefetch();
+    pub fn prefetch(&self, end: End) {
+        match (end, &self.source) {
+            (End::Receiver, _) => self.receiver.prefetch(),
+            (End::Sender, Source::Reliable(sender)) => sender.prefetch(),
+            (End::Sender, Source::Flood(_)) => {}
         }
-    }
-
-    #[inline]
-    pub fn prefetch_receiver(&self) {
-        self.receiver.prefetch();
     }
 
     pub fn take_sample(&mut self, now: Time) -> FlowSample {

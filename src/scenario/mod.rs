@@ -12,7 +12,7 @@ mod timeline;
 
 use std::path::Path;
 
-pub use flow::{Flow, FlowSample};
+pub use flow::{End, Flow, FlowSample};
 pub use group::{Group, Starts, Traffic, algorithm};
 pub use links::{Duplex, Event};
 pub use schedule::{FlowId, FlowPlan, Schedule};

@@ -8,7 +8,7 @@ use crate::cache::prefetch;
 use crate::fabric::{Fabric, FabricSample};
 use crate::link::{Body, Packet, Timed};
 use crate::random::{Seed, mix};
-use crate::scenario::{Flow, FlowSample, Scenario, Schedule};
+use crate::scenario::{End, Flow, FlowSample, Scenario, Schedule};
 use crate::transport::{Arrival, Framing, Transmit};
 use crate::units::{Span, Time};
 use crate::wire::datagram::{ConnectionId, Datagram};
@@ -25,12 +25,6 @@ pub struct Carried {
 }
 
 impl Body for Carried {}
-
-#[derive(Clone, Copy, PartialEq)]
-enum End {
-    Sender,
-    Receiver,
-}
 
 impl Packet<Carried> {
     #[inline]
@@ -127,10 +121,8 @@ impl<'a> World<'a> {
     #[inline(never)]
     fn foresee(&mut self, slot: usize, end: End) {
         let (earlier, earlier_end) = std::mem::replace(&mut self.foreseen, (slot, end));
-        match (self.flows.get(earlier), earlier_end) {
-            (Some(Some(flow)), End::Sender) => flow.prefetch_sender(),
-            (Some(Some(flow)), End::Receiver) => flow.prefetch_receiver(),
-            _ => {}
+        if let Some(Some(flow)) = self.flows.get(earlier) {
+            flow.prefetch(earlier_end);
         }
         self.flows.get(slot).into_iter().for_each(prefetch);
         if end == End::Sender {
