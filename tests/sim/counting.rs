@@ -27,6 +27,14 @@ fn bloom_is_within_five_percent_at_any_rates() {
 }
 
 #[test]
+fn bloom_does_not_take_a_stream_of_short_flows_for_a_crowd() {
+    let text = "{duration: 4s, warmup: 1.2s, links: [{rate: 100mbit}], flows: [{cc: reno, rtt: 40ms, size: 3kB, arrivals: 200/s}]}";
+    // By Little's law, 200 a second for 60 ms.
+    let (alive, counted) = (12.0, simulate(text, "").summary.links[0].flow_estimate.unwrap().tcp);
+    assert!((1.0..=alive).contains(&counted), "{counted}");
+}
+
+#[test]
 fn zombie_is_within_fifteen_percent_of_equal_flows_sampled_or_not() {
     for (count, sample) in [1, 3, 10, 30, 100].into_iter().flat_map(|count| [(count, "100%"), (count, "50%")]) {
         assert!(

@@ -25,6 +25,7 @@ pub struct Bloom {
     lasting: u64,
     previous_seen: u64,
     previous_count: u64,
+    previous_was_first: bool,
 }
 
 impl Bloom {
@@ -45,6 +46,7 @@ impl Bloom {
             lasting: 0,
             previous_seen: 0,
             previous_count: 0,
+            previous_was_first: false,
         }
     }
 
@@ -77,8 +79,14 @@ impl FlowCounter for Bloom {
 
     fn estimate(&mut self, now: Time) -> f64 {
         let open = now - self.opened;
-        if open >= self.window && (self.packets >= self.seen * PACKETS_A_FLOW || open >= self.window * STRETCH) {
-            (self.previous_count, self.previous_seen) = (self.count(), self.seen);
+        if open >= self.window && std::mem::take(&mut self.previous_was_first) {
+            self.previous_count = 0;
+        }
+        // A first window cannot tell short flows from lasting ones, so neither it nor its count is kept for long.
+        let is_first = self.only_lasting && self.previous_seen == 0;
+        let has_enough = is_first || self.packets >= self.seen * PACKETS_A_FLOW || open >= self.window * STRETCH;
+        if open >= self.window && has_enough {
+            (self.previous_count, self.previous_seen, self.previous_was_first) = (self.count(), self.seen, is_first);
             std::mem::swap(&mut self.current, &mut self.previous);
             self.current.fill(0);
             (self.opened, self.packets, self.recent, self.seen, self.lasting) = (now, 0, [None; _], 0, 0);
