@@ -32,7 +32,7 @@ fn within<T>(node: &Node, result: Result<T>) -> Result<T> {
 pub fn suggestion(word: &str, choices: &[impl AsRef<str>]) -> String {
     let (word, choices): (_, Vec<&str>) = (word.to_lowercase(), choices.iter().map(AsRef::as_ref).collect());
     let nearest = choices.iter().map(|choice| (strsim::damerau_levenshtein(&word, choice), choice)).min();
-    match nearest.filter(|(distance, _)| *distance <= (word.len() / 3).max(1)) {
+    match nearest.filter(|(distance, _)| *distance <= (word.chars().count() / 3).max(1)) {
         Some((_, choice)) => format!("did you mean `{choice}`?"),
         None => format!("use one of: {}", choices.join(", ")),
     }

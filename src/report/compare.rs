@@ -10,7 +10,10 @@ use super::tables::{self, Grid};
 use super::words::{number, or_dash};
 use crate::results::{Column, Results, Scope, Summary, spreadsheet_text};
 
-const MOST_SHOWN: usize = 14;
+const MOST_SHOWN: usize = 15;
+/// Measures that fit side by side.
+const ON_A_PAGE: usize = 5;
+const ON_A_TERMINAL: usize = 3;
 
 #[derive(Clone, PartialEq)]
 struct Measure {
@@ -132,8 +135,7 @@ impl Comparison {
         warnings
     }
 
-    fn grid(&self, most: usize) -> Grid {
-        let measures: Vec<_> = self.measures().into_iter().take(most).collect();
+    fn grid(&self, measures: &[&Measure]) -> Grid {
         let cell = |case: &Case, measure: &Measure| {
             or_dash(case.estimate(measure), |Estimate { mean, margin }| {
                 let mean = number(mean * measure.scale);
@@ -162,7 +164,8 @@ impl Comparison {
     }
 
     pub fn text(&self) -> String {
-        tables::warnings_text(&self.warnings()).chain([self.grid(3).text()]).collect::<Vec<_>>().join("\n\n")
+        let first = self.measures().chunks(ON_A_TERMINAL).next().map(|measures| self.grid(measures).text());
+        tables::warnings_text(&self.warnings()).chain(first).collect::<Vec<_>>().join("\n\n")
     }
 
     pub fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
@@ -225,12 +228,9 @@ impl Comparison {
             ""
         };
         page.verdict(&self.warnings(), &format!("{count} runs in {} cases.{spread}", self.cases.len()));
-        page.grid(&self.grid(MOST_SHOWN));
-        let by_case = self
-            .measures()
-            .into_iter()
-            .take(if runs.is_empty() { MOST_SHOWN } else { 0 })
-            .map(|measure| self.chart(measure));
+        let shown: Vec<_> = self.measures().into_iter().take(MOST_SHOWN).collect();
+        shown.chunks(ON_A_PAGE).for_each(|measures| page.grid(&self.grid(measures)));
+        let by_case = shown.iter().filter(|_| runs.is_empty()).map(|measure| self.chart(measure));
         by_case.chain(over_time(runs)).filter(Chart::shows_something).for_each(|chart| page.chart(&chart));
         page.finish()
     }

@@ -10,6 +10,8 @@ use crate::results::{Column, Results, Row, Scope, Summary};
 /// A group with more flows is drawn as its median and its spread.
 const MOST_LINES: usize = 10;
 const MOST_POINTS: usize = 600;
+/// Each of many flows sends a few packets in an interval, so their rates are averaged into about this many points.
+const POINTS_OF_A_CROWD: f64 = 50.0;
 const MOST_MARKS: usize = 12;
 const MOST_LINKS: usize = 3;
 
@@ -19,6 +21,13 @@ fn thinned(points: &[(f64, f64)]) -> Points {
         (chunk[chunk.len() - 1].0, chunk.iter().map(|(_, y)| y).sum::<f64>() / chunk.len() as f64)
     };
     points.chunks(points.len().div_ceil(MOST_POINTS).max(1)).map(mean).collect()
+}
+
+/// The means over stretches of `seconds`, which are the same for all lines.
+fn averaged(points: &[(f64, f64)], seconds: f64) -> Points {
+    let end = |point: &(f64, f64)| (point.0 / seconds - 1e-6).ceil() * seconds;
+    let mean = |chunk: &[(f64, f64)]| (end(&chunk[0]), chunk.iter().map(|(_, y)| y).sum::<f64>() / chunk.len() as f64);
+    points.chunk_by(|a, b| end(a) == end(b)).map(mean).collect()
 }
 
 /// The rows of a time series, by what they are about.
@@ -62,7 +71,7 @@ impl<'a> Index<'a> {
         let is_own = |&&(scope, name): &&(u8, &str)| {
             scope == Scope::Flow as u8 && name.rsplit_once('/').is_some_and(|(own, _)| own == group)
         };
-        let flows: Vec<Points> =
+        let mut flows: Vec<Points> =
             self.0.keys().filter(is_own).map(|(_, name)| self.points(Scope::Flow, name, column, scale)).collect();
         if flows.is_empty() {
             let label = format!("{group} ({})", if column == Column::Goodput { "all flows together" } else { "mean" });
@@ -74,6 +83,11 @@ impl<'a> Index<'a> {
                 lines: flows.iter().map(|flow| thinned(flow)).collect(),
                 spread: Vec::new(),
             };
+        }
+        if column == Column::Goodput {
+            let times = || flows.iter().flatten().map(|point| point.0);
+            let span = times().fold(0.0, f64::max) - times().fold(f64::MAX, f64::min);
+            flows = flows.iter().map(|flow| averaged(flow, span.max(1e-3) / POINTS_OF_A_CROWD)).collect();
         }
         let mut moments = BTreeMap::<u64, Vec<f64>>::new();
         flows.iter().flatten().for_each(|&(time, value)| moments.entry(time.to_bits()).or_default().push(value));
@@ -199,18 +213,14 @@ pub fn of_run(results: &Results) -> Vec<Chart> {
         .filter(|_| summary.phases.len() <= MOST_MARKS)
         .collect();
     let note = format!(
-        "Payload that reached each receiver.{}",
+        "IP bytes that reached each group's receiving host.{}",
         if marks.is_empty() { "" } else { " Upright lines mark the phases." }
     );
-    let mut charts = vec![
-        over_time("Throughput by flow", &note, "Mbit/s", by_flow(Column::Goodput, 1e-6)),
-        over_time(
-            "Throughput by group",
-            "IP bytes that reached each group's receiving host.",
-            "Mbit/s",
-            by_group.collect(),
-        ),
-    ];
+    let mut charts = vec![over_time("Throughput by group", &note, "Mbit/s", by_group.collect())];
+    if results.series.rows.iter().any(|row| row.scope == Scope::Flow) {
+        let note = "Payload that reached each receiver.";
+        charts.push(over_time("Throughput by flow", note, "Mbit/s", by_flow(Column::Goodput, 1e-6)));
+    }
     let mut links: Vec<_> = summary.links.iter().map(|link| (link.name.clone(), link)).collect();
     links.extend(
         summary
@@ -226,7 +236,7 @@ pub fn of_run(results: &Results) -> Vec<Chart> {
     charts.push(over_time("Congestion windows", "", "packets", by_flow(Column::Window, 1.0)));
     charts.push(over_time("Round-trip times", "", "ms", by_flow(Column::Rtt, 1.0)));
     charts.iter_mut().for_each(|chart| chart.marks.clone_from(&marks));
-    charts.push(completion_times([("", summary)].into_iter()));
+    charts.insert(0, completion_times([("", summary)].into_iter()));
     charts.retain(Chart::shows_something);
     charts
 }
