@@ -86,8 +86,10 @@ impl<'a> Index<'a> {
         }
         if column == Column::Goodput {
             let times = || flows.iter().flatten().map(|point| point.0);
-            let span = times().fold(0.0, f64::max) - times().fold(f64::MAX, f64::min);
-            flows = flows.iter().map(|flow| averaged(flow, span.max(1e-3) / POINTS_OF_A_CROWD)).collect();
+            let (first, last) = (times().fold(f64::MAX, f64::min), times().fold(1e-3, f64::max));
+            // The last stretch ends with the run.
+            let stretches = (POINTS_OF_A_CROWD * last / (last - first).max(1e-3)).round();
+            flows = flows.iter().map(|flow| averaged(flow, last / stretches)).collect();
         }
         let mut moments = BTreeMap::<u64, Vec<f64>>::new();
         flows.iter().flatten().for_each(|&(time, value)| moments.entry(time.to_bits()).or_default().push(value));
