@@ -7,17 +7,12 @@ mod lab;
 mod router;
 mod shell;
 mod transfer;
+mod turn;
 mod watching;
 
 use serde_json::Value;
 
-/// Ends the test early if it cannot run here.
-macro_rules! take_turn {
-    ($($program:literal),*) => {
-        let Some(_turn) = dataplane_tests::take_turn(&[$($program),*]) else { return };
-    };
-}
-use take_turn;
+use self::turn::in_turn;
 
 /// `path` is as in `links/0/utilization`.
 #[track_caller]
