@@ -9,7 +9,7 @@ use clap::Args;
 use super::CaptureArgs;
 use crate::config::{Node, Override};
 use crate::error::Result;
-use crate::scenario::Scenario;
+use crate::scenario::{ONE_WAY_KEYS, Scenario};
 use crate::units::Span;
 
 const SCENARIO: &str = "{links: [{name: link}], flows: [{name: shell, client: sh}]}";
@@ -73,7 +73,7 @@ pub fn run(args: &ShellArgs) -> Result<u8> {
         // The way back inherits all other keys.
         let is_one_way = match change.path.to_lowercase().split('.').next() {
             Some("trace") => !has_own_way_back,
-            key => matches!(key, Some("loss" | "jitter" | "reorder")),
+            key => key.is_some_and(|key| ONE_WAY_KEYS.contains(&key)),
         };
         for way in ["reverse.", ""].into_iter().skip(usize::from(!is_one_way)) {
             root.apply(&Override { path: format!("links.0.{way}{}", change.path), ..change.clone() })?;

@@ -55,8 +55,9 @@ impl<B> DelayLine<B> {
         if !self.overtaking.is_empty() {
             self.merge_overtaker(now);
         }
-        self.segments -= u64::from(self.ordered.front().filter(|first| first.time <= now)?.packet.info.segments);
-        self.ordered.front().inspect(|first| prefetch_after(*first));
+        let first = self.ordered.front().filter(|first| first.time <= now)?;
+        prefetch_after(first);
+        self.segments -= u64::from(first.packet.info.segments);
         self.ordered.pop_front()
     }
 

@@ -15,19 +15,20 @@ const POINTS_OF_A_CROWD: f64 = 50.0;
 const MOST_MARKS: usize = 12;
 const MOST_LINKS: usize = 3;
 
+fn mean_y(points: &[(f64, f64)]) -> f64 {
+    points.iter().map(|(_, y)| y).sum::<f64>() / points.len() as f64
+}
+
 /// Averages neighbours until the line is no finer than the picture.
 fn thinned(points: &[(f64, f64)]) -> Points {
-    let mean = |chunk: &[(f64, f64)]| {
-        (chunk[chunk.len() - 1].0, chunk.iter().map(|(_, y)| y).sum::<f64>() / chunk.len() as f64)
-    };
+    let mean = |chunk: &[(f64, f64)]| (chunk[chunk.len() - 1].0, mean_y(chunk));
     points.chunks(points.len().div_ceil(MOST_POINTS).max(1)).map(mean).collect()
 }
 
 /// The means over stretches of `seconds`, which are the same for all lines.
 fn averaged(points: &[(f64, f64)], seconds: f64) -> Points {
     let end = |point: &(f64, f64)| (point.0 / seconds - 1e-6).ceil() * seconds;
-    let mean = |chunk: &[(f64, f64)]| (end(&chunk[0]), chunk.iter().map(|(_, y)| y).sum::<f64>() / chunk.len() as f64);
-    points.chunk_by(|a, b| end(a) == end(b)).map(mean).collect()
+    points.chunk_by(|a, b| end(a) == end(b)).map(|chunk| (end(&chunk[0]), mean_y(chunk))).collect()
 }
 
 /// The rows of a time series, by what they are about.

@@ -10,7 +10,7 @@ use crate::units::{Span, Time};
 
 const MOST_LINKS: usize = 100;
 /// What the way back does not take over.
-const ONE_WAY_KEYS: [&str; 4] = ["trace", "loss", "jitter", "reorder"];
+pub const ONE_WAY_KEYS: [&str; 4] = ["trace", "loss", "jitter", "reorder"];
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Duplex {

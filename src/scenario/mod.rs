@@ -14,7 +14,7 @@ use std::path::Path;
 
 pub use flow::{End, Flow, FlowSample};
 pub use group::{Group, Starts, Traffic, algorithm};
-pub use links::{Duplex, Event};
+pub use links::{Duplex, Event, ONE_WAY_KEYS};
 pub use schedule::{FlowId, FlowPlan, Schedule};
 pub use spec::ScenarioSpec;
 pub use timeline::Phase;

@@ -34,7 +34,7 @@ pub struct Controller {
 
 /// X and RTT are taken on trust, but only as far as the longest interval.
 fn bounded(config: &XcpConfig, time: Ticks) -> f64 {
-    time.as_secs().min(config.max_interval.0 as f64 * 1e-9)
+    time.as_secs().min(config.max_interval.as_secs())
 }
 
 impl Controller {
