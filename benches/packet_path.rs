@@ -14,14 +14,20 @@ use weir::wire::{Dscp, FlowKey, Frame, Mac, Offload, Run, build};
 const SEGMENT: u16 = 1448;
 
 fn tcp_frame(segments: u16) -> Vec<u8> {
-    let key =
-        FlowKey { protocol: build::TCP, source: ([198, 18, 0, 1], 1).into(), destination: ([198, 18, 0, 2], 2).into() };
+    let key = FlowKey {
+        protocol: build::TCP,
+        source: ([198, 18, 0, 1], 1).into(),
+        destination: ([198, 18, 0, 2], 2).into(),
+    };
     let offload = Offload {
         checksum: Some((34, 16)),
         segmentation: if segments > 1 { Offload::TCP4 } else { 0 },
         segment_size: SEGMENT,
     };
-    let (mut bytes, body) = (offload.to_bytes().to_vec(), 32 + usize::from(segments * SEGMENT));
+    let (mut bytes, body) = (
+        offload.to_bytes().to_vec(),
+        32 + usize::from(segments * SEGMENT),
+    );
     build::ip_headers(&mut bytes, [Mac::default(); 2], &key, 0, body);
     bytes.resize(bytes.len() + body, 0x80);
     bytes
@@ -36,32 +42,61 @@ fn wire(criterion: &mut Criterion) {
     criterion.bench_function("cut headers", |bencher| {
         bencher.iter(|| {
             out.clear();
-            frame.write_headers(black_box(&Run { segments: 3..11, ecn: Default::default() }), &mut out)
+            frame.write_headers(
+                black_box(&Run {
+                    segments: 3..11,
+                    ecn: Default::default(),
+                }),
+                &mut out,
+            )
         })
     });
 }
 
 fn link(criterion: &mut Criterion) {
-    let plain =
-        LinkConfig { capacity: Capacity::Rate(Rate::mbit(12_000)), delay: Span::micros(500), ..LinkConfig::default() };
-    let full =
-        LinkConfig { xcp: Some(XcpConfig::default()), priorities: [1, 2, 3, 4].map(Dscp).into(), ..plain.clone() };
-    let fair = LinkConfig { queue: QueueConfig::FqCodel(FqCodelParams::default()), ..full.clone() };
+    let plain = LinkConfig {
+        capacity: Capacity::Rate(Rate::mbit(12_000)),
+        delay: Span::micros(500),
+        ..LinkConfig::default()
+    };
+    let full = LinkConfig {
+        xcp: Some(XcpConfig::default()),
+        priorities: [1, 2, 3, 4].map(Dscp).into(),
+        ..plain.clone()
+    };
+    let fair = LinkConfig {
+        queue: QueueConfig::FqCodel(FqCodelParams::default()),
+        ..full.clone()
+    };
     let mut group = criterion.benchmark_group("link");
     for (name, config) in [("plain", plain), ("xcp", full), ("fq_codel", fair)] {
         for segments in [1, 45] {
-            let (bytes, mut link, mut now) = (tcp_frame(segments), Link::new(config.clone(), Seed(1)), Time::ZERO);
-            let (info, stored) = (Frame::parse_with_offload(&bytes).unwrap().info(), Stored::copy_of(&bytes).unwrap());
-            group.throughput(Throughput::Elements(segments.into())).bench_function(
-                format!("{name}, {segments} a frame"),
-                |bencher| {
+            let (bytes, mut link, mut now) = (
+                tcp_frame(segments),
+                Link::new(config.clone(), Seed(1)),
+                Time::ZERO,
+            );
+            let (info, stored) = (
+                Frame::parse_with_offload(&bytes).unwrap().info(),
+                Stored::copy_of(&bytes).unwrap(),
+            );
+            group
+                .throughput(Throughput::Elements(segments.into()))
+                .bench_function(format!("{name}, {segments} a frame"), |bencher| {
                     bencher.iter(|| {
                         now += Span::micros(segments.into());
-                        link.handle_packet(now, Packet { info, route: 0, hop: 0, body: stored.share(0) });
+                        link.handle_packet(
+                            now,
+                            Packet {
+                                info,
+                                route: 0,
+                                hop: 0,
+                                body: stored.share(0),
+                            },
+                        );
                         std::iter::from_fn(|| link.poll_packet(now)).count()
                     })
-                },
-            );
+                });
         }
     }
 }

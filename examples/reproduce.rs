@@ -12,9 +12,18 @@ use papers::{Claim, cohabitation, ns2, rc3, response};
 
 fn table(title: &str, claims: &[Claim]) -> bool {
     println!("\n## {title}\n\n| figure | published | weir | holds |\n|---|--:|--:|---|");
-    for claim @ Claim { what, published, measured, .. } in claims {
+    for claim @ Claim {
+        what,
+        published,
+        measured,
+        ..
+    } in claims
+    {
         let decimals = if *published >= 30.0 { 1 } else { 3 };
-        println!("| {what} | {published} | {measured:.decimals$} | {} |", if claim.holds() { "yes" } else { "**no**" });
+        println!(
+            "| {what} | {published} | {measured:.decimals$} | {} |",
+            if claim.holds() { "yes" } else { "**no**" }
+        );
     }
     claims.iter().all(Claim::holds)
 }
@@ -25,18 +34,34 @@ fn limiters() {
     println!(
         "| RTT | seconds | TCP flows | fair | published | pdrop | pdrop, half sampled | weighted |\n|---|---|--:|--:|--:|--:|--:|--:|"
     );
-    for (rtt, published) in [(20, ["-", "300", "250", "-"]), (100, ["-", "-", "100", "-"])] {
-        let runs = [("cohabitation-fig3", ""), ("cohabitation-fig4", ""), ("cohabitation-fig3", "links.0.xcp=true")];
+    for (rtt, published) in [
+        (20, ["-", "300", "250", "-"]),
+        (100, ["-", "-", "100", "-"]),
+    ] {
+        let runs = [
+            ("cohabitation-fig3", ""),
+            ("cohabitation-fig4", ""),
+            ("cohabitation-fig3", "links.0.xcp=true"),
+        ];
         let runs = std::thread::scope(|scope| {
-            runs.map(|(name, change)| scope.spawn(move || run::demo(name, &format!("flows.*.rtt={rtt}ms; {change}"))))
-                .map(|thread| thread.join().unwrap())
+            runs.map(|(name, change)| {
+                scope.spawn(move || run::demo(name, &format!("flows.*.rtt={rtt}ms; {change}")))
+            })
+            .map(|thread| thread.join().unwrap())
         });
-        for ((times, flows), published) in
-            [((20.0, 30.0), 1.0), ((30.0, 50.0), 2.0), ((60.0, 70.0), 3.0), ((70.0, 110.0), 3.0)]
-                .into_iter()
-                .zip(published)
+        for ((times, flows), published) in [
+            ((20.0, 30.0), 1.0),
+            ((30.0, 50.0), 2.0),
+            ((60.0, 70.0), 3.0),
+            ((70.0, 110.0), 3.0),
+        ]
+        .into_iter()
+        .zip(published)
         {
-            let rates = runs.each_ref().map(|results| format!("{:.0}", mean_rate(results, "tcp", times))).join(" | ");
+            let rates = runs
+                .each_ref()
+                .map(|results| format!("{:.0}", mean_rate(results, "tcp", times)))
+                .join(" | ");
             println!(
                 "| {rtt} ms | {} to {} | {flows} | {:.0} | {published} | {rates} |",
                 times.0,
@@ -53,9 +78,19 @@ fn main() -> ExitCode {
         table("LTCP draft, response function", &response::ltcp()),
         table("Reno and YeAH against ns-2", &ns2::tcp()),
         table("XCP against ns-2", &ns2::xcp()),
-        table("RC3", &rc3::idle_path().into_iter().chain(rc3::under_load()).collect::<Vec<_>>()),
+        table(
+            "RC3",
+            &rc3::idle_path()
+                .into_iter()
+                .chain(rc3::under_load())
+                .collect::<Vec<_>>(),
+        ),
         table("Cohabitation, Figure 2", &cohabitation::starvation()),
     ];
     limiters();
-    if held.contains(&false) { ExitCode::FAILURE } else { ExitCode::SUCCESS }
+    if held.contains(&false) {
+        ExitCode::FAILURE
+    } else {
+        ExitCode::SUCCESS
+    }
 }

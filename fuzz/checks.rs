@@ -11,7 +11,9 @@ use weir::transport::{Arrival, Rc3Config, Receiver, Ring, Sender, SenderConfig};
 use weir::units::{Bytes, Rate, Span, Time};
 use weir::wire::control::Discovery;
 use weir::wire::datagram::{Ack, ConnectionId, Data, Datagram, Message};
-use weir::wire::{self, Dscp, Ecn, FlowHash, FlowKey, Frame, Info, Kind, Mac, Offload, Run, build, xcp};
+use weir::wire::{
+    self, Dscp, Ecn, FlowHash, FlowKey, Frame, Info, Kind, Mac, Offload, Run, build, xcp,
+};
 
 type Target = (&'static str, fn(&[u8]), fn() -> Vec<Vec<u8>>);
 
@@ -19,7 +21,13 @@ pub fn all() -> impl Iterator<Item = Target> {
     let targets: [Target; 5] = [
         ("frame", frame, frame_samples),
         ("xcp", xcp, || {
-            vec![datagrams().iter().flat_map(|datagram| header(datagram)[4..24].to_vec()).collect::<Vec<_>>().repeat(9)]
+            vec![
+                datagrams()
+                    .iter()
+                    .flat_map(|datagram| header(datagram)[4..24].to_vec())
+                    .collect::<Vec<_>>()
+                    .repeat(9),
+            ]
         }),
         ("transport", transport, || {
             vec![
@@ -29,15 +37,24 @@ pub fn all() -> impl Iterator<Item = Target> {
                     .collect(),
             ]
         }),
-        ("trace", trace, || vec![b"0\n3\n3\n# pause\n17\r\n4000000000\n".to_vec()]),
+        ("trace", trace, || {
+            vec![b"0\n3\n3\n# pause\n17\r\n4000000000\n".to_vec()]
+        }),
         ("config", config, config_samples),
     ];
     targets.into_iter()
 }
 
 fn datagrams() -> Vec<Datagram> {
-    let data =
-        |number: u64, level| Message::Data(Data { number, offset: 32 * number, length: 32, level, last: number == 5 });
+    let data = |number: u64, level| {
+        Message::Data(Data {
+            number,
+            offset: 32 * number,
+            length: 32,
+            level,
+            last: number == 5,
+        })
+    };
     let ack = |next_number| {
         Message::Ack(Ack {
             next_number,
@@ -48,12 +65,39 @@ fn datagrams() -> Vec<Datagram> {
         })
     };
     let (welcome, low) = (
-        Message::Welcome { assigned: ID, window: 1 << 20, attempt: 0 },
-        Message::LowAck { level: 1, start: 9000, end: 20_000, done: false },
+        Message::Welcome {
+            assigned: ID,
+            window: 1 << 20,
+            attempt: 0,
+        },
+        Message::LowAck {
+            level: 1,
+            start: 9000,
+            end: 20_000,
+            done: false,
+        },
     );
-    let stamp = xcp::Stamp { spacing: Span::millis(1).into(), rtt: Span::millis(20).into(), delta: 9 };
-    let messages = [welcome, data(0, 0), ack(5), data(2, 0), low, data(5, 1), ack(9)];
-    messages.map(|message| Datagram { id: ID, xcp: Some(xcp::Header::Standard(stamp)), message }).into()
+    let stamp = xcp::Stamp {
+        spacing: Span::millis(1).into(),
+        rtt: Span::millis(20).into(),
+        delta: 9,
+    };
+    let messages = [
+        welcome,
+        data(0, 0),
+        ack(5),
+        data(2, 0),
+        low,
+        data(5, 1),
+        ack(9),
+    ];
+    messages
+        .map(|message| Datagram {
+            id: ID,
+            xcp: Some(xcp::Header::Standard(stamp)),
+            message,
+        })
+        .into()
 }
 
 fn header(datagram: &Datagram) -> Vec<u8> {
@@ -67,16 +111,44 @@ const ROUTER: Mac = Mac([2, 0, 0, 0, 0, 1]);
 
 fn frame_samples() -> Vec<Vec<u8>> {
     let mut samples = Vec::new();
-    for ends in [["198.18.0.2:1", "198.18.1.2:2", "198.18.0.1:2"], ["[fd00::2]:1", "[fd01::2]:2", "[fd00::1]:2"]] {
-        let [source, destination, router] = ends.map(|end| end.parse::<std::net::SocketAddr>().unwrap());
+    for ends in [
+        ["198.18.0.2:1", "198.18.1.2:2", "198.18.0.1:2"],
+        ["[fd00::2]:1", "[fd01::2]:2", "[fd00::1]:2"],
+    ] {
+        let [source, destination, router] =
+            ends.map(|end| end.parse::<std::net::SocketAddr>().unwrap());
         samples.extend(Discovery::question((Mac([2; 6]), source.ip()), router.ip()));
-        for (protocol, segmentation) in [(build::UDP, 0), (build::UDP, Offload::UDP), (build::TCP, Offload::TCP4)] {
-            let mut bytes = Offload { checksum: None, segmentation, segment_size: 60 }.to_bytes().to_vec();
-            build::ip_headers(&mut bytes, [ROUTER; 2], &FlowKey { protocol, source, destination }, 2, 200);
+        for (protocol, segmentation) in [
+            (build::UDP, 0),
+            (build::UDP, Offload::UDP),
+            (build::TCP, Offload::TCP4),
+        ] {
+            let mut bytes = Offload {
+                checksum: None,
+                segmentation,
+                segment_size: 60,
+            }
+            .to_bytes()
+            .to_vec();
+            build::ip_headers(
+                &mut bytes,
+                [ROUTER; 2],
+                &FlowKey {
+                    protocol,
+                    source,
+                    destination,
+                },
+                2,
+                200,
+            );
             bytes.extend(
                 [0x50; 8]
                     .into_iter()
-                    .chain(if protocol == build::UDP { header(&datagrams()[1]) } else { Vec::new() })
+                    .chain(if protocol == build::UDP {
+                        header(&datagrams()[1])
+                    } else {
+                        Vec::new()
+                    })
                     .chain([0x50; 192]),
             );
             samples.push(bytes);
@@ -87,12 +159,23 @@ fn frame_samples() -> Vec<Vec<u8>> {
 
 /// Every segment of a frame that parses must come out as a frame that parses, with its bytes.
 fn frame(bytes: &[u8]) {
-    let Some(frame) = Frame::parse_with_offload(bytes) else { return };
+    let Some(frame) = Frame::parse_with_offload(bytes) else {
+        return;
+    };
     let (whole, mut total) = (frame.info(), 0);
     for segment in 0..frame.segments() {
         let (info, mut out) = (frame.segment_info(whole, segment), Vec::new());
-        frame.write(&Run { segments: segment..segment + 1, ecn: Ecn::Marked }, &mut out);
-        assert_eq!(Frame::parse_with_offload(&out).unwrap().info().bytes, info.bytes);
+        frame.write(
+            &Run {
+                segments: segment..segment + 1,
+                ecn: Ecn::Marked,
+            },
+            &mut out,
+        );
+        assert_eq!(
+            Frame::parse_with_offload(&out).unwrap().info().bytes,
+            info.bytes
+        );
         wire::write_feedback(&mut out, &[7]);
         wire::finish_checksum(&mut out);
         total += info.bytes;
@@ -100,16 +183,34 @@ fn frame(bytes: &[u8]) {
     assert_eq!(total, whole.bytes);
 
     let mut table = RoutingTable::default();
-    for (port, address) in [(0, "198.18.0.1/24"), (1, "198.18.1.1/24"), (0, "fd00::1/64"), (1, "fd01::1/64")] {
+    for (port, address) in [
+        (0, "198.18.0.1/24"),
+        (1, "198.18.1.1/24"),
+        (0, "fd00::1/64"),
+        (1, "fd01::1/64"),
+    ] {
         table.add_address(port, address.parse().unwrap());
     }
-    let mut router = Router::new(table, vec![Interface { mac: ROUTER, mtu: 100 }; 2]);
-    let neighbour = Discovery::question((Mac([2; 6]), [198, 18, 1, 2].into()), [198, 18, 1, 1].into());
+    let mut router = Router::new(
+        table,
+        vec![
+            Interface {
+                mac: ROUTER,
+                mtu: 100
+            };
+            2
+        ],
+    );
+    let neighbour = Discovery::question(
+        (Mac([2; 6]), [198, 18, 1, 2].into()),
+        [198, 18, 1, 1].into(),
+    );
     router.handle_frame(Time::ZERO, 1, &mut neighbour.unwrap());
     router.handle_frame(Time::ZERO, 0, &mut bytes.to_vec());
     for now in (0..5).map(|secs| Time::at(Span::secs(secs))) {
         assert!(
-            std::iter::from_fn(|| router.poll_frame(now)).all(|(_, made)| Frame::parse_with_offload(&made).is_some())
+            std::iter::from_fn(|| router.poll_frame(now))
+                .all(|(_, made)| Frame::parse_with_offload(&made).is_some())
         );
     }
 }
@@ -127,10 +228,13 @@ fn xcp(bytes: &[u8]) {
     };
     let (mut link, mut now) = (Link::<Asked>::new(config, Seed(1)), Time::ZERO);
     for chunk in bytes.chunks(xcp::LENGTH) {
-        let Some(xcp::Header::Standard(stamp)) = xcp::Header::parse(chunk) else { continue };
+        let Some(xcp::Header::Standard(stamp)) = xcp::Header::parse(chunk) else {
+            continue;
+        };
         now += Span::millis(chunk[0].into());
         assert!(
-            std::iter::from_fn(|| link.poll_packet(now)).all(|item| item.packet.info.stamp.delta <= item.packet.body.0)
+            std::iter::from_fn(|| link.poll_packet(now))
+                .all(|item| item.packet.info.stamp.delta <= item.packet.body.0)
         );
         let info = Info {
             flow: FlowHash(chunk[3].into()),
@@ -140,18 +244,35 @@ fn xcp(bytes: &[u8]) {
             stamp,
             ..Info::default()
         };
-        link.handle_packet(now, Packet { info, route: 0, hop: 0, body: Asked(stamp.delta) });
+        link.handle_packet(
+            now,
+            Packet {
+                info,
+                route: 0,
+                hop: 0,
+                body: Asked(stamp.delta),
+            },
+        );
     }
-    assert!(link.take_sample(now + Span::secs(1)).xcp.is_some_and(|state| state.feedback.is_finite()));
+    assert!(
+        link.take_sample(now + Span::secs(1))
+            .xcp
+            .is_some_and(|state| state.feedback.is_finite())
+    );
 }
 
 /// Both ends take any datagrams, and the sender asks only for bytes that it was given.
 fn transport(bytes: &[u8]) {
     const SIZE: u64 = 100_000;
     for algorithm in Algorithm::all() {
-        let config = SenderConfig { rc3: Some(Rc3Config::default()), ..SenderConfig::new(algorithm, Rate::mbit(100)) };
-        let (mut sender, mut receiver) =
-            (Sender::new(Time::ZERO, ID, config.into(), Span::millis(2)), Receiver::new(ID, Some(Ring::new(999))));
+        let config = SenderConfig {
+            rc3: Some(Rc3Config::default()),
+            ..SenderConfig::new(algorithm, Rate::mbit(100))
+        };
+        let (mut sender, mut receiver) = (
+            Sender::new(Time::ZERO, ID, config.into(), Span::millis(2)),
+            Receiver::new(ID, Some(Ring::new(999))),
+        );
         sender.offer(Bytes(SIZE), true);
         for (step, chunk) in (0..).zip(bytes.chunks(80)) {
             let now = Time::at(Span::millis(step * step));
@@ -161,21 +282,36 @@ fn transport(bytes: &[u8]) {
                 );
             }
             assert!(sender.deadline() > now);
-            let Some((datagram, payload)) = Datagram::parse(chunk) else { continue };
+            let Some((datagram, payload)) = Datagram::parse(chunk) else {
+                continue;
+            };
             sender.handle_datagram(now, &datagram);
             receiver.handle_datagram(
-                &Arrival { datagram: &datagram, payload, dscp: Dscp(0), ecn: Ecn::Marked },
+                &Arrival {
+                    datagram: &datagram,
+                    payload,
+                    dscp: Dscp(0),
+                    ecn: Ecn::Marked,
+                },
                 &mut |_| {},
             );
             receiver.read(50, &mut Vec::new());
-            receiver.flush(&mut |reply| assert!(Datagram::parse(&header(&reply.datagram)).is_some()));
+            receiver
+                .flush(&mut |reply| assert!(Datagram::parse(&header(&reply.datagram)).is_some()));
         }
-        assert!(sender.take_stats(Time::at(Span::secs(9999))).window_seconds.is_finite());
+        assert!(
+            sender
+                .take_stats(Time::at(Span::secs(9999)))
+                .window_seconds
+                .is_finite()
+        );
     }
 }
 
 fn trace(bytes: &[u8]) {
-    let Ok(trace) = config::decode(bytes).and_then(|text| Trace::parse(&text)) else { return };
+    let Ok(trace) = config::decode(bytes).and_then(|text| Trace::parse(&text)) else {
+        return;
+    };
     for index in [0, 1, 7, 999] {
         assert!(
             trace.count_before(trace.time_of(index)) <= index
@@ -185,15 +321,24 @@ fn trace(bytes: &[u8]) {
 }
 
 fn config_samples() -> Vec<Vec<u8>> {
-    let boxes = [include_str!("../configs/box-bridge.yaml"), include_str!("../configs/box-router.yaml")];
-    builtin::SCENARIOS.iter().map(|(_, text)| *text).chain(boxes).map(|text| text.into()).collect()
+    let boxes = [
+        include_str!("../configs/box-bridge.yaml"),
+        include_str!("../configs/box-router.yaml"),
+    ];
+    builtin::SCENARIOS
+        .iter()
+        .map(|(_, text)| *text)
+        .chain(boxes)
+        .map(|text| text.into())
+        .collect()
 }
 
 /// What is accepted can be written out and accepted again.
 fn config(bytes: &[u8]) {
     // A trace would have the fuzzer open files of its own choice.
-    let Some(text) =
-        config::decode(bytes).ok().filter(|text| !text.to_lowercase().contains("trace") && !text.contains('\\'))
+    let Some(text) = config::decode(bytes)
+        .ok()
+        .filter(|text| !text.to_lowercase().contains("trace") && !text.contains('\\'))
     else {
         return;
     };

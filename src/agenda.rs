@@ -14,25 +14,34 @@ const UNSET: u128 = (Time::NEVER.0 as u128) << 64;
 
 impl Default for Agenda {
     fn default() -> Self {
-        Self { nodes: vec![UNSET; 2] }
+        Self {
+            nodes: vec![UNSET; 2],
+        }
     }
 }
 
 impl Agenda {
     #[inline]
     pub fn earliest(&self) -> (Time, usize) {
-        (Time((self.nodes[1] >> 64) as u64), self.nodes[1] as u64 as usize)
+        (
+            Time((self.nodes[1] >> 64) as u64),
+            self.nodes[1] as u64 as usize,
+        )
     }
 
     #[inline]
     pub fn deadline(&self, slot: usize) -> Time {
-        self.nodes.get(self.nodes.len() / 2 + slot).map_or(Time::NEVER, |leaf| Time((leaf >> 64) as u64))
+        self.nodes
+            .get(self.nodes.len() / 2 + slot)
+            .map_or(Time::NEVER, |leaf| Time((leaf >> 64) as u64))
     }
 
     /// The lowest levels above a slot, which few other slots share.
     #[inline]
     pub fn prefetch(&self, slot: usize) {
-        (0..4).filter_map(|level| self.nodes.get((self.nodes.len() / 2 + slot) >> level)).for_each(prefetch);
+        (0..4)
+            .filter_map(|level| self.nodes.get((self.nodes.len() / 2 + slot) >> level))
+            .for_each(prefetch);
     }
 
     #[inline]
@@ -40,7 +49,10 @@ impl Agenda {
         while slot >= self.nodes.len() / 2 {
             self.grow();
         }
-        let (nodes, mut winner) = (&mut self.nodes[..], u128::from(deadline.0) << 64 | slot as u128);
+        let (nodes, mut winner) = (
+            &mut self.nodes[..],
+            u128::from(deadline.0) << 64 | slot as u128,
+        );
         let mut node = nodes.len() / 2 + slot;
         while node > 1 && nodes[node] != winner {
             nodes[node] = winner;
@@ -74,10 +86,16 @@ mod tests {
         let mut random = Seed(1).generator();
         let (mut agenda, mut plain) = (Agenda::default(), [Time::NEVER; 37]);
         for _ in 0..5000 {
-            let (slot, deadline) = (random.random_range(0..plain.len()), Time(random.random_range(0..50)));
+            let (slot, deadline) = (
+                random.random_range(0..plain.len()),
+                Time(random.random_range(0..50)),
+            );
             agenda.set(slot, deadline);
             plain[slot] = deadline;
-            assert_eq!(Some(agenda.earliest()), plain.iter().copied().zip(0..).min());
+            assert_eq!(
+                Some(agenda.earliest()),
+                plain.iter().copied().zip(0..).min()
+            );
         }
     }
 }

@@ -20,5 +20,10 @@ pub fn prefetch<T: ?Sized>(value: &T) {
 /// For a long list that is walked in order: the place of an item some way after this one.
 #[inline(always)]
 pub fn prefetch_after<T>(item: &T) {
-    fetch(std::ptr::from_ref(item).cast::<u8>().wrapping_add(BYTES_AHEAD), size_of::<T>());
+    fetch(
+        std::ptr::from_ref(item)
+            .cast::<u8>()
+            .wrapping_add(BYTES_AHEAD),
+        size_of::<T>(),
+    );
 }

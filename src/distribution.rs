@@ -50,7 +50,11 @@ impl Distribution {
     }
 
     pub fn count_up_to(&self, bound: Span) -> u64 {
-        self.zeros + self.histogram.as_ref().map_or(0, |histogram| histogram.count_between(0, bound.0))
+        self.zeros
+            + self
+                .histogram
+                .as_ref()
+                .map_or(0, |histogram| histogram.count_between(0, bound.0))
     }
 
     pub fn sum_secs(&self) -> f64 {
@@ -67,7 +71,9 @@ impl Distribution {
 
     pub fn quantile(&self, quantile: f64) -> Span {
         let rank = (quantile * self.count() as f64).ceil() - self.zeros as f64;
-        let Some(histogram) = self.histogram.as_ref().filter(|_| rank > 0.0) else { return Span::ZERO };
+        let Some(histogram) = self.histogram.as_ref().filter(|_| rank > 0.0) else {
+            return Span::ZERO;
+        };
         let bucket = histogram.value_at_quantile((rank - 0.5) / histogram.len() as f64);
         Span(histogram.median_equivalent(bucket)).min(self.max)
     }

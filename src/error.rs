@@ -40,7 +40,10 @@ pub fn warn(message: impl Display) {
 /// For a file that is resolved many times, as in a sweep.
 pub fn warn_once(message: impl Display) {
     static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
-    if SAID.lock().is_ok_and(|mut said| said.insert(message.to_string())) {
+    if SAID
+        .lock()
+        .is_ok_and(|mut said| said.insert(message.to_string()))
+    {
         warn(message);
     }
 }

@@ -12,7 +12,9 @@ pub struct Seed(pub u64);
 
 impl Seed {
     pub fn branch(self, label: &str, index: usize) -> Self {
-        let labelled = label.bytes().fold(mix(self.0), |hash, byte| mix(hash ^ u64::from(byte)));
+        let labelled = label
+            .bytes()
+            .fold(mix(self.0), |hash, byte| mix(hash ^ u64::from(byte)));
         Self(mix(labelled ^ index as u64))
     }
 

@@ -20,7 +20,11 @@ const SAMPLE_EVERY: Span = Span::millis(200);
 const JUDGE_EVERY: Span = Span::secs(10);
 
 fn open_ports(config: &BoxConfig) -> Result<Vec<Port>> {
-    let names: Vec<_> = config.ports.iter().map(|port| port.interface.clone()).collect();
+    let names: Vec<_> = config
+        .ports
+        .iter()
+        .map(|port| port.interface.clone())
+        .collect();
     let check = |(outcome, port): (std::io::Result<Port>, &crate::config::PortConfig)| {
         match outcome {
         Ok(open) if open.socket.attachment().is_some() => Ok(open),
@@ -35,21 +39,37 @@ fn open_ports(config: &BoxConfig) -> Result<Vec<Port>> {
         Err(cause) => Err(port.node.error(format_args!("cannot open it: {cause}; weir needs Linux 4.20 or later"))),
     }
     };
-    Port::open_all(&names).into_iter().zip(&config.ports).map(check).collect()
+    Port::open_all(&names)
+        .into_iter()
+        .zip(&config.ports)
+        .map(check)
+        .collect()
 }
 
 /// Neighbouring ports are taken to talk most with each other, and such frames stay on one worker.
 fn layout(config: &BoxConfig) -> Layout {
     let ports = config.ports.len();
-    let workers =
-        if config.routing.is_some() { 1 } else { config.workers.0.unwrap_or(sys::cores() / 2).clamp(1, ports) };
-    let readers: Vec<_> = (0..ports).map(|port| if 2 * workers <= ports { port / 2 } else { port } % workers).collect();
+    let workers = if config.routing.is_some() {
+        1
+    } else {
+        config.workers.0.unwrap_or(sys::cores() / 2).clamp(1, ports)
+    };
+    let readers: Vec<_> = (0..ports)
+        .map(|port| if 2 * workers <= ports { port / 2 } else { port } % workers)
+        .collect();
     Layout {
         links: (config.ports.iter().enumerate())
             .map(|(index, port)| (port.egress.clone(), Seed(config.seed).branch("link", index)))
             .collect(),
-        routes: (0..ports).map(|port| Route { access_delay: Span::ZERO, links: vec![port] }).collect(),
-        owners: (0..ports).map(|port| *readers.get(port ^ 1).unwrap_or(&readers[port])).collect(),
+        routes: (0..ports)
+            .map(|port| Route {
+                access_delay: Span::ZERO,
+                links: vec![port],
+            })
+            .collect(),
+        owners: (0..ports)
+            .map(|port| *readers.get(port ^ 1).unwrap_or(&readers[port]))
+            .collect(),
         readers,
         counts_flows: config.metrics.is_some(),
     }
@@ -65,29 +85,37 @@ struct Watched {
 
 impl Watched {
     fn mtu(&self) -> u16 {
-        self.condition.map_or(u16::MAX, |(mtu, _)| mtu.try_into().unwrap_or(u16::MAX))
+        self.condition
+            .map_or(u16::MAX, |(mtu, _)| mtu.try_into().unwrap_or(u16::MAX))
     }
 
     /// Returns whether anything changed.
     fn look(&mut self) -> bool {
         let attach = |index| {
-            if self.socket.attachment().is_some_and(|(own, _)| own == index) {
+            if self
+                .socket
+                .attachment()
+                .is_some_and(|(own, _)| own == index)
+            {
                 Ok(())
             } else {
                 self.socket.attach(index)
             }
         };
-        let found =
-            sys::interface_index(&self.name).and_then(attach).and_then(|()| self.socket.condition(&self.name)).ok();
+        let found = sys::interface_index(&self.name)
+            .and_then(attach)
+            .and_then(|()| self.socket.condition(&self.name))
+            .ok();
         std::mem::replace(&mut self.condition, found) != found
     }
 
     fn announce(&self) {
         match self.condition {
             Some((mtu, true)) => say(format_args!("{} is up, with an MTU of {mtu}", self.name)),
-            Some((_, false)) => {
-                warn(format_args!("{0} is down; the other ports carry on (`ip link set {0} up`)", self.name))
-            }
+            Some((_, false)) => warn(format_args!(
+                "{0} is down; the other ports carry on (`ip link set {0} up`)",
+                self.name
+            )),
             None => warn(format_args!(
                 "{} is gone; the other ports carry on, and it will be used when it is back",
                 self.name
@@ -97,9 +125,19 @@ impl Watched {
 
     /// Not the interface's own address, or the kernel would answer the router's packets too.
     fn router_interface(&self) -> Interface {
-        let Mac(own) = self.socket.attachment().map(|(_, mac)| mac).unwrap_or_default();
-        let [a, b, c, d, e, ..] = own.iter().fold(0, |hash, &byte| mix(hash ^ u64::from(byte))).to_be_bytes();
-        Interface { mac: Mac([2, a, b, c, d, e]), mtu: self.mtu() }
+        let Mac(own) = self
+            .socket
+            .attachment()
+            .map(|(_, mac)| mac)
+            .unwrap_or_default();
+        let [a, b, c, d, e, ..] = own
+            .iter()
+            .fold(0, |hash, &byte| mix(hash ^ u64::from(byte)))
+            .to_be_bytes();
+        Interface {
+            mac: Mac([2, a, b, c, d, e]),
+            mtu: self.mtu(),
+        }
     }
 }
 
@@ -121,34 +159,53 @@ pub fn run(load: impl Fn() -> Result<BoxConfig>, capture: Option<&CaptureConfig>
     let (signals, config) = (Signals::watch(true)?, load()?);
     privileges::raise_descriptor_limit();
     let ports = open_ports(&config)?;
-    let listener = config.metrics.map(|address| metrics::listen(address, "`metrics`")).transpose()?;
-    let names: Vec<_> = config.ports.iter().map(|port| port.interface.clone()).collect();
+    let listener = config
+        .metrics
+        .map(|address| metrics::listen(address, "`metrics`"))
+        .transpose()?;
+    let names: Vec<_> = config
+        .ports
+        .iter()
+        .map(|port| port.interface.clone())
+        .collect();
     let captures = Capture::create_all(capture, &names)?;
     privileges::drop_all()?;
 
-    let watch =
-        |(port, name): (&Port, &String)| Watched { name: name.clone(), socket: port.socket.clone(), condition: None };
+    let watch = |(port, name): (&Port, &String)| Watched {
+        name: name.clone(),
+        socket: port.socket.clone(),
+        condition: None,
+    };
     let mut watched: Vec<_> = ports.iter().zip(&names).map(watch).collect();
     for port in &mut watched {
         port.look();
         port.announce();
     }
     let switch = match config.routing.clone() {
-        Some(table) => {
-            Switch::Router(Router::new(table, watched.iter().map(Watched::router_interface).collect()).into())
-        }
+        Some(table) => Switch::Router(
+            Router::new(
+                table,
+                watched.iter().map(Watched::router_interface).collect(),
+            )
+            .into(),
+        ),
         None => Switch::Bridge(Arc::default()),
     };
     let clock = Clock::starting_in(Span::ZERO);
     let mut dataplane = Dataplane::start(layout(&config), ports, switch, captures, clock)?;
-    let exporter = listener.map(|listener| Exporter::start(listener, Names::of_ports(&names))).transpose()?;
+    let exporter = listener
+        .map(|listener| Exporter::start(listener, Names::of_ports(&names)))
+        .transpose()?;
     say(format_args!("forwarding between {}", names.join(", ")));
 
     let (mut sampled, mut judged, mut health) = (Time::ZERO, Time::ZERO, Health::default());
     loop {
         std::thread::sleep(LOOK_EVERY.into());
         if signals.take_reload() {
-            metrics::report_reload(exporter.as_ref(), load().and_then(|new| reload(&config, &new, &dataplane)));
+            metrics::report_reload(
+                exporter.as_ref(),
+                load().and_then(|new| reload(&config, &new, &dataplane)),
+            );
         }
         let (now, stopping) = (clock.now(), signals.should_stop());
         if now < sampled + SAMPLE_EVERY && !stopping {
@@ -161,10 +218,19 @@ pub fn run(load: impl Fn() -> Result<BoxConfig>, capture: Option<&CaptureConfig>
                 dataplane.change(Change::Mtu(index, port.mtu()));
             }
         }
-        let sample = Sample { due: now, taken: now, ..dataplane.take_sample() };
+        let sample = Sample {
+            due: now,
+            taken: now,
+            ..dataplane.take_sample()
+        };
         health.add(&sample.health);
         if let Some(exporter) = &exporter {
-            exporter.set_ports_up(watched.iter().map(|port| port.condition.is_some_and(|(_, up)| up)).collect());
+            exporter.set_ports_up(
+                watched
+                    .iter()
+                    .map(|port| port.condition.is_some_and(|(_, up)| up))
+                    .collect(),
+            );
             exporter.publish(&sample);
         }
         if now >= judged + JUDGE_EVERY || stopping {
@@ -176,7 +242,11 @@ pub fn run(load: impl Fn() -> Result<BoxConfig>, capture: Option<&CaptureConfig>
                 .for_each(|problem| warn(format_args!("the machine did not keep up: {problem}")));
         }
         if stopping {
-            return dataplane.stop().into_iter().next().map_or(Ok(()), |problem| Err(Error::Run(problem)));
+            return dataplane
+                .stop()
+                .into_iter()
+                .next()
+                .map_or(Ok(()), |problem| Err(Error::Run(problem)));
         }
     }
 }

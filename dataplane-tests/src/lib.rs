@@ -14,10 +14,19 @@ pub use weir::{Metrics, WeirBox, http_get, lab, weir};
 
 /// Holds the machine for one test. `None` if the test cannot run here, which is said loudly, and in CI is a failure.
 pub fn take_turn(programs: &[&str]) -> Option<File> {
-    let installed =
-        |program: &&str| command(&format!("command -v {program}")).output().is_ok_and(|found| found.status.success());
-    let missing = ["ip"].iter().chain(programs).copied().find(|program| !installed(program));
-    if let Some(lack) = missing.or(::weir::sys::Namespace::new().is_err().then_some("the privilege to make namespaces"))
+    let installed = |program: &&str| {
+        command(&format!("command -v {program}"))
+            .output()
+            .is_ok_and(|found| found.status.success())
+    };
+    let missing = ["ip"]
+        .iter()
+        .chain(programs)
+        .copied()
+        .find(|program| !installed(program));
+    if let Some(lack) = missing.or(::weir::sys::Namespace::new()
+        .is_err()
+        .then_some("the privilege to make namespaces"))
     {
         return skip(lack);
     }
@@ -45,7 +54,10 @@ pub fn sleep(seconds: f64) {
 pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
     let started = Instant::now();
     while !holds() {
-        assert!(started.elapsed() < Duration::from_secs(30), "timed out waiting until {what}");
+        assert!(
+            started.elapsed() < Duration::from_secs(30),
+            "timed out waiting until {what}"
+        );
         sleep(0.01);
     }
 }
@@ -57,13 +69,20 @@ pub fn median(mut values: Vec<f64>) -> f64 {
 
 /// The round trips in ping's output, in milliseconds.
 pub fn ping_times(output: &str) -> Vec<f64> {
-    output.split("time=").skip(1).filter_map(|rest| rest.split(' ').next()?.parse().ok()).collect()
+    output
+        .split("time=")
+        .skip(1)
+        .filter_map(|rest| rest.split(' ').next()?.parse().ok())
+        .collect()
 }
 
 /// The goodput in iperf3's JSON, in bits a second.
 pub fn iperf_rate(output: &str) -> f64 {
     let json = output.find("{\n").and_then(|start| {
-        serde_json::Deserializer::from_str(&output[start..]).into_iter::<serde_json::Value>().next()?.ok()
+        serde_json::Deserializer::from_str(&output[start..])
+            .into_iter::<serde_json::Value>()
+            .next()?
+            .ok()
     });
     json.and_then(|json| json["end"]["sum_received"]["bits_per_second"].as_f64())
         .unwrap_or_else(|| panic!("iperf3 said: {output}"))

@@ -10,7 +10,13 @@ use crate::wait_until;
 pub fn command(line: &str) -> Command {
     let mut command = Command::new("sh");
     command.args(["-c", line]).stdin(Stdio::null());
-    command.env("PATH", format!("{}:/usr/sbin:/sbin", std::env::var("PATH").unwrap_or_default()));
+    command.env(
+        "PATH",
+        format!(
+            "{}:/usr/sbin:/sbin",
+            std::env::var("PATH").unwrap_or_default()
+        ),
+    );
     command
 }
 
@@ -44,7 +50,11 @@ impl Process {
         wait_until(&format!("the log says `{text}`"), || {
             self.child.try_wait().unwrap().is_some() || self.log().contains(text)
         });
-        assert!(self.log().contains(text), "it ended without saying `{text}`: {}", self.log());
+        assert!(
+            self.log().contains(text),
+            "it ended without saying `{text}`: {}",
+            self.log()
+        );
     }
 
     pub fn signal(&mut self, signal: Signal) {
@@ -69,7 +79,12 @@ impl Process {
         let status = fs::read_to_string(format!("/proc/{}/status", self.id())).unwrap();
         status
             .lines()
-            .find_map(|line| line.strip_prefix(key)?.strip_prefix(':')?.split_whitespace().next())
+            .find_map(|line| {
+                line.strip_prefix(key)?
+                    .strip_prefix(':')?
+                    .split_whitespace()
+                    .next()
+            })
             .unwrap()
             .to_owned()
     }
@@ -81,9 +96,19 @@ impl Process {
     /// Of all its threads.
     pub fn cpu_seconds(&self) -> f64 {
         let nanos = |task: fs::DirEntry| {
-            fs::read_to_string(task.path().join("schedstat")).ok()?.split(' ').next()?.parse::<f64>().ok()
+            fs::read_to_string(task.path().join("schedstat"))
+                .ok()?
+                .split(' ')
+                .next()?
+                .parse::<f64>()
+                .ok()
         };
-        fs::read_dir(format!("/proc/{}/task", self.id())).unwrap().flatten().filter_map(nanos).sum::<f64>() / 1e9
+        fs::read_dir(format!("/proc/{}/task", self.id()))
+            .unwrap()
+            .flatten()
+            .filter_map(nanos)
+            .sum::<f64>()
+            / 1e9
     }
 }
 

@@ -15,9 +15,16 @@ use crate::{Net, Process, sleep};
 /// `arguments` are split at spaces.
 pub fn weir(arguments: &str) -> Command {
     let own = std::env::current_exe().unwrap();
-    let binary = own.ancestors().skip(1).take(2).map(|folder| folder.join("weir")).find(|binary| binary.is_file());
+    let binary = own
+        .ancestors()
+        .skip(1)
+        .take(2)
+        .map(|folder| folder.join("weir"))
+        .find(|binary| binary.is_file());
     let mut command = Command::new(binary.expect("build weir first: `cargo build`"));
-    command.args(arguments.split_whitespace()).stdin(Stdio::null());
+    command
+        .args(arguments.split_whitespace())
+        .stdin(Stdio::null());
     command
 }
 
@@ -26,17 +33,31 @@ pub fn weir(arguments: &str) -> Command {
 pub fn lab(scenario: &str, arguments: &str) -> (Value, TempDir) {
     let folder = TempDir::new().unwrap();
     fs::write(folder.path().join("lab.yaml"), scenario).unwrap();
-    let output = weir(&format!("lab lab.yaml --json --out out {arguments}")).current_dir(&folder).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let output = weir(&format!("lab lab.yaml --json --out out {arguments}"))
+        .current_dir(&folder)
+        .output()
+        .unwrap();
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     (serde_json::from_slice(&output.stdout).unwrap(), folder)
 }
 
 /// The body, from a port on the namespace's loopback.
 pub fn http_get(namespace: &Namespace, port: u16, path: &str) -> io::Result<String> {
-    let (mut stream, mut response) = (namespace.visit(|| TcpStream::connect(("127.0.0.1", port)))?, String::new());
+    let (mut stream, mut response) = (
+        namespace.visit(|| TcpStream::connect(("127.0.0.1", port)))?,
+        String::new(),
+    );
     stream.write_all(format!("GET {path} HTTP/1.0\r\n\r\n").as_bytes())?;
     stream.read_to_string(&mut response)?;
-    Ok(response.split_once("\r\n\r\n").unwrap_or_default().1.to_owned())
+    Ok(response
+        .split_once("\r\n\r\n")
+        .unwrap_or_default()
+        .1
+        .to_owned())
 }
 
 pub struct Metrics(pub String);
@@ -49,9 +70,14 @@ impl Metrics {
             line.split(['{', ' ']).next() == Some(&format!("weir_{name}"))
                 && labels.iter().all(|label| line.contains(label))
         };
-        let values =
-            self.0.lines().filter(is_wanted).map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap());
-        values.reduce(|sum, value| sum + value).unwrap_or_else(|| panic!("no {name} {labels:?} in\n{}", self.0))
+        let values = self
+            .0
+            .lines()
+            .filter(is_wanted)
+            .map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap());
+        values
+            .reduce(|sum, value| sum + value)
+            .unwrap_or_else(|| panic!("no {name} {labels:?} in\n{}", self.0))
     }
 }
 
@@ -72,9 +98,16 @@ impl<'a> WeirBox<'a> {
     pub fn start(net: &'a Net, config: &str, arguments: &str) -> Self {
         let folder = TempDir::new().unwrap();
         fs::write(folder.path().join("box.yaml"), config).unwrap();
-        let mut process = Net::start(&net.middle, weir(&format!("box box.yaml {arguments}")).current_dir(&folder));
+        let mut process = Net::start(
+            &net.middle,
+            weir(&format!("box box.yaml {arguments}")).current_dir(&folder),
+        );
         process.wait_for("forwarding");
-        Self { process, folder, net }
+        Self {
+            process,
+            folder,
+            net,
+        }
     }
 
     pub fn with_egress(net: &'a Net, egress: &str) -> Self {

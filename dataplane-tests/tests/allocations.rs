@@ -15,9 +15,16 @@ static HEAP: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 
 #[test]
 fn packets_in_steady_state_allocate_nothing() {
-    let Some(_turn) = take_turn(&["iperf3"]) else { return };
+    let Some(_turn) = take_turn(&["iperf3"]) else {
+        return;
+    };
     let net = Net::new(2);
-    let scenario = Scenario::parse("{links: [{rate: 1gbit, delay: 1ms}], flows: [{cc: reno}]}", "test", &[]).unwrap();
+    let scenario = Scenario::parse(
+        "{links: [{rate: 1gbit, delay: 1ms}], flows: [{cc: reno}]}",
+        "test",
+        &[],
+    )
+    .unwrap();
     let layout = Layout {
         links: scenario.fabric_links(),
         routes: scenario.routes(),
@@ -25,10 +32,23 @@ fn packets_in_steady_state_allocate_nothing() {
         owners: vec![0; 2],
         counts_flows: true,
     };
-    let ports = net.middle.visit(|| ["p0", "p1"].iter().map(|name| Port::open(name, 2)).collect()).unwrap();
-    let dataplane =
-        Dataplane::start(layout, ports, Switch::Bridge(Arc::default()), Vec::new(), Clock::starting_in(Span::ZERO))
-            .unwrap();
+    let ports = net
+        .middle
+        .visit(|| {
+            ["p0", "p1"]
+                .iter()
+                .map(|name| Port::open(name, 2))
+                .collect()
+        })
+        .unwrap();
+    let dataplane = Dataplane::start(
+        layout,
+        ports,
+        Switch::Bridge(Arc::default()),
+        Vec::new(),
+        Clock::starting_in(Span::ZERO),
+    )
+    .unwrap();
     let _flows = net.start_iperf(0, 1, "-t 7 -P 4");
     sleep(2.0);
     // A new peak of the queue may still enlarge a list, so one second of several must be clean.
@@ -38,5 +58,8 @@ fn packets_in_steady_state_allocate_nothing() {
         region.change().allocations + region.change().reallocations
     });
     let packets = dataplane.take_sample().fabric.links[1].ledger.delivered;
-    assert!(counts.contains(&0) && packets > 100_000, "{counts:?} for {packets} packets");
+    assert!(
+        counts.contains(&0) && packets > 100_000,
+        "{counts:?} for {packets} packets"
+    );
 }

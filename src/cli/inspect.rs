@@ -30,7 +30,9 @@ pub enum FileKind {
 
 /// What follows from the keys, as a comment.
 fn derived(name: &str, link: &LinkConfig) -> String {
-    let Some(rate) = link.capacity.mean() else { return format!("# {name}: no limit on the rate\n") };
+    let Some(rate) = link.capacity.mean() else {
+        return format!("# {name}: no limit on the rate\n");
+    };
     let buffer = match link.buffer {
         Limit::Bytes(bytes) => format!("{} bytes", bytes.0),
         Limit::Packets(packets) => format!("{packets} packets"),
@@ -44,13 +46,24 @@ pub fn check(args: &CheckArgs) -> Result<()> {
     if root.get("ports").is_some() {
         let config = BoxConfig::resolve(&root)?;
         return print(
-            config.ports.iter().map(|port| derived(&port.interface, &port.egress)).collect::<String>()
+            config
+                .ports
+                .iter()
+                .map(|port| derived(&port.interface, &port.egress))
+                .collect::<String>()
                 + &config.resolved,
         );
     }
-    let scenario = Scenario::resolve(root, &args.file.file_stem().unwrap_or_default().to_string_lossy(), &[])?;
-    let links =
-        scenario.link_names().into_iter().zip(scenario.fabric_links()).map(|(name, (link, _))| derived(&name, &link));
+    let scenario = Scenario::resolve(
+        root,
+        &args.file.file_stem().unwrap_or_default().to_string_lossy(),
+        &[],
+    )?;
+    let links = scenario
+        .link_names()
+        .into_iter()
+        .zip(scenario.fabric_links())
+        .map(|(name, (link, _))| derived(&name, &link));
     print(links.collect::<String>() + &scenario.resolved)
 }
 
@@ -60,13 +73,16 @@ pub fn schema(kind: FileKind) -> serde_json::Value {
             schema.insert("patternProperties".to_owned(), json!({"^(x-|<<$)": true}));
         }
     });
-    let mut generator = SchemaSettings::draft07().with_transform(allow_own_keys).into_generator();
+    let mut generator = SchemaSettings::draft07()
+        .with_transform(allow_own_keys)
+        .into_generator();
     if matches!(kind, FileKind::Box) {
         return generator.into_root_schema_for::<BoxSpec>().into();
     }
     let params = Algorithm::params_schemas(&mut generator);
     let mut schema = generator.into_root_schema_for::<ScenarioSpec>().to_value();
     let rule = |(name, params)| json!({"if": {"properties": {"cc": {"const": name}}, "required": ["cc"]}, "then": {"properties": {"params": params}}});
-    schema["definitions"]["FlowSpec"]["allOf"] = Algorithm::NAMES.iter().zip(params).map(rule).collect();
+    schema["definitions"]["FlowSpec"]["allOf"] =
+        Algorithm::NAMES.iter().zip(params).map(rule).collect();
     schema
 }

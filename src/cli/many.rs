@@ -55,7 +55,11 @@ pub struct ReportArgs {
 }
 
 fn show(comparison: &Comparison, page: &Path) -> Result<()> {
-    print(format_args!("{}\n\nReport: {}", comparison.text(), page.display()))
+    print(format_args!(
+        "{}\n\nReport: {}",
+        comparison.text(),
+        page.display()
+    ))
 }
 
 pub fn sweep(args: SweepArgs) -> Result<u8> {
@@ -63,7 +67,11 @@ pub fn sweep(args: SweepArgs) -> Result<u8> {
     args.set.iter().try_for_each(|change| root.apply(change))?;
     let mut plan = Plan::new(
         root,
-        &args.scenario.file_stem().unwrap_or_default().to_string_lossy(),
+        &args
+            .scenario
+            .file_stem()
+            .unwrap_or_default()
+            .to_string_lossy(),
         args.vary,
         args.seeds,
         args.engine,
@@ -78,18 +86,35 @@ pub fn sweep(args: SweepArgs) -> Result<u8> {
     let (folder, signals) = (args.out.unwrap_or_else(default), Signals::watch(false)?);
     plan.claim(&folder)?;
     let runs = sweep::pending(&plan, &folder, args.shard);
-    say(format_args!("{} of {} runs to do here, in {}", runs.len(), plan.manifest.runs().count(), folder.display()));
+    say(format_args!(
+        "{} of {} runs to do here, in {}",
+        runs.len(),
+        plan.manifest.runs().count(),
+        folder.display()
+    ));
     let bar = progress_bar(Some(runs.len() as u64), "{pos}/{len} {bar:30} {eta} left");
-    let outcome =
-        sweep::run(&plan, &folder, &runs, args.jobs.map_or(sys::cores(), usize::from), &signals, || bar.inc(1));
+    let outcome = sweep::run(
+        &plan,
+        &folder,
+        &runs,
+        args.jobs.map_or(sys::cores(), usize::from),
+        &signals,
+        || bar.inc(1),
+    );
     bar.finish_and_clear();
     let comparison = sweep::gather(std::slice::from_ref(&folder))?;
     show(&comparison, &sweep::save(&comparison, &folder)?)?;
     outcome?;
     if signals.should_stop() {
-        return Err(Error::Run("the sweep was stopped; the same command goes on from here".to_owned()));
+        return Err(Error::Run(
+            "the sweep was stopped; the same command goes on from here".to_owned(),
+        ));
     }
-    Ok(if args.strict && comparison.has_doubts() { UNFAITHFUL } else { 0 })
+    Ok(if args.strict && comparison.has_doubts() {
+        UNFAITHFUL
+    } else {
+        0
+    })
 }
 
 pub fn report(args: &ReportArgs) -> Result<()> {
@@ -101,23 +126,35 @@ pub fn report(args: &ReportArgs) -> Result<()> {
     if args.folders.iter().any(|folder| Manifest::is_in(folder)) {
         let comparison = sweep::gather(&args.folders)?;
         if comparison.cases.iter().all(|case| case.runs.is_empty()) {
-            return Err(Error::Input("there is no finished run under runs/; run the sweep first".to_owned()));
+            return Err(Error::Input(
+                "there is no finished run under runs/; run the sweep first".to_owned(),
+            ));
         }
-        return show(&comparison, &sweep::save(&comparison, &destination()?.path)?);
+        return show(
+            &comparison,
+            &sweep::save(&comparison, &destination()?.path)?,
+        );
     }
     if let [only] = &args.folders[..] {
         let ((results, scenario), page) = (Folder::load(only)?, destination()?.report_path());
-        write_atomically(&page, |out| out.write_all(report::page(&results, &scenario).as_bytes()))?;
-        return print(format_args!("{}\nReport: {}", report::text(&results.summary), page.display()));
+        write_atomically(&page, |out| {
+            out.write_all(report::page(&results, &scenario).as_bytes())
+        })?;
+        return print(format_args!(
+            "{}\nReport: {}",
+            report::text(&results.summary),
+            page.display()
+        ));
     }
     let runs = args
         .folders
         .iter()
         .map(|folder| Ok((folder.display().to_string(), Folder::load(folder)?.0)))
         .collect::<Result<Vec<_>>>()?;
-    let cases = runs
-        .iter()
-        .map(|(name, results)| Case { values: vec![name.clone()], runs: vec![Measures::of(&results.summary)] });
+    let cases = runs.iter().map(|(name, results)| Case {
+        values: vec![name.clone()],
+        runs: vec![Measures::of(&results.summary)],
+    });
     let comparison = Comparison {
         title: "Runs compared".to_owned(),
         axes: vec!["run".to_owned()],
@@ -125,7 +162,11 @@ pub fn report(args: &ReportArgs) -> Result<()> {
         missing: 0,
     };
     let folder = destination()?;
-    write_atomically(&folder.path.join("comparison.csv"), |out| comparison.write_csv(out))?;
-    write_atomically(&folder.report_path(), |out| out.write_all(comparison.page(&runs).as_bytes()))?;
+    write_atomically(&folder.path.join("comparison.csv"), |out| {
+        comparison.write_csv(out)
+    })?;
+    write_atomically(&folder.report_path(), |out| {
+        out.write_all(comparison.page(&runs).as_bytes())
+    })?;
     show(&comparison, &folder.report_path())
 }

@@ -93,8 +93,17 @@ struct CaptureArgs {
 
 impl CaptureArgs {
     fn config(&self, default_folder: &Path, overwrite: bool) -> Option<CaptureConfig> {
-        let folder = self.pcap.as_ref()?.as_deref().unwrap_or(default_folder).to_owned();
-        Some(CaptureConfig { folder, snaplen: self.snaplen, overwrite })
+        let folder = self
+            .pcap
+            .as_ref()?
+            .as_deref()
+            .unwrap_or(default_folder)
+            .to_owned();
+        Some(CaptureConfig {
+            folder,
+            snaplen: self.snaplen,
+            overwrite,
+        })
     }
 }
 
@@ -108,20 +117,29 @@ fn print(text: impl Display) -> Result<()> {
 
 /// It shows only on a terminal.
 fn progress_bar(length: Option<u64>, template: &str) -> ProgressBar {
-    let bar =
-        length.map_or_else(ProgressBar::no_length, ProgressBar::new).with_finish(indicatif::ProgressFinish::AndClear);
-    bar.with_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()))
+    let bar = length
+        .map_or_else(ProgressBar::no_length, ProgressBar::new)
+        .with_finish(indicatif::ProgressFinish::AndClear);
+    bar.with_style(
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()),
+    )
 }
 
 fn dispatch(command: Command) -> Result<u8> {
     match command {
         Command::Demo(args) => run::demo(&args),
         Command::Lab { scenario, run, lab } => run::file(&scenario, Engine::Lab, &run, &lab),
-        Command::Sim { scenario, run } => run::file(&scenario, Engine::Sim, &run, &run::LabArgs::default()),
+        Command::Sim { scenario, run } => {
+            run::file(&scenario, Engine::Sim, &run, &run::LabArgs::default())
+        }
         Command::Sweep(args) => many::sweep(args),
         Command::Report(args) => many::report(&args).map(|()| 0),
         Command::Shell(args) => shell::run(&args),
-        Command::Box { config, capture, force } => {
+        Command::Box {
+            config,
+            capture,
+            force,
+        } => {
             let load = || BoxConfig::resolve(&Node::load(&config)?);
             crate::standalone::run(load, capture.config(Path::new("."), force).as_ref()).map(|()| 0)
         }
@@ -142,7 +160,9 @@ pub fn exit_on_any_panic() {
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         report(panic);
-        say("error: a thread of weir died, which is a bug; the process ends so that no wrong figure comes of it");
+        say(
+            "error: a thread of weir died, which is a bug; the process ends so that no wrong figure comes of it",
+        );
         std::process::exit(FAILED.into());
     }));
 }
@@ -151,6 +171,10 @@ pub fn main() -> ExitCode {
     exit_on_any_panic();
     ExitCode::from(dispatch(Cli::parse().command).unwrap_or_else(|error| {
         say(format_args!("error: {error}"));
-        if matches!(error, Error::Input(_)) { BAD_INPUT } else { FAILED }
+        if matches!(error, Error::Input(_)) {
+            BAD_INPUT
+        } else {
+            FAILED
+        }
     }))
 }

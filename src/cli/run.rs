@@ -69,28 +69,55 @@ pub struct DemoArgs {
 
 impl RunArgs {
     fn overrides(&self) -> Vec<Override> {
-        self.set.iter().cloned().chain(self.seed.map(|seed| Override::new("seed", seed))).collect()
+        self.set
+            .iter()
+            .cloned()
+            .chain(self.seed.map(|seed| Override::new("seed", seed)))
+            .collect()
     }
 }
 
 pub fn file(path: &Path, engine: Engine, args: &RunArgs, lab: &LabArgs) -> Result<u8> {
-    args.out.iter().try_for_each(|out| Folder::spare_source(out, path))?;
-    execute(&|| Scenario::load(path, &args.overrides()), engine, args, lab)
+    args.out
+        .iter()
+        .try_for_each(|out| Folder::spare_source(out, path))?;
+    execute(
+        &|| Scenario::load(path, &args.overrides()),
+        engine,
+        args,
+        lab,
+    )
 }
 
 pub fn demo(args: &DemoArgs) -> Result<u8> {
     if args.list {
         let line = |(name, text): &(&str, &str)| {
-            Ok(format!("{name:20}{}\n", Scenario::parse(text, name, &[])?.description.unwrap_or_default()))
+            Ok(format!(
+                "{name:20}{}\n",
+                Scenario::parse(text, name, &[])?
+                    .description
+                    .unwrap_or_default()
+            ))
         };
-        return print(builtin::SCENARIOS.iter().map(line).collect::<Result<String>>()?).map(|()| 0);
+        return print(
+            builtin::SCENARIOS
+                .iter()
+                .map(line)
+                .collect::<Result<String>>()?,
+        )
+        .map(|()| 0);
     }
-    let ((name, text), mut overrides) = (builtin::find(args.name.as_deref())?, args.run.overrides());
+    let ((name, text), mut overrides) =
+        (builtin::find(args.name.as_deref())?, args.run.overrides());
     if args.print {
         return print(text).map(|()| 0);
     }
     if args.sim {
-        for (index, group) in Scenario::parse(text, name, &overrides)?.groups.iter().enumerate() {
+        for (index, group) in Scenario::parse(text, name, &overrides)?
+            .groups
+            .iter()
+            .enumerate()
+        {
             if matches!(group.traffic, Traffic::Kernel { .. }) {
                 say(format_args!(
                     "note: in virtual time, weir's own TCP stands in for the kernel's in `{}`",
@@ -110,22 +137,50 @@ pub fn demo(args: &DemoArgs) -> Result<u8> {
 
 /// The first few groups' rates, and the longest queue.
 fn live_line(scenario: &Scenario, sample: &Sample) -> String {
-    let span = sample.fabric.links.first().map(|link| link.ledger.span).unwrap_or_default();
-    let rates = scenario.groups.iter().zip(sample.fabric.route_bytes.iter().step_by(2)).take(4);
+    let span = sample
+        .fabric
+        .links
+        .first()
+        .map(|link| link.ledger.span)
+        .unwrap_or_default();
+    let rates = scenario
+        .groups
+        .iter()
+        .zip(sample.fabric.route_bytes.iter().step_by(2))
+        .take(4);
     let rates: String = rates
-        .map(|(group, &bytes)| format!("{} {:>11}  ", group.name, report::rate(summary::bits_per_sec(bytes, span))))
+        .map(|(group, &bytes)| {
+            format!(
+                "{} {:>11}  ",
+                group.name,
+                report::rate(summary::bits_per_sec(bytes, span))
+            )
+        })
         .collect();
-    let queue = sample.fabric.links.iter().map(|link| link.ledger.queue_delay.mean()).max().unwrap_or_default();
+    let queue = sample
+        .fabric
+        .links
+        .iter()
+        .map(|link| link.ledger.queue_delay.mean())
+        .max()
+        .unwrap_or_default();
     format!("{rates}queue {:5.1} ms", queue.as_millis())
 }
 
-fn execute(load: &dyn Fn() -> Result<Scenario>, engine: Engine, args: &RunArgs, lab: &LabArgs) -> Result<u8> {
+fn execute(
+    load: &dyn Fn() -> Result<Scenario>,
+    engine: Engine,
+    args: &RunArgs,
+    lab: &LabArgs,
+) -> Result<u8> {
     let (scenario, signals) = (load()?, Signals::watch(lab.forever)?);
     if engine == Engine::Sim {
         sim::check(&scenario)?;
     }
-    let folder =
-        args.out.as_ref().map_or_else(|| Folder::fresh(&scenario.name), |path| Folder::claim(path, args.force))?;
+    let folder = args.out.as_ref().map_or_else(
+        || Folder::fresh(&scenario.name),
+        |path| Folder::claim(path, args.force),
+    )?;
     let capture = args.capture.config(&folder.path, args.force);
     let bar = match lab.forever {
         true => progress_bar(None, "{prefix} {wide_msg}"),
@@ -140,7 +195,11 @@ fn execute(load: &dyn Fn() -> Result<Scenario>, engine: Engine, args: &RunArgs, 
         Engine::Sim => {
             let watch = |now| {
                 show(now);
-                if signals.should_stop() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+                if signals.should_stop() {
+                    ControlFlow::Break(())
+                } else {
+                    ControlFlow::Continue(())
+                }
             };
             (sim::run(&scenario, capture.as_ref(), watch)?, None)
         }
@@ -154,8 +213,12 @@ fn execute(load: &dyn Fn() -> Result<Scenario>, engine: Engine, args: &RunArgs, 
                 reload,
             };
             let watch = |sample: &Sample| {
-                let begun = phases.iter().filter(|phase| phase.start == sample.due && phases.len() > 1);
-                begun.for_each(|phase| bar.println(format!("{:5.1} s {}", phase.start.as_secs(), phase.label)));
+                let begun = phases
+                    .iter()
+                    .filter(|phase| phase.start == sample.due && phases.len() > 1);
+                begun.for_each(|phase| {
+                    bar.println(format!("{:5.1} s {}", phase.start.as_secs(), phase.label))
+                });
                 show(sample.due);
                 bar.set_message(live_line(&scenario, sample));
             };
@@ -177,13 +240,19 @@ fn execute(load: &dyn Fn() -> Result<Scenario>, engine: Engine, args: &RunArgs, 
 
 /// The figures are shown even if they cannot be saved.
 fn conclude(scenario: &Scenario, results: &Results, folder: &Folder, args: &RunArgs) -> Result<()> {
-    let saved = folder.save(results, &scenario.resolved, &report::page(results, &scenario.resolved));
+    let saved = folder.save(
+        results,
+        &scenario.resolved,
+        &report::page(results, &scenario.resolved),
+    );
     if args.json {
         report::warnings(&results.summary).iter().for_each(say);
         print(serde_json::to_string_pretty(&results.summary).cannot("write the summary")?)?;
     } else {
-        let place =
-            saved.as_ref().map(|()| format!("\nReport: {}", folder.report_path().display())).unwrap_or_default();
+        let place = saved
+            .as_ref()
+            .map(|()| format!("\nReport: {}", folder.report_path().display()))
+            .unwrap_or_default();
         print(report::text(&results.summary) + &place)?;
     }
     saved

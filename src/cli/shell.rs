@@ -65,10 +65,20 @@ pub fn run(args: &ShellArgs) -> Result<u8> {
     ];
     let flags = flags.into_iter().filter_map(|(key, value)| {
         let value = value.as_deref()?;
-        let quoted = if key == "trace" { serde_json::Value::from(value).to_string() } else { value.to_owned() };
-        Some(Override { origin: format!("--{key}"), ..Override::new(key, quoted) })
+        let quoted = if key == "trace" {
+            serde_json::Value::from(value).to_string()
+        } else {
+            value.to_owned()
+        };
+        Some(Override {
+            origin: format!("--{key}"),
+            ..Override::new(key, quoted)
+        })
     });
-    let has_own_way_back = args.set.iter().any(|change| change.path.eq_ignore_ascii_case("reverse.rate"));
+    let has_own_way_back = args
+        .set
+        .iter()
+        .any(|change| change.path.eq_ignore_ascii_case("reverse.rate"));
     for change in flags.chain(args.set.iter().cloned()) {
         // The way back inherits all other keys.
         let is_one_way = match change.path.to_lowercase().split('.').next() {
@@ -76,15 +86,24 @@ pub fn run(args: &ShellArgs) -> Result<u8> {
             key => key.is_some_and(|key| ONE_WAY_KEYS.contains(&key)),
         };
         for way in ["reverse.", ""].into_iter().skip(usize::from(!is_one_way)) {
-            root.apply(&Override { path: format!("links.0.{way}{}", change.path), ..change.clone() })?;
+            root.apply(&Override {
+                path: format!("links.0.{way}{}", change.path),
+                ..change.clone()
+            })?;
         }
     }
     let scenario = Scenario::resolve(root, "shell", &[])?;
-    let shell = || std::env::var_os("SHELL").filter(|shell| !shell.is_empty()).unwrap_or("sh".into());
+    let shell = || {
+        std::env::var_os("SHELL")
+            .filter(|shell| !shell.is_empty())
+            .unwrap_or("sh".into())
+    };
     let mut command = Command::new(args.command.first().cloned().unwrap_or_else(shell));
     command.args(args.command.iter().skip(1));
     if args.command.is_empty() {
-        crate::error::say("This shell is behind the link, and reaches only $WEIR_PEER. Leave it with `exit`.");
+        crate::error::say(
+            "This shell is behind the link, and reaches only $WEIR_PEER. Leave it with `exit`.",
+        );
     }
     crate::lab::shell::run(
         &scenario,

@@ -83,8 +83,12 @@ struct Limits {
 }
 
 fn address(text: &str) -> std::result::Result<SocketAddr, String> {
-    let found = text.to_socket_addrs().map_err(|cause| format!("{cause}; write it as in 127.0.0.1:9000 or [::1]:9000"));
-    found?.next().ok_or("that name has no address; write the address itself".to_owned())
+    let found = text
+        .to_socket_addrs()
+        .map_err(|cause| format!("{cause}; write it as in 127.0.0.1:9000 or [::1]:9000"));
+    found?
+        .next()
+        .ok_or("that name has no address; write the address itself".to_owned())
 }
 
 fn buffer(text: &str) -> std::result::Result<Bytes, String> {
@@ -109,26 +113,40 @@ fn open(path: &Path) -> Result<(Input, Option<u64>)> {
         .and_then(|file| Ok((file.metadata()?, file)))
         .map_err(|cause| refuse(format!("{cause}; check the path")))?;
     if facts.is_dir() {
-        return Err(refuse("it is a folder; pipe `tar` into `weir send ADDR:PORT -`".to_owned()));
+        return Err(refuse(
+            "it is a folder; pipe `tar` into `weir send ADDR:PORT -`".to_owned(),
+        ));
     }
-    Ok((Input::Stream(Box::new(file)), facts.is_file().then_some(facts.len())))
+    Ok((
+        Input::Stream(Box::new(file)),
+        facts.is_file().then_some(facts.len()),
+    ))
 }
 
 fn sender_config(args: &SendArgs) -> Result<SenderConfig> {
     let mut flags = Node::default();
-    args.params
-        .iter()
-        .try_for_each(|map| flags.apply(&Override { origin: "--params".to_owned(), ..Override::new("params", map) }))?;
+    args.params.iter().try_for_each(|map| {
+        flags.apply(&Override {
+            origin: "--params".to_owned(),
+            ..Override::new("params", map)
+        })
+    })?;
     let algorithm = crate::scenario::algorithm(&args.cc.to_lowercase(), flags.at("params"))?;
     if args.rc3 && algorithm.is_xcp() {
         return Err(Error::Input(
             "`--rc3` fills what a TCP's slow start leaves idle, and XCP has none; choose another `--cc`".to_owned(),
         ));
     }
-    let line_rate =
-        args.line_rate.unwrap_or(if args.rc3 || algorithm.is_xcp() { Rate::mbit(1000) } else { Rate::FASTEST });
+    let line_rate = args.line_rate.unwrap_or(if args.rc3 || algorithm.is_xcp() {
+        Rate::mbit(1000)
+    } else {
+        Rate::FASTEST
+    });
     Ok(SenderConfig {
-        window: Window { size: args.initial_window.into(), ..Window::INITIAL },
+        window: Window {
+            size: args.initial_window.into(),
+            ..Window::INITIAL
+        },
         framing: Framing {
             packet: args.packet_size.unwrap_or(Framing::ETHERNET.packet),
             dscp: Dscp(args.dscp),
@@ -142,7 +160,12 @@ fn sender_config(args: &SendArgs) -> Result<SenderConfig> {
 }
 
 fn totals(bytes: Bytes, time: Span) -> String {
-    format!("{} in {:.3} s, {}", size(bytes.0 as f64), time.as_secs(), rate(bits_per_sec(bytes.0, time)))
+    format!(
+        "{} in {:.3} s, {}",
+        size(bytes.0 as f64),
+        time.as_secs(),
+        rate(bits_per_sec(bytes.0, time))
+    )
 }
 
 pub fn send(args: &SendArgs) -> Result<()> {
@@ -152,30 +175,64 @@ pub fn send(args: &SendArgs) -> Result<()> {
         fit_route: args.packet_size.is_none(),
         buffer: args.limits.buffer,
     };
-    let (input, length) =
-        args.file.as_deref().map_or(Ok((Input::Filler(args.time.unwrap_or_default()), None)), open)?;
+    let (input, length) = args.file.as_deref().map_or(
+        Ok((Input::Filler(args.time.unwrap_or_default()), None)),
+        open,
+    )?;
     let bar = progress_bar(
         length,
-        length.map_or(WITHOUT_LENGTH, |_| "{bar:30} {decimal_bytes} at {decimal_bytes_per_sec}, {eta} left"),
+        length.map_or(
+            WITHOUT_LENGTH,
+            |_| "{bar:30} {decimal_bytes} at {decimal_bytes_per_sec}, {eta} left",
+        ),
     );
-    let report = send::send(transfer, input, &Signals::watch(false)?, |bytes| bar.set_position(bytes.0))?;
+    let report = send::send(transfer, input, &Signals::watch(false)?, |bytes| {
+        bar.set_position(bytes.0)
+    })?;
     bar.finish_and_clear();
-    let rtt = report.stats.mean_rtt().map(|rtt| format!(", mean RTT {:.2} ms", rtt.as_millis())).unwrap_or_default();
-    say(format_args!("sent {}, {} retransmits{rtt}", totals(report.bytes, report.time), report.stats.retransmits));
+    let rtt = report
+        .stats
+        .mean_rtt()
+        .map(|rtt| format!(", mean RTT {:.2} ms", rtt.as_millis()))
+        .unwrap_or_default();
+    say(format_args!(
+        "sent {}, {} retransmits{rtt}",
+        totals(report.bytes, report.time),
+        report.stats.retransmits
+    ));
     Ok(())
 }
 
-pub fn recv(RecvArgs { listen, out, keep, limits }: RecvArgs) -> Result<()> {
-    let (out, bar) = (out.filter(|path| path != Path::new("-")), progress_bar(None, WITHOUT_LENGTH));
+pub fn recv(
+    RecvArgs {
+        listen,
+        out,
+        keep,
+        limits,
+    }: RecvArgs,
+) -> Result<()> {
+    let (out, bar) = (
+        out.filter(|path| path != Path::new("-")),
+        progress_bar(None, WITHOUT_LENGTH),
+    );
     recv::receive(
-        Settings { listen, out, keep, buffer: limits.buffer, patience: limits.timeout },
+        Settings {
+            listen,
+            out,
+            keep,
+            buffer: limits.buffer,
+            patience: limits.timeout,
+        },
         &Signals::watch(false)?,
         |news| match news {
             News::Listening(address) => say(format_args!("listening on {address}")),
             News::Progress(bytes) => bar.set_position(bytes.0),
-            News::Stored { from, bytes, time } => {
-                bar.suspend(|| say(format_args!("received from {from}: {}", totals(bytes, time))))
-            }
+            News::Stored { from, bytes, time } => bar.suspend(|| {
+                say(format_args!(
+                    "received from {from}: {}",
+                    totals(bytes, time)
+                ))
+            }),
             News::Failed(error) => bar.suspend(|| warn(error)),
         },
     )

@@ -69,8 +69,15 @@ impl FromStr for MetricsAddress {
         match text.trim().to_lowercase().as_str() {
             "true" | "on" | "yes" => Ok(Self::default()),
             "false" | "off" | "no" => Ok(Self(None)),
-            address => (address.replace("localhost", "127.0.0.1").parse().map(|address| Self(Some(address))))
-                .map_err(|_| format!("`{text}` is not an address and port; write it as in 127.0.0.1:9347, or false")),
+            address => (address
+                .replace("localhost", "127.0.0.1")
+                .parse()
+                .map(|address| Self(Some(address))))
+            .map_err(|_| {
+                format!(
+                    "`{text}` is not an address and port; write it as in 127.0.0.1:9347, or false"
+                )
+            }),
         }
     }
 }
@@ -84,7 +91,11 @@ impl fmt::Display for MetricsAddress {
     }
 }
 
-written_as_text!(MetricsAddress, "Where /metrics and /healthz are served, or false", ["string", "boolean"]);
+written_as_text!(
+    MetricsAddress,
+    "Where /metrics and /healthz are served, or false",
+    ["string", "boolean"]
+);
 
 /// `None` leaves the number to weir.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -97,7 +108,9 @@ impl FromStr for Workers {
         match text.trim().parse() {
             Ok(count @ 1..=MOST_WORKERS) => Ok(Self(Some(count))),
             _ if text.trim().eq_ignore_ascii_case("auto") => Ok(Self(None)),
-            _ => Err(format!("`{text}` is not a number of threads; write auto, or 1 to {MOST_WORKERS}")),
+            _ => Err(format!(
+                "`{text}` is not a number of threads; write auto, or 1 to {MOST_WORKERS}"
+            )),
         }
     }
 }
@@ -134,18 +147,33 @@ pub struct BoxConfig {
 impl BoxConfig {
     pub fn resolve(root: &Node) -> Result<Self> {
         let mut spec: BoxSpec = root.read()?;
-        let (list, mut traces, mut ports) = (root.at("ports"), Traces::default(), Vec::<PortConfig>::new());
-        list.require((2..=MOST_PORTS).contains(&spec.ports.len()), format_args!("list 2 to {MOST_PORTS} interfaces"))?;
+        let (list, mut traces, mut ports) = (
+            root.at("ports"),
+            Traces::default(),
+            Vec::<PortConfig>::new(),
+        );
+        list.require(
+            (2..=MOST_PORTS).contains(&spec.ports.len()),
+            format_args!("list 2 to {MOST_PORTS} interfaces"),
+        )?;
         for (node, port) in list.items().iter().zip(&mut spec.ports) {
             let (egress, filled) = link::resolve(&node.at("egress"), None, &mut traces)?;
             port.egress = Some(filled);
             let (node, interface) = (node.at("interface"), port.interface.trim().to_owned());
-            node.require(ports.iter().all(|port| port.interface != interface), "it is listed twice; remove one")?;
-            ports.push(PortConfig { interface, egress, node });
+            node.require(
+                ports.iter().all(|port| port.interface != interface),
+                "it is listed twice; remove one",
+            )?;
+            ports.push(PortConfig {
+                interface,
+                egress,
+                node,
+            });
         }
         let routing = routing(root)?;
         let one_worker = routing.is_none() || spec.workers.0.is_none_or(|count| count == 1);
-        root.at("workers").require(one_worker, "a router runs on one worker; write 1 or auto")?;
+        root.at("workers")
+            .require(one_worker, "a router runs on one worker; write 1 or auto")?;
         let seed = *spec.seed.get_or_insert(1);
         Ok(Self {
             ports,
@@ -159,8 +187,11 @@ impl BoxConfig {
 
     /// The first thing that differs from `running` and cannot change while the box runs.
     pub fn fixed_change(&self, running: &Self) -> Option<&'static str> {
-        let same_ports =
-            self.ports.iter().map(|port| &port.interface).eq(running.ports.iter().map(|port| &port.interface));
+        let same_ports = self
+            .ports
+            .iter()
+            .map(|port| &port.interface)
+            .eq(running.ports.iter().map(|port| &port.interface));
         let changes = [
             (!same_ports, "the list of interfaces"),
             (self.routing != running.routing, "`addresses` or `routes`"),
@@ -168,42 +199,75 @@ impl BoxConfig {
             (self.workers != running.workers, "`workers`"),
             (self.seed != running.seed, "`seed`"),
         ];
-        changes.into_iter().find_map(|(changed, what)| changed.then_some(what))
+        changes
+            .into_iter()
+            .find_map(|(changed, what)| changed.then_some(what))
     }
 }
 
 fn parsed<T: FromStr>(node: &Node, example: &str) -> Result<T> {
     let text = node.text().unwrap_or_default().trim();
-    text.parse().map_err(|_| node.error(format!("`{text}` is not understood; write it as in {example}")))
+    text.parse().map_err(|_| {
+        node.error(format!(
+            "`{text}` is not understood; write it as in {example}"
+        ))
+    })
 }
 
 fn routing(root: &Node) -> Result<Option<RoutingTable>> {
     let (ports, routes, mut table) = (root.at("ports"), root.at("routes"), RoutingTable::default());
-    if ports.items().iter().all(|port| port.at("addresses").items().is_empty()) {
+    if ports
+        .items()
+        .iter()
+        .all(|port| port.at("addresses").items().is_empty())
+    {
         return routes
-            .require(routes.items().is_empty(), "a bridge has no routes; give the ports `addresses`")
+            .require(
+                routes.items().is_empty(),
+                "a bridge has no routes; give the ports `addresses`",
+            )
             .map(|()| None);
     }
     for (port, node) in ports.items().iter().enumerate() {
         let addresses = node.at("addresses");
-        addresses.require(!addresses.items().is_empty(), "a router needs an address on every port; add one")?;
+        addresses.require(
+            !addresses.items().is_empty(),
+            "a router needs an address on every port; add one",
+        )?;
         for item in addresses.items() {
             let address: IpNet = parsed(item, "198.18.1.1/24 or fd00:1::1/64")?;
-            item.require(table.add_address(port, address), "another port is on that subnet; give each its own")?;
+            item.require(
+                table.add_address(port, address),
+                "another port is on that subnet; give each its own",
+            )?;
         }
     }
     for route in routes.items() {
-        let (to, via) = (route.at("to"), parsed::<IpAddr>(&route.at("via"), "198.18.1.2")?);
+        let (to, via) = (
+            route.at("to"),
+            parsed::<IpAddr>(&route.at("via"), "198.18.1.2")?,
+        );
         let prefix = match to.text().map(str::to_lowercase).as_deref() {
             Some("default") => IpNet::new_assert(via, 0),
             _ => parsed(&to, "198.19.0.0/16 or default")?,
         };
-        to.require(prefix.addr().is_ipv4() == via.is_ipv4(), "`to` and `via` differ in IP version; use one for both")?;
-        let port = table
-            .attached_port(via)
-            .ok_or_else(|| route.at("via").error("it is on no port's subnet; name a neighbour"))?;
         to.require(
-            table.add_route(prefix, NextHop { port, via: Some(via) }),
+            prefix.addr().is_ipv4() == via.is_ipv4(),
+            "`to` and `via` differ in IP version; use one for both",
+        )?;
+        let port = table.attached_port(via).ok_or_else(|| {
+            route
+                .at("via")
+                .error("it is on no port's subnet; name a neighbour")
+        })?;
+        to.require(
+            table.add_route(
+                prefix,
+                NextHop {
+                    port,
+                    via: Some(via),
+                },
+            ),
             "that prefix has a route already; remove one",
         )?;
     }

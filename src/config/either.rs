@@ -34,7 +34,9 @@ impl<T: Default> Switch<T> {
     }
 }
 
-impl<'de, Short: DeserializeOwned, Long: Deserialize<'de>> Deserialize<'de> for Either<Short, Long> {
+impl<'de, Short: DeserializeOwned, Long: Deserialize<'de>> Deserialize<'de>
+    for Either<Short, Long>
+{
     fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_any(EitherVisitor(PhantomData))
     }
@@ -42,7 +44,9 @@ impl<'de, Short: DeserializeOwned, Long: Deserialize<'de>> Deserialize<'de> for 
 
 struct EitherVisitor<T>(PhantomData<T>);
 
-impl<'de, Short: DeserializeOwned, Long: Deserialize<'de>> Visitor<'de> for EitherVisitor<Either<Short, Long>> {
+impl<'de, Short: DeserializeOwned, Long: Deserialize<'de>> Visitor<'de>
+    for EitherVisitor<Either<Short, Long>>
+{
     type Value = Either<Short, Long>;
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -50,9 +54,12 @@ impl<'de, Short: DeserializeOwned, Long: Deserialize<'de>> Visitor<'de> for Eith
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Self::Value, E> {
-        Short::deserialize(&Node { value: Value::Text(text.into()), ..Node::default() })
-            .map(Either::Short)
-            .map_err(E::custom)
+        Short::deserialize(&Node {
+            value: Value::Text(text.into()),
+            ..Node::default()
+        })
+        .map(Either::Short)
+        .map_err(E::custom)
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, list: A) -> Result<Self::Value, A::Error> {
@@ -76,7 +83,9 @@ impl<'de, A: SeqAccess<'de>> de::Deserializer<'de> for ListOnly<A> {
     }
 
     fn deserialize_any<V: Visitor<'de>>(self, _: V) -> Result<V::Value, A::Error> {
-        Err(de::Error::custom("found a list; write a single value or `key: value` pairs"))
+        Err(de::Error::custom(
+            "found a list; write a single value or `key: value` pairs",
+        ))
     }
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, A::Error> {

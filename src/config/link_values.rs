@@ -11,7 +11,10 @@ use crate::link::Gilbert;
 use crate::units::{Bytes, Fraction, Quantity, Rate, Span, written_as_text};
 
 fn says_none(text: &str) -> bool {
-    matches!(text.trim().to_lowercase().as_str(), "none" | "unlimited" | "false" | "off")
+    matches!(
+        text.trim().to_lowercase().as_str(),
+        "none" | "unlimited" | "false" | "off"
+    )
 }
 
 /// A rate, or `unlimited`.
@@ -22,7 +25,11 @@ impl FromStr for LinkRate {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        if says_none(text) { Ok(Self(None)) } else { text.parse().map(|rate| Self(Some(rate))) }
+        if says_none(text) {
+            Ok(Self(None))
+        } else {
+            text.parse().map(|rate| Self(Some(rate)))
+        }
     }
 }
 
@@ -35,7 +42,10 @@ impl fmt::Display for LinkRate {
     }
 }
 
-written_as_text!(LinkRate, "A rate with its unit, as in 100mbit or 12MB/s, or unlimited");
+written_as_text!(
+    LinkRate,
+    "A rate with its unit, as in 100mbit or 12MB/s, or unlimited"
+);
 
 /// A loss probability, or `none`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,7 +55,11 @@ impl FromStr for LossRate {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        if says_none(text) { Ok(Self(Fraction(0.0))) } else { text.parse().map(Self) }
+        if says_none(text) {
+            Ok(Self(Fraction(0.0)))
+        } else {
+            text.parse().map(Self)
+        }
     }
 }
 
@@ -83,11 +97,18 @@ impl FromStr for BufferSize {
         const EXAMPLES: &str = "500kB, 333p, 40ms or 0.5bdp";
         let Quantity { value, unit } = Quantity::parse(text, EXAMPLES)?;
         match unit.as_str() {
-            "" => Err(format!("`{text}` has no unit; write {text}p for packets or {text}B for bytes")),
+            "" => Err(format!(
+                "`{text}` has no unit; write {text}p for packets or {text}B for bytes"
+            )),
             "bdp" => Ok(Self::Bdp(value)),
-            "p" | "pkt" | "pkts" | "packet" | "packets" if value.fract() == 0.0 => Ok(Self::Packets(value as u64)),
-            _ => (text.parse().map(Self::Bytes).or_else(|_| text.parse().map(Self::Time)))
-                .map_err(|_| format!("`{text}` is not a buffer size; write it as in {EXAMPLES}")),
+            "p" | "pkt" | "pkts" | "packet" | "packets" if value.fract() == 0.0 => {
+                Ok(Self::Packets(value as u64))
+            }
+            _ => (text
+                .parse()
+                .map(Self::Bytes)
+                .or_else(|_| text.parse().map(Self::Time)))
+            .map_err(|_| format!("`{text}` is not a buffer size; write it as in {EXAMPLES}")),
         }
     }
 }

@@ -31,7 +31,9 @@ fn unquote(tree: &mut serde_json::Value) {
         Object(entries) => entries.values_mut().for_each(unquote),
         String(text) => {
             let plain = text.parse().ok().filter(|plain| match plain {
-                Number(number) => number.as_f64().is_some_and(|number| number.to_string() == *text),
+                Number(number) => number
+                    .as_f64()
+                    .is_some_and(|number| number.to_string() == *text),
                 other => matches!(other, Bool(_)),
             });
             *tree = plain.unwrap_or_else(|| tree.take());

@@ -44,16 +44,22 @@ impl<'de> Visitor<'de> for RawVisitor {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> std::result::Result<Raw, A::Error> {
-        std::iter::from_fn(|| list.next_element().transpose()).collect::<std::result::Result<_, _>>().map(Raw::List)
+        std::iter::from_fn(|| list.next_element().transpose())
+            .collect::<std::result::Result<_, _>>()
+            .map(Raw::List)
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> std::result::Result<Raw, A::Error> {
-        std::iter::from_fn(|| map.next_entry().transpose()).collect::<std::result::Result<_, _>>().map(Raw::Map)
+        std::iter::from_fn(|| map.next_entry().transpose())
+            .collect::<std::result::Result<_, _>>()
+            .map(Raw::Map)
     }
 }
 
 impl<'de> Deserialize<'de> for Raw {
-    fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+    fn deserialize<D: de::Deserializer<'de>>(
+        deserializer: D,
+    ) -> std::result::Result<Self, D::Error> {
         deserializer.deserialize_any(RawVisitor)
     }
 }
@@ -72,27 +78,45 @@ pub fn parse(text: &str, root: &Place) -> Result<Node> {
 }
 
 fn located(place: Place, location: Location) -> Place {
-    Place { line: place.line.map(|_| location.line()), ..place }
+    Place {
+        line: place.line.map(|_| location.line()),
+        ..place
+    }
 }
 
 fn explain(text: &str, root: &Place, error: &serde_saphyr::Error) -> Error {
-    let said = error.without_snippet().render_with_formatter(&serde_saphyr::UserMessageFormatter);
+    let said = error
+        .without_snippet()
+        .render_with_formatter(&serde_saphyr::UserMessageFormatter);
     let cause = said.split(" at line ").next().unwrap_or(&said);
     let line = error.location().map(|location| location.line());
-    let has_tab = |line: &str| line[..line.len() - line.trim_start().len()].contains('\t') && !line.trim().is_empty();
+    let has_tab = |line: &str| {
+        line[..line.len() - line.trim_start().len()].contains('\t') && !line.trim().is_empty()
+    };
     if let Some(line) = text.lines().position(has_tab) {
-        let place = Place { line: root.line.map(|_| line as u64 + 1), ..root.clone() };
+        let place = Place {
+            line: root.line.map(|_| line as u64 + 1),
+            ..root.clone()
+        };
         return place.error("this line is indented with a tab, which YAML forbids; use spaces");
     }
     let remedy = match cause.to_lowercase() {
         cause if cause.contains("duplicate") => "keep one of the two".to_owned(),
-        cause if ["limit", "budget", "too large"].iter().any(|word| cause.contains(word)) => {
+        cause
+            if ["limit", "budget", "too large"]
+                .iter()
+                .any(|word| cause.contains(word)) =>
+        {
             format!("a file may hold {MOST_VALUES} values, aliases expanded, and nest 64 deep")
         }
         cause if cause.contains("documents") => "keep one document a file".to_owned(),
         _ => "check the indentation, quotes and brackets here and just above".to_owned(),
     };
-    Place { line: root.line.and(line), ..root.clone() }.error(format!("{cause}; {remedy}"))
+    Place {
+        line: root.line.and(line),
+        ..root.clone()
+    }
+    .error(format!("{cause}; {remedy}"))
 }
 
 fn build(raw: Raw, place: Place) -> Result<Node> {

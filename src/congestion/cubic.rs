@@ -26,7 +26,14 @@ pub struct Params {
 impl Default for Params {
     fn default() -> Self {
         let (c, beta, hystart_params) = (Positive(0.4), Fraction(0.7), HystartParams::default());
-        Self { c, beta, fast_convergence: true, hystart: true, hystart_params, w_max: None }
+        Self {
+            c,
+            beta,
+            fast_convergence: true,
+            hystart: true,
+            hystart_params,
+            w_max: None,
+        }
     }
 }
 
@@ -51,8 +58,18 @@ pub struct Cubic {
 
 impl Cubic {
     pub fn new(params: Params, start: Start) -> Self {
-        let (w_max, hystart) = (params.w_max.map(|w_max| w_max.0), params.hystart.then(Hystart::default));
-        Self { params, window: start.window, hystart, w_max, before_cut: w_max.unwrap_or(0.0), epoch: None }
+        let (w_max, hystart) = (
+            params.w_max.map(|w_max| w_max.0),
+            params.hystart.then(Hystart::default),
+        );
+        Self {
+            params,
+            window: start.window,
+            hystart,
+            w_max,
+            before_cut: w_max.unwrap_or(0.0),
+            epoch: None,
+        }
     }
 
     fn avoid_congestion(&mut self, ack: &Ack, packets: f64) {
@@ -70,14 +87,20 @@ impl Cubic {
         }
         epoch.elapsed += since;
         // Section 4.3.
-        let alpha = if epoch.reno_estimate >= self.before_cut { 1.0 } else { 3.0 * (1.0 - beta) / (1.0 + beta) };
+        let alpha = if epoch.reno_estimate >= self.before_cut {
+            1.0
+        } else {
+            3.0 * (1.0 - beta) / (1.0 + beta)
+        };
         epoch.reno_estimate += alpha * packets / size;
         let curve = |at: Span| c * (at.as_secs() - epoch.k).powi(3) + w_max;
         if curve(epoch.elapsed) < epoch.reno_estimate {
             self.window.size = size.max(epoch.reno_estimate);
         } else {
             // Sections 4.4 and 4.5.
-            let target = curve(epoch.elapsed + ack.smoothed_rtt).min(1.5 * size).max(size);
+            let target = curve(epoch.elapsed + ack.smoothed_rtt)
+                .min(1.5 * size)
+                .max(size);
             self.window.add_per_round(target - size, packets.min(size));
         }
     }
@@ -105,8 +128,13 @@ impl Controller for Cubic {
     /// Sections 4.6 and 4.7. The window stands in for the flight size, as it cannot grow unused.
     fn on_loss(&mut self) {
         let (size, beta) = (self.window.size, self.params.beta.0);
-        let shrinking = self.params.fast_convergence && self.w_max.is_some_and(|w_max| size < w_max);
-        self.w_max = Some(if shrinking { size * (1.0 + beta) / 2.0 } else { size });
+        let shrinking =
+            self.params.fast_convergence && self.w_max.is_some_and(|w_max| size < w_max);
+        self.w_max = Some(if shrinking {
+            size * (1.0 + beta) / 2.0
+        } else {
+            size
+        });
         (self.before_cut, self.epoch, self.hystart) = (size, None, None);
         self.window.cut_to(size * beta);
     }
@@ -131,7 +159,13 @@ mod tests {
     use crate::congestion::testing::{ack, start};
 
     fn after_loss_at_100(w_max: f64) -> Cubic {
-        let mut cubic = Cubic::new(Params { w_max: Some(Positive(w_max)), ..Params::default() }, start(100.0, 1.0));
+        let mut cubic = Cubic::new(
+            Params {
+                w_max: Some(Positive(w_max)),
+                ..Params::default()
+            },
+            start(100.0, 1.0),
+        );
         cubic.on_loss();
         cubic.on_ack(&ack(0.0, 100));
         cubic
@@ -150,10 +184,21 @@ mod tests {
     fn neither_idle_nor_unused_time_moves_the_curve() {
         let mut cubic = after_loss_at_100(90.0);
         let at = |secs| Time::at(Span::secs(secs));
-        cubic.on_ack(&Ack { now: at(50), window_limited: false, ..ack(10.0, 100) });
+        cubic.on_ack(&Ack {
+            now: at(50),
+            window_limited: false,
+            ..ack(10.0, 100)
+        });
         assert_eq!(cubic.window.size, 70.0);
-        cubic.on_idle(&Idle { span: Span::secs(50), smoothed_rtt: Span::millis(100), restart: None });
-        cubic.on_ack(&Ack { now: at(100), ..ack(70.0, 100) });
+        cubic.on_idle(&Idle {
+            span: Span::secs(50),
+            smoothed_rtt: Span::millis(100),
+            restart: None,
+        });
+        cubic.on_ack(&Ack {
+            now: at(100),
+            ..ack(70.0, 100)
+        });
         assert!(cubic.window.size < 73.0, "{}", cubic.window.size);
     }
 }

@@ -51,12 +51,26 @@ impl Hystart {
                 }
             }
         }
-        let divisor = if self.conservative.is_some() { params.css_growth_divisor.0 } else { 1.0 };
+        let divisor = if self.conservative.is_some() {
+            params.css_growth_divisor.0
+        } else {
+            1.0
+        };
         window.slow_start(ack.credit() / divisor);
-        let rtt = *self.round_rtt.insert(self.round_rtt.map_or(ack.rtt, |least| least.min(ack.rtt)));
+        let rtt = *self
+            .round_rtt
+            .insert(self.round_rtt.map_or(ack.rtt, |least| least.min(ack.rtt)));
         self.samples = self.samples.saturating_add(1);
-        let Some(last) = self.last_round_rtt.filter(|_| self.samples >= params.n_rtt_sample) else { return };
-        let rise = last.scaled(1.0 / params.min_rtt_divisor.0).min(params.max_rtt_thresh).max(params.min_rtt_thresh);
+        let Some(last) = self
+            .last_round_rtt
+            .filter(|_| self.samples >= params.n_rtt_sample)
+        else {
+            return;
+        };
+        let rise = last
+            .scaled(1.0 / params.min_rtt_divisor.0)
+            .min(params.max_rtt_thresh)
+            .max(params.min_rtt_thresh);
         match self.conservative {
             None if rtt >= last + rise => self.conservative = Some((rtt, 0)),
             Some((baseline, _)) if rtt < baseline => self.conservative = None,
@@ -73,8 +87,18 @@ mod tests {
     /// The window after rounds of twelve acknowledgements each, at these RTTs.
     fn after(rtts: &[u64]) -> Window {
         let (mut hystart, mut window) = (Hystart::default(), Window::INITIAL);
-        for (&rtt, sample) in rtts.iter().flat_map(|rtt| (0..12).map(move |sample| (rtt, sample))) {
-            hystart.on_ack(&HystartParams::default(), &Ack { ends_round: sample == 0, ..ack(1.0, rtt) }, &mut window);
+        for (&rtt, sample) in rtts
+            .iter()
+            .flat_map(|rtt| (0..12).map(move |sample| (rtt, sample)))
+        {
+            hystart.on_ack(
+                &HystartParams::default(),
+                &Ack {
+                    ends_round: sample == 0,
+                    ..ack(1.0, rtt)
+                },
+                &mut window,
+            );
         }
         window
     }
@@ -84,7 +108,13 @@ mod tests {
         assert_eq!(after(&[80, 89]).size, 34.0);
         assert_eq!(after(&[80, 90]).size, 10.0 + 12.0 + 8.0 + 1.0);
         assert!(after(&[80, 90, 90, 90, 90, 90]).in_slow_start());
-        assert_eq!(after(&[80, 90, 90, 90, 90, 90, 90]), Window { size: 43.0, threshold: 43.0 });
+        assert_eq!(
+            after(&[80, 90, 90, 90, 90, 90, 90]),
+            Window {
+                size: 43.0,
+                threshold: 43.0
+            }
+        );
         assert!(after(&[80, 90, 85, 85, 85, 85, 85, 85]).in_slow_start());
     }
 }

@@ -90,7 +90,11 @@ pub struct Ack {
 impl Ack {
     /// The packets that may grow a TCP window.
     pub fn credit(&self) -> f64 {
-        if self.window_limited && !self.recovering { self.packets } else { 0.0 }
+        if self.window_limited && !self.recovering {
+            self.packets
+        } else {
+            0.0
+        }
     }
 }
 
@@ -136,11 +140,20 @@ mod testing {
     use super::*;
 
     pub fn start(size: f64, threshold: f64) -> Start {
-        Start { window: Window { size, threshold }, packet: Bytes(1500) }
+        Start {
+            window: Window { size, threshold },
+            packet: Bytes(1500),
+        }
     }
 
     pub fn ack(packets: f64, rtt_millis: u64) -> Ack {
         let rtt = Span::millis(rtt_millis);
-        Ack { packets, rtt, smoothed_rtt: rtt, window_limited: true, ..Ack::default() }
+        Ack {
+            packets,
+            rtt,
+            smoothed_rtt: rtt,
+            window_limited: true,
+            ..Ack::default()
+        }
     }
 }

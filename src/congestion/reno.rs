@@ -18,7 +18,10 @@ pub struct Params {
 
 impl Default for Params {
     fn default() -> Self {
-        Self { alpha: Positive(1.0), beta: Fraction(0.5) }
+        Self {
+            alpha: Positive(1.0),
+            beta: Fraction(0.5),
+        }
     }
 }
 
@@ -29,7 +32,10 @@ pub struct Reno {
 
 impl Reno {
     pub fn new(params: Params, start: Start) -> Self {
-        Self { params, window: start.window }
+        Self {
+            params,
+            window: start.window,
+        }
     }
 }
 

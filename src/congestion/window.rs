@@ -8,7 +8,10 @@ pub struct Window {
 }
 
 impl Window {
-    pub const INITIAL: Self = Self { size: 10.0, threshold: f64::INFINITY };
+    pub const INITIAL: Self = Self {
+        size: 10.0,
+        threshold: f64::INFINITY,
+    };
     /// RFC 5681, equation 4.
     pub const LEAST_AFTER_LOSS: f64 = 2.0;
 
@@ -35,7 +38,10 @@ impl Window {
 
     /// RFC 5681, section 4.1. Returns whether it shrank.
     pub fn restart(&mut self, idle: &Idle) -> bool {
-        idle.restart.filter(|initial| *initial < self.size).map(|initial| self.size = initial).is_some()
+        idle.restart
+            .filter(|initial| *initial < self.size)
+            .map(|initial| self.size = initial)
+            .is_some()
     }
 
     /// RFC 5681's loss window.

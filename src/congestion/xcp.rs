@@ -27,7 +27,12 @@ pub struct Params {
 
 impl Default for Params {
     fn default() -> Self {
-        Self { aging: Fraction(0.5), beta: Fraction(0.5), held_below: Fraction(0.1), outgrown: AboveOne(2.0) }
+        Self {
+            aging: Fraction(0.5),
+            beta: Fraction(0.5),
+            held_below: Fraction(0.1),
+            outgrown: AboveOne(2.0),
+        }
     }
 }
 
@@ -50,8 +55,23 @@ pub struct Xcp {
 
 impl Xcp {
     pub fn new(params: Params, start: Start) -> Self {
-        let (window, packet_bytes) = (Window { threshold: 0.0, ..start.window }, start.packet.0 as f64);
-        Self { params, window, packet_bytes, acknowledged: 0.0, offered: 0.0, asked: 0.0, held: false, fallback: None }
+        let (window, packet_bytes) = (
+            Window {
+                threshold: 0.0,
+                ..start.window
+            },
+            start.packet.0 as f64,
+        );
+        Self {
+            params,
+            window,
+            packet_bytes,
+            acknowledged: 0.0,
+            offered: 0.0,
+            asked: 0.0,
+            held: false,
+            fallback: None,
+        }
     }
 
     fn resize(&mut self, size: f64) {
@@ -59,7 +79,10 @@ impl Xcp {
     }
 
     fn end_round(&mut self, starved: bool) {
-        let (used, offered) = (std::mem::take(&mut self.acknowledged), std::mem::take(&mut self.offered));
+        let (used, offered) = (
+            std::mem::take(&mut self.acknowledged),
+            std::mem::take(&mut self.offered),
+        );
         let size = self.window.size;
         if starved {
             return self.resize(size - self.params.aging.0 * (size - used).max(0.0));
@@ -70,7 +93,8 @@ impl Xcp {
             let cut_down = offered < self.asked - (self.asked.abs() / 2.0).max(1.0);
             self.held = cut_down && offered < self.params.held_below.0 * used;
             let stricter_than_reno = self.held && offered < 1.0;
-            self.fallback.take_if(|at_loss| stricter_than_reno || size >= *at_loss * self.params.outgrown.0);
+            self.fallback
+                .take_if(|at_loss| stricter_than_reno || size >= *at_loss * self.params.outgrown.0);
         }
     }
 }
@@ -85,7 +109,11 @@ impl Controller for Xcp {
             return;
         }
         let offer = f64::from(ack.feedback) * ack.smoothed_rtt.as_secs() / self.packet_bytes;
-        let change = if self.fallback.is_some() { offer.min(ack.packets / self.window.size) } else { offer };
+        let change = if self.fallback.is_some() {
+            offer.min(ack.packets / self.window.size)
+        } else {
+            offer
+        };
         self.resize(self.window.size + change);
         self.acknowledged += ack.packets;
         self.offered += offer;
@@ -102,7 +130,8 @@ impl Controller for Xcp {
 
     /// After an outage nothing is known of the path, so the flow starts as a new one would.
     fn on_timeout(&mut self) {
-        self.fallback.take_if(|at_loss| *at_loss > Window::INITIAL.size);
+        self.fallback
+            .take_if(|at_loss| *at_loss > Window::INITIAL.size);
         self.window.collapse();
     }
 
@@ -115,9 +144,17 @@ impl Controller for Xcp {
         let (rtt, size) = (departure.smoothed_rtt.as_secs().max(1e-6), self.window.size);
         let wanted = (departure.line_rate.bytes_per_sec() - size * self.packet_bytes / rtt) / size;
         let can_use_more = departure.backlog.0 as f64 >= size * self.packet_bytes;
-        let delta = if can_use_more { wanted } else { wanted.min(0.0) };
+        let delta = if can_use_more {
+            wanted
+        } else {
+            wanted.min(0.0)
+        };
         self.asked = delta * size * rtt / self.packet_bytes;
-        Some(Stamp { spacing: Ticks::from_secs(rtt / size), rtt: Ticks::from_secs(rtt), delta: delta as i32 })
+        Some(Stamp {
+            spacing: Ticks::from_secs(rtt / size),
+            rtt: Ticks::from_secs(rtt),
+            delta: delta as i32,
+        })
     }
 }
 
@@ -129,27 +166,56 @@ mod tests {
 
     /// One acknowledgement for a whole window at 100 ms, which offers `packets` more.
     fn round(xcp: &mut Xcp, packets: i32) -> f64 {
-        xcp.stamp(&Departure { smoothed_rtt: Span::millis(100), line_rate: Rate::mbit(120), backlog: Bytes::ENDLESS });
-        xcp.on_ack(&Ack { feedback: packets * 15_000, ends_round: true, ..ack(xcp.window.size, 100) });
+        xcp.stamp(&Departure {
+            smoothed_rtt: Span::millis(100),
+            line_rate: Rate::mbit(120),
+            backlog: Bytes::ENDLESS,
+        });
+        xcp.on_ack(&Ack {
+            feedback: packets * 15_000,
+            ends_round: true,
+            ..ack(xcp.window.size, 100)
+        });
         xcp.window.size.round()
     }
 
     #[test]
     fn asks_for_the_line_rate_only_with_data_to_fill_it() {
         let mut xcp = Xcp::new(Params::default(), start(10.0, 0.0));
-        let departure =
-            Departure { smoothed_rtt: Span::millis(100), line_rate: Rate::mbit(12), backlog: Bytes(1 << 20) };
-        let stamp = Stamp { spacing: Span::millis(10).into(), rtt: Span::millis(100).into(), delta: 135_000 };
+        let departure = Departure {
+            smoothed_rtt: Span::millis(100),
+            line_rate: Rate::mbit(12),
+            backlog: Bytes(1 << 20),
+        };
+        let stamp = Stamp {
+            spacing: Span::millis(10).into(),
+            rtt: Span::millis(100).into(),
+            delta: 135_000,
+        };
         assert_eq!(xcp.stamp(&departure), Some(stamp));
-        assert_eq!(xcp.stamp(&Departure { backlog: Bytes(3000), ..departure }), Some(Stamp { delta: 0, ..stamp }));
+        assert_eq!(
+            xcp.stamp(&Departure {
+                backlog: Bytes(3000),
+                ..departure
+            }),
+            Some(Stamp { delta: 0, ..stamp })
+        );
     }
 
     #[test]
     fn an_unused_window_ages_by_half_each_round() {
         let mut xcp = Xcp::new(Params::default(), start(100.0, 0.0));
-        xcp.on_ack(&Ack { ends_round: true, starved: true, ..ack(20.0, 100) });
+        xcp.on_ack(&Ack {
+            ends_round: true,
+            starved: true,
+            ..ack(20.0, 100)
+        });
         assert_eq!(xcp.window.size, 60.0);
-        xcp.on_idle(&Idle { span: Span::millis(200), smoothed_rtt: Span::millis(100), restart: None });
+        xcp.on_idle(&Idle {
+            span: Span::millis(200),
+            smoothed_rtt: Span::millis(100),
+            restart: None,
+        });
         assert_eq!(xcp.window.size, 15.0);
     }
 
@@ -160,7 +226,10 @@ mod tests {
         xcp.on_loss();
         assert_eq!(round(&mut xcp, 30), 80.0);
         xcp.on_loss();
-        assert_eq!([30, 30, -2, 30].map(|offer| round(&mut xcp, offer)), [41.0, 42.0, 40.0, 70.0]);
+        assert_eq!(
+            [30, 30, -2, 30].map(|offer| round(&mut xcp, offer)),
+            [41.0, 42.0, 40.0, 70.0]
+        );
     }
 
     #[test]

@@ -117,10 +117,12 @@ impl Controller for Yeah {
         if ack.recovering {
             return self.restart_round();
         }
-        (self.round_rtt, self.samples) = (self.round_rtt.min(ack.rtt), self.samples.saturating_add(1));
+        (self.round_rtt, self.samples) =
+            (self.round_rtt.min(ack.rtt), self.samples.saturating_add(1));
         let left = self.window.slow_start(ack.credit());
         let scalable = (self.window.size / self.params.scalable_count.0).max(1.0);
-        self.window.add_per_round(if self.slow_rounds == 0 { scalable } else { 1.0 }, left);
+        self.window
+            .add_per_round(if self.slow_rounds == 0 { scalable } else { 1.0 }, left);
         if ack.ends_round {
             if self.samples >= LEAST_SAMPLES {
                 self.judge_round();
@@ -131,8 +133,17 @@ impl Controller for Yeah {
 
     fn on_loss(&mut self) {
         let size = self.window.size;
-        let by_backlog = self.backlog.min(size / 2.0).max(size * self.params.min_cut.0);
-        self.window.cut_to(size - if self.slow_rounds < self.params.rho { by_backlog } else { size / 2.0 });
+        let by_backlog = self
+            .backlog
+            .min(size / 2.0)
+            .max(size * self.params.min_cut.0);
+        self.window.cut_to(
+            size - if self.slow_rounds < self.params.rho {
+                by_backlog
+            } else {
+                size / 2.0
+            },
+        );
         (self.fast_rounds, self.reno_window) = (0, (self.reno_window / 2.0).max(LEAST_RENO_WINDOW));
     }
 
@@ -154,25 +165,45 @@ mod tests {
 
     /// On a base RTT of 100 ms.
     fn after_round(size: f64, rtt: u64, rho: u32) -> Yeah {
-        let mut yeah = Yeah::new(Params { rho, ..Params::default() }, start(size, 2.0));
+        let mut yeah = Yeah::new(
+            Params {
+                rho,
+                ..Params::default()
+            },
+            start(size, 2.0),
+        );
         yeah.base_rtt = Span::millis(100);
-        (1..=3).for_each(|sample| yeah.on_ack(&Ack { ends_round: sample == 3, ..ack(0.0, rtt) }));
+        (1..=3).for_each(|sample| {
+            yeah.on_ack(&Ack {
+                ends_round: sample == 3,
+                ..ack(0.0, rtt)
+            })
+        });
         yeah
     }
 
     #[test]
     fn a_round_sets_the_mode_and_decongests() {
-        for (size, rtt, backlog, slow, after) in
-            [(100.0, 105, 4.0, 0, 100.0), (40.0, 120, 6.0, 1, 40.0), (100.0, 600, 83.0, 1, 50.0)]
-        {
+        for (size, rtt, backlog, slow, after) in [
+            (100.0, 105, 4.0, 0, 100.0),
+            (40.0, 120, 6.0, 1, 40.0),
+            (100.0, 600, 83.0, 1, 50.0),
+        ] {
             let yeah = after_round(size, rtt, 16);
-            assert_eq!((yeah.backlog, yeah.slow_rounds, yeah.window.size), (backlog, slow, after));
+            assert_eq!(
+                (yeah.backlog, yeah.slow_rounds, yeah.window.size),
+                (backlog, slow, after)
+            );
         }
     }
 
     #[test]
     fn a_loss_removes_the_backlog_unless_reno_competes() {
-        for (size, rtt, rho, after) in [(40.0, 120, 0, 20.0), (57.0, 200, 2, 29.0), (80.0, 100, 16, 70.0)] {
+        for (size, rtt, rho, after) in [
+            (40.0, 120, 0, 20.0),
+            (57.0, 200, 2, 29.0),
+            (80.0, 100, 16, 70.0),
+        ] {
             let mut yeah = after_round(size, rtt, rho);
             yeah.on_loss();
             assert_eq!(yeah.window.threshold, after);

@@ -14,7 +14,9 @@ pub struct Census {
 
 impl Default for Census {
     fn default() -> Self {
-        Self { flows: AHashMap::with_capacity(2 * MOST_FLOWS) }
+        Self {
+            flows: AHashMap::with_capacity(2 * MOST_FLOWS),
+        }
     }
 }
 
@@ -28,7 +30,12 @@ impl Census {
             return flow.bytes += u64::from(info.bytes);
         }
         let hash = (self.flows.len() < MOST_FLOWS).then_some(info.flow);
-        let new = || SeenFlow { route, key: hash.and(frame.flow_key()), class: Class::of_kind(info.kind), bytes: 0 };
+        let new = || SeenFlow {
+            route,
+            key: hash.and(frame.flow_key()),
+            class: Class::of_kind(info.kind),
+            bytes: 0,
+        };
         self.flows.entry((route, hash)).or_insert_with(new).bytes += u64::from(info.bytes);
     }
 

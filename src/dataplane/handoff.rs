@@ -21,7 +21,11 @@ pub struct Batch {
 impl Batch {
     pub fn frames(&self) -> impl Iterator<Item = (Time, usize, &[u8])> {
         let mut rest = &self.bytes[..];
-        self.frames.iter().filter_map(move |&(time, route, length)| Some((time, route, rest.split_off(..length)?)))
+        self.frames
+            .iter()
+            .filter_map(move |&(time, route, length)| {
+                Some((time, route, rest.split_off(..length)?))
+            })
     }
 
     fn clear(&mut self) {
@@ -41,7 +45,11 @@ pub struct Mailbox {
 
 impl Mailbox {
     pub fn new(waker: Waker) -> Self {
-        Self { full: bounded(BATCHES_IN_FLIGHT), spare: bounded(BATCHES_IN_FLIGHT), waker: waker.into() }
+        Self {
+            full: bounded(BATCHES_IN_FLIGHT),
+            spare: bounded(BATCHES_IN_FLIGHT),
+            waker: waker.into(),
+        }
     }
 
     pub fn take(&self) -> Option<Batch> {
@@ -68,7 +76,11 @@ pub struct Courier {
 
 impl Courier {
     pub fn new(to: Mailbox) -> Self {
-        Self { to, batch: Batch::default(), dropped: 0 }
+        Self {
+            to,
+            batch: Batch::default(),
+            dropped: 0,
+        }
     }
 
     pub fn push(&mut self, time: Time, route: usize, frame: &[u8], packets: u16) {
@@ -84,8 +96,13 @@ impl Courier {
         if self.batch.frames.is_empty() {
             return;
         }
-        let batch = std::mem::replace(&mut self.batch, self.to.spare.1.try_recv().unwrap_or_default());
-        if let Err(TrySendError::Full(lost) | TrySendError::Disconnected(lost)) = self.to.full.0.try_send(batch) {
+        let batch = std::mem::replace(
+            &mut self.batch,
+            self.to.spare.1.try_recv().unwrap_or_default(),
+        );
+        if let Err(TrySendError::Full(lost) | TrySendError::Disconnected(lost)) =
+            self.to.full.0.try_send(batch)
+        {
             self.dropped += lost.packets;
             self.to.give_back(lost);
         }

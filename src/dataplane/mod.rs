@@ -39,8 +39,14 @@ pub struct Port {
 impl Port {
     /// In the calling thread's namespace. It is one of `ports`, which share the memory for rings.
     pub fn open(interface: &str, ports: usize) -> io::Result<Self> {
-        let (index, socket) = (sys::interface_index(interface)?, Arc::new(PacketSocket::open()?));
-        let ring = Ring::new(socket.clone(), (RING_BYTES / ports).clamp(RING_BOUNDS.0, RING_BOUNDS.1))?;
+        let (index, socket) = (
+            sys::interface_index(interface)?,
+            Arc::new(PacketSocket::open()?),
+        );
+        let ring = Ring::new(
+            socket.clone(),
+            (RING_BYTES / ports).clamp(RING_BOUNDS.0, RING_BOUNDS.1),
+        )?;
         socket.attach(index)?;
         Ok(Self { socket, ring })
     }
@@ -49,12 +55,18 @@ impl Port {
     pub fn open_all(interfaces: &[String]) -> Vec<io::Result<Self>> {
         let open_some = |names: &[String]| -> Vec<_> {
             std::thread::scope(|scope| {
-                let open =
-                    |name| std::thread::Builder::new().spawn_scoped(scope, move || Self::open(name, interfaces.len()));
+                let open = |name| {
+                    std::thread::Builder::new()
+                        .spawn_scoped(scope, move || Self::open(name, interfaces.len()))
+                };
                 let threads: Vec<_> = names.iter().map(|name| open(name.as_str())).collect();
                 threads
                     .into_iter()
-                    .map(|thread| thread?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+                    .map(|thread| {
+                        thread?
+                            .join()
+                            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+                    })
                     .collect()
             })
         };
@@ -75,7 +87,10 @@ pub struct Layout {
 
 impl Layout {
     fn link_owner(&self, link: usize) -> usize {
-        self.routes.iter().position(|route| route.links.contains(&link)).map_or(0, |route| self.owners[route])
+        self.routes
+            .iter()
+            .position(|route| route.links.contains(&link))
+            .map_or(0, |route| self.owners[route])
     }
 }
 
@@ -108,17 +123,33 @@ impl Dataplane {
         captures: Vec<Capture>,
         clock: Clock,
     ) -> Result<Self> {
-        let (count, layout) =
-            (layout.readers.iter().chain(&layout.owners).max().map_or(1, |last| last + 1), Arc::new(layout));
-        let link_owners: Vec<_> = (0..layout.links.len()).map(|link| layout.link_owner(link)).collect();
+        let (count, layout) = (
+            layout
+                .readers
+                .iter()
+                .chain(&layout.owners)
+                .max()
+                .map_or(1, |last| last + 1),
+            Arc::new(layout),
+        );
+        let link_owners: Vec<_> = (0..layout.links.len())
+            .map(|link| layout.link_owner(link))
+            .collect();
         let mailboxes = (0..count)
             .map(|_| Waker::new().map(Mailbox::new))
             .collect::<io::Result<Vec<_>>>()
             .cannot("start the box")?;
         let sockets: Vec<_> = ports.iter().map(|port| port.socket.clone()).collect();
-        let mut rings: Vec<_> = ports.into_iter().map(|port| port.ring).enumerate().collect();
+        let mut rings: Vec<_> = ports
+            .into_iter()
+            .map(|port| port.ring)
+            .enumerate()
+            .collect();
         let mut captures: Vec<_> = captures.into_iter().map(Some).collect();
-        captures.iter_mut().flatten().for_each(|capture| capture.start_at(clock.wall_zero()));
+        captures
+            .iter_mut()
+            .flatten()
+            .for_each(|capture| capture.start_at(clock.wall_zero()));
         let mut workers = Vec::new();
         for (index, switch) in switch.for_workers(count).into_iter().enumerate() {
             let (sender, commands) = unbounded();
@@ -126,7 +157,9 @@ impl Dataplane {
                 index,
                 layout: layout.clone(),
                 sockets: sockets.clone(),
-                rings: rings.extract_if(.., |(port, _)| layout.readers[*port] == index).collect(),
+                rings: rings
+                    .extract_if(.., |(port, _)| layout.readers[*port] == index)
+                    .collect(),
                 switch,
                 captures: captures
                     .iter_mut()
@@ -137,15 +170,21 @@ impl Dataplane {
                 commands,
                 clock,
             };
-            let thread =
-                std::thread::Builder::new().name(format!("weir-box-{index}")).spawn(|| worker::run(assignment));
+            let thread = std::thread::Builder::new()
+                .name(format!("weir-box-{index}"))
+                .spawn(|| worker::run(assignment));
             workers.push(Handle {
                 commands: sender,
                 waker: mailboxes[index].waker.clone(),
                 thread: thread.cannot("start a worker")?,
             });
         }
-        Ok(Self { layout, link_owners, workers, sockets })
+        Ok(Self {
+            layout,
+            link_owners,
+            workers,
+            sockets,
+        })
     }
 
     fn tell(&self, worker: usize, command: Command) {
@@ -169,13 +208,32 @@ impl Dataplane {
             answer
         };
         let answers: Vec<_> = (0..self.workers.len()).map(ask).collect();
-        let mut parts = answers.iter().map(|answer| answer.recv().unwrap_or_default()).enumerate();
+        let mut parts = answers
+            .iter()
+            .map(|answer| answer.recv().unwrap_or_default())
+            .enumerate();
         let mut whole = parts.next().unwrap_or_default().1;
         for (worker, part) in parts {
-            let links = whole.fabric.links.iter_mut().zip(part.fabric.links).zip(&self.link_owners);
-            links.filter(|(_, owner)| **owner == worker).for_each(|((slot, link), _)| *slot = link);
-            whole.fabric.route_bytes.iter_mut().zip(part.fabric.route_bytes).for_each(|(sum, bytes)| *sum += bytes);
-            whole.ports.iter_mut().zip(&part.ports).for_each(|(sum, counts)| sum.add(counts));
+            let links = whole
+                .fabric
+                .links
+                .iter_mut()
+                .zip(part.fabric.links)
+                .zip(&self.link_owners);
+            links
+                .filter(|(_, owner)| **owner == worker)
+                .for_each(|((slot, link), _)| *slot = link);
+            whole
+                .fabric
+                .route_bytes
+                .iter_mut()
+                .zip(part.fabric.route_bytes)
+                .for_each(|(sum, bytes)| *sum += bytes);
+            whole
+                .ports
+                .iter_mut()
+                .zip(&part.ports)
+                .for_each(|(sum, counts)| sum.add(counts));
             whole.health.add(&part.health);
             whole.seen.extend(part.seen);
         }
@@ -184,7 +242,11 @@ impl Dataplane {
 
     /// Returns what went wrong with the captures.
     pub fn stop(&mut self) -> Vec<String> {
-        let stop = |Handle { commands, waker, thread }| {
+        let stop = |Handle {
+                        commands,
+                        waker,
+                        thread,
+                    }| {
             drop(commands);
             waker.wake();
             thread.join().unwrap_or_default()
@@ -197,9 +259,9 @@ impl Drop for Dataplane {
     fn drop(&mut self) {
         self.stop();
         std::thread::scope(|scope| {
-            self.sockets
-                .drain(..)
-                .for_each(|socket| drop(std::thread::Builder::new().spawn_scoped(scope, || drop(socket))))
+            self.sockets.drain(..).for_each(|socket| {
+                drop(std::thread::Builder::new().spawn_scoped(scope, || drop(socket)))
+            })
         });
     }
 }

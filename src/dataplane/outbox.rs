@@ -80,11 +80,23 @@ impl Outbox {
         self.bytes += info.bytes;
         let continues = |write: &&mut Write| {
             write.frame.is_same_frame(&packet.body)
-                && (write.run.segments.end, write.run.ecn, write.info.kind) == (segment, info.ecn, info.kind)
+                && (write.run.segments.end, write.run.ecn, write.info.kind)
+                    == (segment, info.ecn, info.kind)
         };
-        let Some(write) = self.writes.iter_mut().rev().take(if segment == 0 { 0 } else { LOOK_BACK }).find(continues)
+        let Some(write) = self
+            .writes
+            .iter_mut()
+            .rev()
+            .take(if segment == 0 { 0 } else { LOOK_BACK })
+            .find(continues)
         else {
-            let (run, start) = (Run { segments: segment..segment + info.segments, ecn: info.ecn }, self.deltas.len());
+            let (run, start) = (
+                Run {
+                    segments: segment..segment + info.segments,
+                    ecn: info.ecn,
+                },
+                self.deltas.len(),
+            );
             self.deltas.extend(delta);
             let deltas = start..self.deltas.len();
             return self.writes.push(Write {
@@ -109,21 +121,35 @@ impl Outbox {
     }
 
     /// Returns the number of writes.
-    pub fn flush(&mut self, now: Time, route: usize, health: &mut Health, mut census: Option<&mut Census>) -> usize {
+    pub fn flush(
+        &mut self,
+        now: Time,
+        route: usize,
+        health: &mut Health,
+        mut census: Option<&mut Census>,
+    ) -> usize {
         Store::with(|store| {
             for write in &mut self.writes {
                 let stored = store.bytes(&write.frame);
-                let Some(frame) = Frame::parse_with_offload(stored) else { continue };
+                let Some(frame) = Frame::parse_with_offload(stored) else {
+                    continue;
+                };
                 let start = self.headers.len();
                 let mut rest = frame.write_headers(&write.run, &mut self.headers);
                 if !write.deltas.is_empty() || rest.len() <= COPIED_UP_TO {
-                    self.headers.extend_from_slice(&frame.bytes()[std::mem::take(&mut rest)]);
+                    self.headers
+                        .extend_from_slice(&frame.bytes()[std::mem::take(&mut rest)]);
                 }
                 if !write.deltas.is_empty() {
-                    wire::write_feedback(&mut self.headers[start..], &self.deltas[write.deltas.clone()]);
+                    wire::write_feedback(
+                        &mut self.headers[start..],
+                        &self.deltas[write.deltas.clone()],
+                    );
                 }
-                write.parts =
-                    (start..self.headers.len(), wire::Offload::LENGTH + rest.start..wire::Offload::LENGTH + rest.end);
+                write.parts = (
+                    start..self.headers.len(),
+                    wire::Offload::LENGTH + rest.start..wire::Offload::LENGTH + rest.end,
+                );
                 // The packets between the first and the last were due between them.
                 let packets = write.run.segments.len() as u64;
                 health.late.record(now - write.due.0, packets.div_ceil(2));
@@ -131,10 +157,15 @@ impl Outbox {
                     health.late.record(now - write.due.1, packets / 2);
                 }
                 self.counts.sent += packets;
-                census.iter_mut().for_each(|census| census.count(route, &write.info, &frame));
+                census
+                    .iter_mut()
+                    .for_each(|census| census.count(route, &write.info, &frame));
             }
             let parts = |write: &Write| {
-                [&self.headers[write.parts.0.clone()], &store.bytes(&write.frame)[write.parts.1.clone()]]
+                [
+                    &self.headers[write.parts.0.clone()],
+                    &store.bytes(&write.frame)[write.parts.1.clone()],
+                ]
             };
             self.socket.write(self.writes.iter().map(parts), |refused| {
                 let packets = self.writes[refused].run.segments.len() as u64;

@@ -60,7 +60,10 @@ pub struct Stored {
 
 impl Page {
     fn header(&self, start: u16) -> u16 {
-        self.bytes[usize::from(start) * STEP..].first_chunk().copied().map_or(0, u16::from_ne_bytes)
+        self.bytes[usize::from(start) * STEP..]
+            .first_chunk()
+            .copied()
+            .map_or(0, u16::from_ne_bytes)
     }
 
     fn set_header(&mut self, start: u16, word: u16) {
@@ -79,7 +82,10 @@ impl Store {
     fn place(&self, stored: &Stored) -> (usize, std::ops::Range<usize>) {
         let (page, start) = stored.slot();
         let start = usize::from(start) * STEP;
-        (page, start + SLOT_HEADER..start + self.pages[page].slot_bytes - usize::from(stored.spare))
+        (
+            page,
+            start + SLOT_HEADER..start + self.pages[page].slot_bytes - usize::from(stored.spare),
+        )
     }
 
     /// The offload header and the frame.
@@ -92,9 +98,16 @@ impl Store {
     #[inline]
     fn allocate(&mut self, length: usize) -> Option<Stored> {
         let (slot_bytes, class) = size_class(SLOT_HEADER + length);
-        let index = self.with_room[class].last().copied().or_else(|| self.open_page(slot_bytes, class))?;
+        let index = self.with_room[class]
+            .last()
+            .copied()
+            .or_else(|| self.open_page(slot_bytes, class))?;
         let page = &mut self.pages[index as usize];
-        let start = if page.free == NO_SLOT { page.fresh } else { page.free };
+        let start = if page.free == NO_SLOT {
+            page.fresh
+        } else {
+            page.free
+        };
         if page.free == NO_SLOT {
             page.fresh += (slot_bytes / STEP) as u16
         } else {
@@ -106,14 +119,33 @@ impl Store {
             page.listed_at = None;
             self.with_room[class].pop();
         }
-        let (address, spare) = (index * STEPS_A_PAGE as u32 + u32::from(start), slot_bytes - SLOT_HEADER - length);
-        Some(Stored { address, spare: spare as u16, segment: 0, thread_bound: PhantomData })
+        let (address, spare) = (
+            index * STEPS_A_PAGE as u32 + u32::from(start),
+            slot_bytes - SLOT_HEADER - length,
+        );
+        Some(Stored {
+            address,
+            spare: spare as u16,
+            segment: 0,
+            thread_bound: PhantomData,
+        })
     }
 
     fn open_page(&mut self, slot_bytes: usize, class: usize) -> Option<u32> {
         let listed_at = Some(self.with_room[class].len());
-        let page = |bytes| Page { bytes, slot_bytes, class, used: 0, free: NO_SLOT, fresh: 0, listed_at };
-        let index = self.empty.pop().or((self.pages.len() < MOST_PAGES).then_some(self.pages.len() as u32))?;
+        let page = |bytes| Page {
+            bytes,
+            slot_bytes,
+            class,
+            used: 0,
+            free: NO_SLOT,
+            fresh: 0,
+            listed_at,
+        };
+        let index = self
+            .empty
+            .pop()
+            .or((self.pages.len() < MOST_PAGES).then_some(self.pages.len() as u32))?;
         match self.pages.get_mut(index as usize) {
             Some(old) => *old = page(std::mem::take(&mut old.bytes)),
             None => self.pages.push(page(vec![0; PAGE_BYTES].into())),
@@ -146,7 +178,9 @@ impl Store {
         if page.used == 0 {
             // Any class may have it now.
             list.swap_remove(at);
-            list.get(at).into_iter().for_each(|&moved| self.pages[moved as usize].listed_at = Some(at));
+            list.get(at)
+                .into_iter()
+                .for_each(|&moved| self.pages[moved as usize].listed_at = Some(at));
             self.empty.push(index as u32);
         }
     }
@@ -156,17 +190,22 @@ impl Stored {
     /// The page, and the slot's start in it.
     #[inline]
     fn slot(&self) -> (usize, u16) {
-        (self.address as usize / STEPS_A_PAGE, (self.address as usize % STEPS_A_PAGE) as u16)
+        (
+            self.address as usize / STEPS_A_PAGE,
+            (self.address as usize % STEPS_A_PAGE) as u16,
+        )
     }
 
     /// `None` if no frame can be that long, or the store is full.
     #[inline]
     pub fn with_length(length: usize) -> Option<Self> {
-        (SLOT_HEADER + length <= LARGEST_SLOT).then(|| STORE.with_borrow_mut(|store| store.allocate(length)))?
+        (SLOT_HEADER + length <= LARGEST_SLOT)
+            .then(|| STORE.with_borrow_mut(|store| store.allocate(length)))?
     }
 
     pub fn copy_of(bytes: &[u8]) -> Option<Self> {
-        Self::with_length(bytes.len()).inspect(|stored| stored.edit(|slot| slot.copy_from_slice(bytes)))
+        Self::with_length(bytes.len())
+            .inspect(|stored| stored.edit(|slot| slot.copy_from_slice(bytes)))
     }
 
     /// Nothing may be stored or dropped within `edit`.
@@ -209,16 +248,27 @@ mod tests {
         let (mut random, mut live) = (Seed(1).generator(), Vec::<(Stored, u8, usize)>::new());
         for step in 0..30_000 {
             if live.len() < 200 && random.random_bool(0.6) {
-                let length = random.random_range(0..=[99, 2000, LARGEST_SLOT - SLOT_HEADER][step / 10_000]);
-                live.push((Stored::copy_of(&vec![step as u8; length]).unwrap().share(0), step as u8, length));
+                let length =
+                    random.random_range(0..=[99, 2000, LARGEST_SLOT - SLOT_HEADER][step / 10_000]);
+                live.push((
+                    Stored::copy_of(&vec![step as u8; length]).unwrap().share(0),
+                    step as u8,
+                    length,
+                ));
             } else if !live.is_empty() {
                 let (stored, byte, length) = live.swap_remove(random.random_range(0..live.len()));
-                assert!(Store::with(|store| store.bytes(&stored) == vec![byte; length]));
+                assert!(Store::with(
+                    |store| store.bytes(&stored) == vec![byte; length]
+                ));
             }
         }
         live.clear();
         Store::with(|store| {
-            assert!(store.empty.len() == store.pages.len() && store.pages.len() < 130, "{}", store.pages.len())
+            assert!(
+                store.empty.len() == store.pages.len() && store.pages.len() < 130,
+                "{}",
+                store.pages.len()
+            )
         });
         assert!(Stored::with_length(LARGEST_SLOT).is_none());
     }

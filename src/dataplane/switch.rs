@@ -16,22 +16,38 @@ pub enum Switch {
 impl Switch {
     /// `None` for a frame that no link can carry.
     #[inline]
-    pub(super) fn handle_frame(&mut self, now: Time, port: usize, bytes: &mut [u8]) -> Option<(Info, Verdict)> {
+    pub(super) fn handle_frame(
+        &mut self,
+        now: Time,
+        port: usize,
+        bytes: &mut [u8],
+    ) -> Option<(Info, Verdict)> {
         let frame = Frame::parse_with_offload(bytes)?;
         Some((
             frame.info(),
             match self {
                 Self::Pairs => Verdict::Port(port ^ 1),
-                Self::Bridge(bridge) => bridge.handle_frame(now, port, frame.source(), frame.destination()),
-                Self::Router(router) => router.handle_frame(now, port, bytes).map_or(Verdict::Filter, Verdict::Port),
+                Self::Bridge(bridge) => {
+                    bridge.handle_frame(now, port, frame.source(), frame.destination())
+                }
+                Self::Router(router) => router
+                    .handle_frame(now, port, bytes)
+                    .map_or(Verdict::Filter, Verdict::Port),
             },
         ))
     }
 
     /// Where frames from these ports may go.
-    pub(super) fn exits(&self, entries: impl Iterator<Item = usize>, ports: usize) -> impl Iterator<Item = usize> {
-        let exits: Vec<_> =
-            if matches!(self, Self::Pairs) { entries.map(|port| port ^ 1).collect() } else { (0..ports).collect() };
+    pub(super) fn exits(
+        &self,
+        entries: impl Iterator<Item = usize>,
+        ports: usize,
+    ) -> impl Iterator<Item = usize> {
+        let exits: Vec<_> = if matches!(self, Self::Pairs) {
+            entries.map(|port| port ^ 1).collect()
+        } else {
+            (0..ports).collect()
+        };
         exits.into_iter()
     }
 

@@ -14,12 +14,22 @@ pub struct Captures {
 
 impl Tap<Stored> for Captures {
     fn on_departure(&mut self, link: usize, Timed { time, packet }: &Timed<Stored>) {
-        let (Some(Some(file)), info) = (self.files.get_mut(link), &packet.info) else { return };
+        let (Some(Some(file)), info) = (self.files.get_mut(link), &packet.info) else {
+            return;
+        };
         Store::with(|store| {
-            let Some(whole) = Frame::parse_with_offload(store.bytes(&packet.body)) else { return };
+            let Some(whole) = Frame::parse_with_offload(store.bytes(&packet.body)) else {
+                return;
+            };
             for segment in packet.body.segment..packet.body.segment + info.segments {
                 self.frame.clear();
-                whole.write(&Run { segments: segment..segment + 1, ecn: info.ecn }, &mut self.frame);
+                whole.write(
+                    &Run {
+                        segments: segment..segment + 1,
+                        ecn: info.ecn,
+                    },
+                    &mut self.frame,
+                );
                 if info.kind == Kind::Xcp && info.segments == 1 {
                     wire::write_feedback(&mut self.frame, &[info.stamp.delta]);
                 }

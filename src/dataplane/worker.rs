@@ -78,15 +78,41 @@ struct Worker {
 
 /// Runs until its channel of commands closes. Returns what went wrong with its captures.
 pub fn run(assignment: Assignment) -> Vec<String> {
-    let Assignment { index, layout, sockets, rings, switch, captures, mailboxes, commands, clock } = assignment;
+    let Assignment {
+        index,
+        layout,
+        sockets,
+        rings,
+        switch,
+        captures,
+        mailboxes,
+        commands,
+        clock,
+    } = assignment;
     sys::sharpen_timers();
     let own = |(link, (config, seed)): (usize, &(LinkConfig, _))| {
-        (if layout.link_owner(link) == index { config.clone() } else { LinkConfig::default() }, *seed)
+        (
+            if layout.link_owner(link) == index {
+                config.clone()
+            } else {
+                LinkConfig::default()
+            },
+            *seed,
+        )
     };
-    let (waker, read) =
-        (mailboxes[index].waker.clone(), rings.iter().map(|(port, _)| &sockets[*port]).collect::<Vec<_>>());
-    let descriptors = [waker.as_fd()].into_iter().chain(read.iter().map(|socket| socket.as_fd()));
-    let mut descriptors: Vec<_> = descriptors.map(|descriptor| PollFd::new(descriptor, PollFlags::POLLIN)).collect();
+    let (waker, read) = (
+        mailboxes[index].waker.clone(),
+        rings
+            .iter()
+            .map(|(port, _)| &sockets[*port])
+            .collect::<Vec<_>>(),
+    );
+    let descriptors = [waker.as_fd()]
+        .into_iter()
+        .chain(read.iter().map(|socket| socket.as_fd()));
+    let mut descriptors: Vec<_> = descriptors
+        .map(|descriptor| PollFd::new(descriptor, PollFlags::POLLIN))
+        .collect();
     let mut worker = Worker {
         index,
         clock,
@@ -96,10 +122,16 @@ pub fn run(assignment: Assignment) -> Vec<String> {
         switch,
         mailbox: mailboxes[index].clone(),
         couriers: mailboxes.into_iter().map(Courier::new).collect(),
-        fabric: Fabric::new(layout.links.iter().enumerate().map(own), layout.routes.clone()),
+        fabric: Fabric::new(
+            layout.links.iter().enumerate().map(own),
+            layout.routes.clone(),
+        ),
         reached: Time::ZERO,
         least_delay: Span::ZERO,
-        captures: captures.iter().any(Option::is_some).then(|| Captures { files: captures, frame: Vec::new() }),
+        captures: captures.iter().any(Option::is_some).then(|| Captures {
+            files: captures,
+            frame: Vec::new(),
+        }),
         outboxes: sockets.iter().cloned().map(Outbox::new).collect(),
         waiting: Vec::new(),
         last_write: Time::ZERO,
@@ -156,12 +188,20 @@ impl Worker {
 
     #[inline]
     fn peek(&mut self, ring: usize, stamps: &Stamps) {
-        self.arrivals.set(ring, self.rings[ring].1.peek().map_or(Time::NEVER, |stamp| stamps.time_of(stamp)));
+        self.arrivals.set(
+            ring,
+            self.rings[ring]
+                .1
+                .peek()
+                .map_or(Time::NEVER, |stamp| stamps.time_of(stamp)),
+        );
     }
 
     fn collect_mail(&mut self) {
         for _ in 0..FRAMES_A_TURN {
-            let Some(batch) = self.mailbox.take() else { break };
+            let Some(batch) = self.mailbox.take() else {
+                break;
+            };
             for (time, route, bytes) in batch.frames() {
                 if time < self.reached {
                     // The link has moved on, so the frame is late before it has begun.
@@ -183,7 +223,8 @@ impl Worker {
     }
 
     fn inject(&mut self, route: usize, bytes: &[u8]) {
-        if let Some((frame, stored)) = Frame::parse_with_offload(bytes).zip(Stored::copy_of(bytes)) {
+        if let Some((frame, stored)) = Frame::parse_with_offload(bytes).zip(Stored::copy_of(bytes))
+        {
             self.forward(route, frame.info(), stored);
         }
     }
@@ -191,13 +232,19 @@ impl Worker {
     #[inline]
     fn receive(&mut self, ring: usize) {
         let (port, ring) = &mut self.rings[ring];
-        let (port, Some(mut slot)) = (*port, ring.take()) else { return };
-        let Some(stored) = Stored::with_length(slot.length()) else { return self.health.unusable_frames += 1 };
+        let (port, Some(mut slot)) = (*port, ring.take()) else {
+            return;
+        };
+        let Some(stored) = Stored::with_length(slot.length()) else {
+            return self.health.unusable_frames += 1;
+        };
         if !stored.edit(|buffer| slot.read(buffer)) {
             return self.health.receive_drops += 1;
         }
         drop(slot);
-        let Some((info, verdict)) = stored.edit(|bytes| self.switch.handle_frame(self.reached, port, bytes)) else {
+        let Some((info, verdict)) =
+            stored.edit(|bytes| self.switch.handle_frame(self.reached, port, bytes))
+        else {
             return self.health.unusable_frames += 1;
         };
         let counts = &mut self.outboxes[port].counts;
@@ -213,7 +260,9 @@ impl Worker {
                 // Copies, as the count of one frame's users would overflow over many ports.
                 let mut bytes = std::mem::take(&mut self.scratch);
                 stored.edit(|frame| frame.clone_into(&mut bytes));
-                (0..self.outboxes.len()).filter(|exit| *exit != port).for_each(|exit| self.inject(exit, &bytes));
+                (0..self.outboxes.len())
+                    .filter(|exit| *exit != port)
+                    .for_each(|exit| self.inject(exit, &bytes));
                 self.scratch = bytes;
             }
         }
@@ -222,12 +271,18 @@ impl Worker {
     #[inline]
     fn forward(&mut self, route: usize, info: Info, body: Stored) {
         match self.layout.owners[route] {
-            owner if owner == self.index => {
-                self.fabric.handle_packet(self.reached, Packet { info, route: route as u16, hop: 0, body })
-            }
-            owner => {
-                Store::with(|store| self.couriers[owner].push(self.reached, route, store.bytes(&body), info.segments))
-            }
+            owner if owner == self.index => self.fabric.handle_packet(
+                self.reached,
+                Packet {
+                    info,
+                    route: route as u16,
+                    hop: 0,
+                    body,
+                },
+            ),
+            owner => Store::with(|store| {
+                self.couriers[owner].push(self.reached, route, store.bytes(&body), info.segments)
+            }),
         }
     }
 
@@ -257,7 +312,10 @@ impl Worker {
             return;
         }
         let (now, mut waiting) = (self.clock.now(), std::mem::take(&mut self.waiting));
-        let (merging, more_is_near) = (now < self.merging_until, self.fabric.deadline() < now + MERGE_WINDOW / 2);
+        let (merging, more_is_near) = (
+            now < self.merging_until,
+            self.fabric.deadline() < now + MERGE_WINDOW / 2,
+        );
         waiting.retain(|&port| {
             let partial = more_is_near && self.outboxes[port].expects_more();
             if partial && merging {
@@ -273,8 +331,11 @@ impl Worker {
 
     /// The first descriptor is the waker's, and the others are `sockets`.
     fn rest(&mut self, descriptors: &mut [PollFd], sockets: &[&Arc<PacketSocket>]) {
-        let mut due =
-            if self.waiting.is_empty() { self.fabric.deadline().max(self.merging_until) } else { self.merging_until };
+        let mut due = if self.waiting.is_empty() {
+            self.fabric.deadline().max(self.merging_until)
+        } else {
+            self.merging_until
+        };
         if due - self.last_write >= QUIET {
             due = due - SPIN;
         }
@@ -286,9 +347,17 @@ impl Worker {
             return;
         }
         // Arrivals that cannot leave before the next wake-up need none of their own.
-        let watched = if span <= self.least_delay.min(MERGE_WINDOW * 2) { 1 } else { descriptors.len() };
+        let watched = if span <= self.least_delay.min(MERGE_WINDOW * 2) {
+            1
+        } else {
+            descriptors.len()
+        };
         if sys::wait(&mut descriptors[..watched], span) {
-            let reports = |descriptor: &PollFd, flag| descriptor.revents().is_some_and(|events| events.contains(flag));
+            let reports = |descriptor: &PollFd, flag| {
+                descriptor
+                    .revents()
+                    .is_some_and(|events| events.contains(flag))
+            };
             if reports(&descriptors[0], PollFlags::POLLIN) {
                 self.mailbox.waker.clear();
             }
@@ -302,8 +371,10 @@ impl Worker {
 
     fn note_least_delay(&mut self) {
         // Another worker's links are blank here, so frames for them are never kept waiting.
-        self.least_delay =
-            self.fabric.least_delay(self.switch.exits(self.rings.iter().map(|(port, _)| *port), self.outboxes.len()));
+        self.least_delay = self.fabric.least_delay(self.switch.exits(
+            self.rings.iter().map(|(port, _)| *port),
+            self.outboxes.len(),
+        ));
     }
 
     fn obey(&mut self) -> ControlFlow<()> {
@@ -329,14 +400,27 @@ impl Worker {
 
     fn take_sample(&mut self) -> Sample {
         let mut health = std::mem::take(&mut self.health);
-        health.receive_drops += self.rings.iter_mut().map(|(_, ring)| ring.take_drops()).sum::<u64>();
-        health.handoff_drops +=
-            self.couriers.iter_mut().map(|courier| std::mem::take(&mut courier.dropped)).sum::<u64>();
-        health.threads.push(ThreadLoad::new(Role::Box, self.index, self.cpu.take()));
+        health.receive_drops += self
+            .rings
+            .iter_mut()
+            .map(|(_, ring)| ring.take_drops())
+            .sum::<u64>();
+        health.handoff_drops += self
+            .couriers
+            .iter_mut()
+            .map(|courier| std::mem::take(&mut courier.dropped))
+            .sum::<u64>();
+        health
+            .threads
+            .push(ThreadLoad::new(Role::Box, self.index, self.cpu.take()));
         Sample {
             fabric: self.fabric.take_sample(self.reached),
             health,
-            ports: self.outboxes.iter_mut().map(|outbox| std::mem::take(&mut outbox.counts)).collect(),
+            ports: self
+                .outboxes
+                .iter_mut()
+                .map(|outbox| std::mem::take(&mut outbox.counts))
+                .collect(),
             seen: self.census.as_mut().map(Census::take).unwrap_or_default(),
             ..Sample::default()
         }

@@ -35,7 +35,9 @@ pub struct Bridge {
 
 impl Default for Bridge {
     fn default() -> Self {
-        Self { buckets: (0..BUCKETS).map(|_| Default::default()).collect() }
+        Self {
+            buckets: (0..BUCKETS).map(|_| Default::default()).collect(),
+        }
     }
 }
 
@@ -49,7 +51,9 @@ impl Bridge {
         if !source.is_multicast() {
             self.learn(key(source), port, second);
         }
-        let known = self.find(key(destination)).filter(|(entry, _)| entry.expires.load(Relaxed) > second);
+        let known = self
+            .find(key(destination))
+            .filter(|(entry, _)| entry.expires.load(Relaxed) > second);
         match known.map(|(_, station)| usize::from(station as u16)) {
             Some(found) if found == port => Verdict::Filter,
             Some(found) => Verdict::Port(found),
@@ -62,13 +66,22 @@ impl Bridge {
     }
 
     fn find(&self, key: u64) -> Option<(&Entry, u64)> {
-        self.bucket(key).iter().map(|entry| (entry, entry.station.load(Relaxed))).find(|(_, found)| found >> 16 == key)
+        self.bucket(key)
+            .iter()
+            .map(|entry| (entry, entry.station.load(Relaxed)))
+            .find(|(_, found)| found >> 16 == key)
     }
 
     /// A full bucket forgets its stalest station, whose frames are flooded until it speaks again.
     fn learn(&self, key: u64, port: usize, second: u32) {
-        let stalest = || self.bucket(key).iter().min_by_key(|entry| entry.expires.load(Relaxed));
-        let Some(entry) = self.find(key).map(|(entry, _)| entry).or_else(stalest) else { return };
+        let stalest = || {
+            self.bucket(key)
+                .iter()
+                .min_by_key(|entry| entry.expires.load(Relaxed))
+        };
+        let Some(entry) = self.find(key).map(|(entry, _)| entry).or_else(stalest) else {
+            return;
+        };
         let (station, expires) = (key << 16 | port as u64, second.saturating_add(AGEING_SECS));
         // Writing only on a change keeps the cache line shared between workers.
         if entry.station.load(Relaxed) != station || entry.expires.load(Relaxed) != expires {
@@ -90,7 +103,9 @@ mod tests {
     #[test]
     fn learns_follows_moves_and_forgets() {
         let bridge = Bridge::default();
-        let send = |secs, port, from, to| bridge.handle_frame(Time::at(Span::secs(secs)), port, mac(from), mac(to));
+        let send = |secs, port, from, to| {
+            bridge.handle_frame(Time::at(Span::secs(secs)), port, mac(from), mac(to))
+        };
         assert_eq!(
             [send(0, 0, 1, 2), send(0, 1, 2, 1), send(0, 0, 3, 1)],
             [Verdict::Flood, Verdict::Port(0), Verdict::Filter]
@@ -110,6 +125,9 @@ mod tests {
             assert!(matches!(verdict, Verdict::Port(1) | Verdict::Flood));
         }
         bridge.handle_frame(Time::ZERO, 1, mac(0), mac(1));
-        assert_eq!(bridge.handle_frame(Time::at(Span::secs(1)), 0, mac(5), mac(0)), Verdict::Port(1));
+        assert_eq!(
+            bridge.handle_frame(Time::at(Span::secs(1)), 0, mac(5), mac(0)),
+            Verdict::Port(1)
+        );
     }
 }

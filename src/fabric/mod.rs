@@ -51,7 +51,10 @@ pub struct Fabric<B> {
 impl<B: Body> Fabric<B> {
     pub fn new(links: impl IntoIterator<Item = (LinkConfig, Seed)>, routes: Vec<Route>) -> Self {
         Self {
-            links: links.into_iter().map(|(config, seed)| Link::new(config, seed)).collect(),
+            links: links
+                .into_iter()
+                .map(|(config, seed)| Link::new(config, seed))
+                .collect(),
             access: routes.iter().map(|_| DelayLine::default()).collect(),
             route_bytes: vec![0; routes.len()],
             routes,
@@ -71,7 +74,8 @@ impl<B: Body> Fabric<B> {
             }
             _ => {
                 if self.access[index].segments() == 0 {
-                    self.agenda.set(self.links.len() + index, now + route.access_delay);
+                    self.agenda
+                        .set(self.links.len() + index, now + route.access_delay);
                 }
                 self.access[index].push(now + route.access_delay, packet);
             }
@@ -87,7 +91,10 @@ impl<B: Body> Fabric<B> {
                 return None;
             }
             let (item, next) = match slot.checked_sub(self.links.len()) {
-                None => (self.links[slot].poll_packet(due), self.links[slot].deadline()),
+                None => (
+                    self.links[slot].poll_packet(due),
+                    self.links[slot].deadline(),
+                ),
                 Some(route) => (self.access[route].pop(due), self.access[route].deadline()),
             };
             self.agenda.set(slot, next);
@@ -115,7 +122,10 @@ impl<B: Body> Fabric<B> {
     /// A guess at the packet that will be next to finish a route, or one that ends as it does.
     #[inline]
     pub fn upcoming(&self, route: usize) -> Option<&Packet<B>> {
-        let on_last_link = self.routes[route].links.last().and_then(|&link| self.links[link].first_in_flight());
+        let on_last_link = self.routes[route]
+            .links
+            .last()
+            .and_then(|&link| self.links[link].first_in_flight());
         on_last_link.or(self.access[route].first())
     }
 
@@ -131,15 +141,30 @@ impl<B: Body> Fabric<B> {
     /// No packet gets through any of these routes in less time.
     pub fn least_delay(&self, routes: impl Iterator<Item = usize>) -> Span {
         let delay = |route: &Route| {
-            route.links.iter().fold(route.access_delay, |sum, &link| sum + self.links[link].least_delay())
+            route.links.iter().fold(route.access_delay, |sum, &link| {
+                sum + self.links[link].least_delay()
+            })
         };
-        routes.map(|route| delay(&self.routes[route])).min().unwrap_or_default()
+        routes
+            .map(|route| delay(&self.routes[route]))
+            .min()
+            .unwrap_or_default()
     }
 
     pub fn take_sample(&mut self, now: Time) -> FabricSample {
-        let links = self.links.iter_mut().map(|link| link.take_sample(now)).collect();
-        self.links.iter().enumerate().for_each(|(slot, link)| self.agenda.set(slot, link.deadline()));
-        FabricSample { links, route_bytes: self.route_bytes.iter_mut().map(std::mem::take).collect() }
+        let links = self
+            .links
+            .iter_mut()
+            .map(|link| link.take_sample(now))
+            .collect();
+        self.links
+            .iter()
+            .enumerate()
+            .for_each(|(slot, link)| self.agenda.set(slot, link.deadline()));
+        FabricSample {
+            links,
+            route_bytes: self.route_bytes.iter_mut().map(std::mem::take).collect(),
+        }
     }
 
     #[inline(never)]

@@ -25,7 +25,9 @@ impl Cookies {
     }
 
     pub fn was_assigned(&self, now: Time, peer: SocketAddr, id: ConnectionId) -> bool {
-        [now, now - PERIOD].into_iter().any(|time| self.assign(time, peer, id) == id)
+        [now, now - PERIOD]
+            .into_iter()
+            .any(|time| self.assign(time, peer, id) == id)
     }
 }
 
@@ -35,10 +37,22 @@ mod tests {
 
     #[test]
     fn an_id_is_good_for_one_peer_and_a_short_time() {
-        let (cookies, [peer, other]) =
-            (Cookies::default(), ["127.0.0.1:1", "127.0.0.1:2"].map(|text| text.parse().unwrap()));
-        let (id, at) = (cookies.assign(Time::ZERO, peer, ConnectionId(77)), |secs| Time::at(Span::secs(secs)));
-        let cases = [(119, peer, id), (120, peer, id), (0, other, id), (0, peer, ConnectionId(77))];
-        assert_eq!(cases.map(|(secs, peer, id)| cookies.was_assigned(at(secs), peer, id)), [true, false, false, false]);
+        let (cookies, [peer, other]) = (
+            Cookies::default(),
+            ["127.0.0.1:1", "127.0.0.1:2"].map(|text| text.parse().unwrap()),
+        );
+        let (id, at) = (cookies.assign(Time::ZERO, peer, ConnectionId(77)), |secs| {
+            Time::at(Span::secs(secs))
+        });
+        let cases = [
+            (119, peer, id),
+            (120, peer, id),
+            (0, other, id),
+            (0, peer, ConnectionId(77)),
+        ];
+        assert_eq!(
+            cases.map(|(secs, peer, id)| cookies.was_assigned(at(secs), peer, id)),
+            [true, false, false, false]
+        );
     }
 }

@@ -26,10 +26,20 @@ pub struct Batch {
 
 impl Batch {
     /// The payload comes from `stream`, or is zeros.
-    pub fn push(&mut self, port: &UdpPort, peer: Option<&Peer>, transmit: &Transmit, stream: Option<&Ring>) {
-        let (length, class) = (transmit.datagram.length(), transmit.dscp.traffic_class(transmit.ecn));
-        let joins =
-            class == self.traffic_class && length <= self.stride && self.bytes.len() == self.count * self.stride;
+    pub fn push(
+        &mut self,
+        port: &UdpPort,
+        peer: Option<&Peer>,
+        transmit: &Transmit,
+        stream: Option<&Ring>,
+    ) {
+        let (length, class) = (
+            transmit.datagram.length(),
+            transmit.dscp.traffic_class(transmit.ecn),
+        );
+        let joins = class == self.traffic_class
+            && length <= self.stride
+            && self.bytes.len() == self.count * self.stride;
         if !joins || self.count == MOST_DATAGRAMS || self.bytes.len() + length > MOST_BYTES {
             self.flush(port, peer);
             (self.stride, self.traffic_class) = (length, class);
@@ -47,7 +57,10 @@ impl Batch {
         if self.count > 0
             && let Err(cause) = port.send(&self.bytes, self.stride, self.traffic_class, peer)
         {
-            self.refused = Some((self.refused.take().map_or(0, |(count, _)| count) + self.count as u64, cause));
+            self.refused = Some((
+                self.refused.take().map_or(0, |(count, _)| count) + self.count as u64,
+                cause,
+            ));
         }
         self.bytes.clear();
         (self.count, self.stride) = (0, 0);
@@ -60,21 +73,41 @@ pub struct Inbox {
 
 impl Default for Inbox {
     fn default() -> Self {
-        Self { buffer: vec![0; 1 << 16] }
+        Self {
+            buffer: vec![0; 1 << 16],
+        }
     }
 }
 
 impl Inbox {
     /// Hands on each of weir's datagrams that waits at the port, and passes over anything else.
-    pub fn drain(&mut self, port: &UdpPort, mut each: impl FnMut(&Arrival, &Peer)) -> io::Result<()> {
+    pub fn drain(
+        &mut self,
+        port: &UdpPort,
+        mut each: impl FnMut(&Arrival, &Peer),
+    ) -> io::Result<()> {
         for _ in 0..READS_A_TURN {
-            let Some(received) = port.receive(&mut self.buffer)? else { break };
+            let Some(received) = port.receive(&mut self.buffer)? else {
+                break;
+            };
             let Some(peer) = &received.peer else { continue };
-            let (dscp, ecn) = (Dscp(received.traffic_class >> 2), Ecn::of_traffic_class(received.traffic_class));
-            for (datagram, payload) in
-                self.buffer[..received.length].chunks(received.stride).filter_map(Datagram::parse)
+            let (dscp, ecn) = (
+                Dscp(received.traffic_class >> 2),
+                Ecn::of_traffic_class(received.traffic_class),
+            );
+            for (datagram, payload) in self.buffer[..received.length]
+                .chunks(received.stride)
+                .filter_map(Datagram::parse)
             {
-                each(&Arrival { datagram: &datagram, payload, dscp, ecn }, peer);
+                each(
+                    &Arrival {
+                        datagram: &datagram,
+                        payload,
+                        dscp,
+                        ecn,
+                    },
+                    peer,
+                );
             }
         }
         Ok(())

@@ -64,38 +64,61 @@ struct Listener<'a> {
 
 impl Listener<'_> {
     fn answer(&mut self, peer: &Peer, transmit: &Transmit) {
-        self.batch.flush(self.port, self.session.as_ref().map(|session| &session.peer));
+        self.batch.flush(
+            self.port,
+            self.session.as_ref().map(|session| &session.peer),
+        );
         self.batch.push(self.port, Some(peer), transmit, None);
         self.batch.flush(self.port, Some(peer));
     }
 
     fn say_closed(&mut self, peer: &Peer, id: ConnectionId, reason: Reason) {
-        let datagram = Datagram { id, xcp: None, message: Message::Close(reason) };
-        self.answer(peer, &Transmit { datagram, dscp: Default::default(), ecn: Ecn::NotCapable });
+        let datagram = Datagram {
+            id,
+            xcp: None,
+            message: Message::Close(reason),
+        };
+        self.answer(
+            peer,
+            &Transmit {
+                datagram,
+                dscp: Default::default(),
+                ecn: Ecn::NotCapable,
+            },
+        );
     }
 
     /// An address that has not proved itself gets at most one answer, no longer than what it sent.
     fn handle(&mut self, now: Time, arrival: &Arrival, peer: &Peer) {
         let Datagram { id, message, .. } = *arrival.datagram;
-        if let Some(session) =
-            self.session.as_mut().filter(|session| session.id == id && session.peer.address == peer.address)
+        if let Some(session) = self
+            .session
+            .as_mut()
+            .filter(|session| session.id == id && session.peer.address == peer.address)
         {
             session.last_heard = now;
             if let Message::Close(reason) = message {
                 session.closed = Some(reason);
             } else if matches!(message, Message::Data(_)) {
-                session
-                    .receiver
-                    .handle_datagram(arrival, &mut |reply| self.batch.push(self.port, Some(peer), &reply, None));
+                session.receiver.handle_datagram(arrival, &mut |reply| {
+                    self.batch.push(self.port, Some(peer), &reply, None)
+                });
             }
             return;
         }
         let window = self.settings.buffer.0 as u32;
         if matches!(message, Message::Hello { .. }) {
-            let welcome = Receiver::welcome(arrival, self.cookies.assign(now, peer.address, id), window);
-            return welcome.iter().for_each(|welcome| self.answer(peer, welcome));
+            let welcome =
+                Receiver::welcome(arrival, self.cookies.assign(now, peer.address, id), window);
+            return welcome
+                .iter()
+                .for_each(|welcome| self.answer(peer, welcome));
         }
-        let ending = self.endings.iter().rev().find_map(|&(ended, reason)| (ended == id).then_some(reason));
+        let ending = self
+            .endings
+            .iter()
+            .rev()
+            .find_map(|&(ended, reason)| (ended == id).then_some(reason));
         match (message, ending) {
             (Message::Close(_), Some(_)) => self.leave_at = self.leave_at.map(|_| now),
             (Message::Data(_), Some(reason)) => {
@@ -108,7 +131,14 @@ impl Listener<'_> {
                     return self.say_closed(peer, id, Reason::Busy);
                 }
                 let receiver = Receiver::new(id, Some(Ring::new(window as usize)));
-                self.session = Some(Session { id, peer: *peer, receiver, started: now, last_heard: now, closed: None });
+                self.session = Some(Session {
+                    id,
+                    peer: *peer,
+                    receiver,
+                    started: now,
+                    last_heard: now,
+                    closed: None,
+                });
                 self.handle(now, arrival, peer);
             }
             _ => {}
@@ -123,7 +153,12 @@ impl Listener<'_> {
     }
 
     /// Moves bytes to the sink. Returns how the transfer ended, once it has.
-    fn tend(&mut self, now: Time, sink: &mut Sink, stopping: bool) -> Option<(Reason, Result<News>)> {
+    fn tend(
+        &mut self,
+        now: Time,
+        sink: &mut Sink,
+        stopping: bool,
+    ) -> Option<(Reason, Result<News>)> {
         let Session { receiver, peer, .. } = self.session.as_mut()?;
         while receiver.readable() > 0 && sink.has_room() {
             let mut chunk = Vec::new();
@@ -143,13 +178,28 @@ impl Listener<'_> {
         let session = self.session.as_ref()?;
         let (from, bytes) = (session.peer.address, Bytes(session.receiver.received()));
         let fail = |reason, what: String| {
-            Some((reason, Err(Error::Run(format!("{what}; the transfer is incomplete after {} bytes", bytes.0)))))
+            Some((
+                reason,
+                Err(Error::Run(format!(
+                    "{what}; the transfer is incomplete after {} bytes",
+                    bytes.0
+                ))),
+            ))
         };
         match stored {
-            Ok(true) => Some((Reason::Finished, Ok(News::Stored { from, bytes, time: now - session.started }))),
+            Ok(true) => Some((
+                Reason::Finished,
+                Ok(News::Stored {
+                    from,
+                    bytes,
+                    time: now - session.started,
+                }),
+            )),
             Err(cause) => fail(
                 Reason::Storage,
-                format!("cannot write the output: {cause}; free some space or choose another `--out`"),
+                format!(
+                    "cannot write the output: {cause}; free some space or choose another `--out`"
+                ),
             ),
             _ if stopping => fail(Reason::Interrupted, "interrupted".to_owned()),
             _ if session.receiver.is_complete() => None,
@@ -164,15 +214,27 @@ impl Listener<'_> {
 
 pub fn receive(settings: Settings, signals: &Signals, mut tell: impl FnMut(News)) -> Result<()> {
     let (listen, waker) = (settings.listen, Arc::new(Waker::new().cannot("start")?));
-    let port = UdpPort::bind(listen)
-        .map_err(|cause| Error::Input(format!("cannot listen on {listen}: {cause}; choose another address or port")))?;
+    let port = UdpPort::bind(listen).map_err(|cause| {
+        Error::Input(format!(
+            "cannot listen on {listen}: {cause}; choose another address or port"
+        ))
+    })?;
     let out = settings.out.clone();
     let open_sink = || {
-        let name = out.as_ref().map_or("standard output".into(), |path| path.display().to_string());
-        Sink::open(out.as_deref(), waker.clone())
-            .map_err(|cause| Error::Input(format!("cannot write {name}: {cause}; choose another `--out`")))
+        let name = out
+            .as_ref()
+            .map_or("standard output".into(), |path| path.display().to_string());
+        Sink::open(out.as_deref(), waker.clone()).map_err(|cause| {
+            Error::Input(format!(
+                "cannot write {name}: {cause}; choose another `--out`"
+            ))
+        })
     };
-    let (mut sink, mut inbox, clock) = (open_sink()?, Inbox::default(), Clock::starting_in(Span::ZERO));
+    let (mut sink, mut inbox, clock) = (
+        open_sink()?,
+        Inbox::default(),
+        Clock::starting_in(Span::ZERO),
+    );
     tell(News::Listening(port.address().unwrap_or(listen)));
     let mut listener = Listener {
         settings,
@@ -186,8 +248,13 @@ pub fn receive(settings: Settings, signals: &Signals, mut tell: impl FnMut(News)
     loop {
         waker.wait_with(&port, Span::millis(100));
         let (now, stopping) = (clock.now(), signals.should_stop());
-        inbox.drain(&port, |arrival, peer| listener.handle(now, arrival, peer)).cannot("receive")?;
-        listener.session.iter().for_each(|session| tell(News::Progress(Bytes(session.receiver.received()))));
+        inbox
+            .drain(&port, |arrival, peer| listener.handle(now, arrival, peer))
+            .cannot("receive")?;
+        listener
+            .session
+            .iter()
+            .for_each(|session| tell(News::Progress(Bytes(session.receiver.received()))));
         if let Some((reason, outcome)) = listener.tend(now, &mut sink, stopping)
             && let Some(session) = listener.session.take()
         {
@@ -202,7 +269,9 @@ pub fn receive(settings: Settings, signals: &Signals, mut tell: impl FnMut(News)
             }
         }
         if stopping && !listener.settings.keep && listener.leave_at.is_none() {
-            return Err(Error::Run("interrupted before any transfer came".to_owned()));
+            return Err(Error::Run(
+                "interrupted before any transfer came".to_owned(),
+            ));
         }
         if stopping || listener.leave_at.is_some_and(|at| now >= at) {
             return Ok(());

@@ -49,30 +49,48 @@ struct Reader {
 
 impl Reader {
     /// A pipe may block for any time, so it is read on a thread of its own.
-    fn start(mut input: Box<dyn Read + Send>, buffer: Bytes, waker: Arc<Waker>) -> io::Result<Self> {
+    fn start(
+        mut input: Box<dyn Read + Send>,
+        buffer: Bytes,
+        waker: Arc<Waker>,
+    ) -> io::Result<Self> {
         let (sender, chunks) = bounded(16);
-        std::thread::Builder::new().name("weir-read".into()).spawn(move || {
-            let mut buffer = vec![0; CHUNK_BYTES];
-            loop {
-                let chunk = match input.read(&mut buffer) {
-                    Err(cause) if cause.kind() == ErrorKind::Interrupted => continue,
-                    outcome => outcome.map(|length| buffer[..length].to_vec()),
-                };
-                let more = chunk.as_ref().is_ok_and(|chunk| !chunk.is_empty());
-                let heard = sender.send(chunk).is_ok();
-                waker.wake();
-                if !more || !heard {
-                    break;
+        std::thread::Builder::new()
+            .name("weir-read".into())
+            .spawn(move || {
+                let mut buffer = vec![0; CHUNK_BYTES];
+                loop {
+                    let chunk = match input.read(&mut buffer) {
+                        Err(cause) if cause.kind() == ErrorKind::Interrupted => continue,
+                        outcome => outcome.map(|length| buffer[..length].to_vec()),
+                    };
+                    let more = chunk.as_ref().is_ok_and(|chunk| !chunk.is_empty());
+                    let heard = sender.send(chunk).is_ok();
+                    waker.wake();
+                    if !more || !heard {
+                        break;
+                    }
                 }
-            }
-        })?;
-        Ok(Self { chunks, ring: Ring::new((buffer.0 as usize).max(2 * CHUNK_BYTES)), total: 0, ended: false })
+            })?;
+        Ok(Self {
+            chunks,
+            ring: Ring::new((buffer.0 as usize).max(2 * CHUNK_BYTES)),
+            total: 0,
+            ended: false,
+        })
     }
 
     fn refill(&mut self, sender: &mut Sender) -> io::Result<()> {
         for _ in 0..16 {
-            let has_room = self.total + CHUNK_BYTES as u64 <= sender.delivered().0 + self.ring.capacity();
-            let Some(chunk) = has_room.then(|| self.chunks.try_recv().ok()).flatten().transpose()? else { break };
+            let has_room =
+                self.total + CHUNK_BYTES as u64 <= sender.delivered().0 + self.ring.capacity();
+            let Some(chunk) = has_room
+                .then(|| self.chunks.try_recv().ok())
+                .flatten()
+                .transpose()?
+            else {
+                break;
+            };
             self.ring.write(self.total, &chunk);
             (self.total, self.ended) = (self.total + chunk.len() as u64, chunk.is_empty());
         }
@@ -85,13 +103,19 @@ fn open(transfer: &mut Transfer) -> io::Result<UdpPort> {
     if let IpAddr::V4(v4) = transfer.peer.ip().to_canonical() {
         transfer.peer = (v4, transfer.peer.port()).into();
     }
-    let any: IpAddr = if transfer.peer.is_ipv6() { Ipv6Addr::UNSPECIFIED.into() } else { Ipv4Addr::UNSPECIFIED.into() };
+    let any: IpAddr = if transfer.peer.is_ipv6() {
+        Ipv6Addr::UNSPECIFIED.into()
+    } else {
+        Ipv4Addr::UNSPECIFIED.into()
+    };
     let port = UdpPort::bind((any, 0).into())?;
     port.connect(transfer.peer)?;
     let framing = &mut transfer.config.framing;
     framing.ipv6 = transfer.peer.is_ipv6();
     if transfer.fit_route {
-        framing.packet = framing.packet.min(port.path_mtu()?.try_into().unwrap_or(u16::MAX));
+        framing.packet = framing
+            .packet
+            .min(port.path_mtu()?.try_into().unwrap_or(u16::MAX));
     }
     Ok(port)
 }
@@ -104,13 +128,22 @@ pub fn send(
     mut progress: impl FnMut(Bytes),
 ) -> Result<Report> {
     let port = open(&mut transfer).cannot(format_args!("reach {}", transfer.peer))?;
-    let (peer, waker, clock) = (transfer.peer, Arc::new(Waker::new().cannot("start")?), Clock::starting_in(Span::ZERO));
-    let mut sender =
-        Sender::new(Time::ZERO, ConnectionId(rand::random()), transfer.config.into(), QUANTUM + Span::millis(2));
+    let (peer, waker, clock) = (
+        transfer.peer,
+        Arc::new(Waker::new().cannot("start")?),
+        Clock::starting_in(Span::ZERO),
+    );
+    let mut sender = Sender::new(
+        Time::ZERO,
+        ConnectionId(rand::random()),
+        transfer.config.into(),
+        QUANTUM + Span::millis(2),
+    );
     let (mut reader, mut filler_end) = match input {
-        Input::Stream(input) => {
-            (Some(Reader::start(input, transfer.buffer, waker.clone()).cannot("read the input")?), Time::NEVER)
-        }
+        Input::Stream(input) => (
+            Some(Reader::start(input, transfer.buffer, waker.clone()).cannot("read the input")?),
+            Time::NEVER,
+        ),
         Input::Filler(time) => (None, Time::at(time)),
     };
     if reader.is_none() {
@@ -127,8 +160,13 @@ pub fn send(
     };
     sys::sharpen_timers();
     loop {
-        let heard = inbox.drain(&port, |arrival, _| sender.handle_datagram(clock.now(), arrival.datagram));
-        refusal = heard.err().or(batch.refused.take().map(|(_, cause)| cause)).or(refusal);
+        let heard = inbox.drain(&port, |arrival, _| {
+            sender.handle_datagram(clock.now(), arrival.datagram)
+        });
+        refusal = heard
+            .err()
+            .or(batch.refused.take().map(|(_, cause)| cause))
+            .or(refusal);
         let now = clock.now();
         if let Some(Err(cause)) = reader.as_mut().map(|reader| reader.refill(&mut sender)) {
             close(&sender, Reason::Storage);
@@ -139,14 +177,23 @@ pub fn send(
             filler_end = Time::NEVER;
         }
         for transmit in std::iter::from_fn(|| sender.poll_transmit(now)).take(PACKETS_A_TURN) {
-            batch.push(&port, None, &transmit, reader.as_ref().map(|reader| &reader.ring));
+            batch.push(
+                &port,
+                None,
+                &transmit,
+                reader.as_ref().map(|reader| &reader.ring),
+            );
         }
         batch.flush(&port, None);
         progress(sender.delivered());
         match sender.outcome() {
             Some(Outcome::Delivered) => {
                 close(&sender, Reason::Finished);
-                return Ok(Report { bytes: sender.delivered(), time: now - Time::ZERO, stats: sender.take_stats(now) });
+                return Ok(Report {
+                    bytes: sender.delivered(),
+                    time: now - Time::ZERO,
+                    stats: sender.take_stats(now),
+                });
             }
             Some(failure) => return Err(explain(failure, peer, &sender, refusal)),
             None if signals.should_stop() => {
@@ -160,24 +207,45 @@ pub fn send(
         }
         let due = sender.deadline().min(filler_end);
         if due > now {
-            waker.wait_with(&port, clock.until(due.max(now + QUANTUM)).min(LONGEST_SLEEP));
+            waker.wait_with(
+                &port,
+                clock.until(due.max(now + QUANTUM)).min(LONGEST_SLEEP),
+            );
         }
     }
 }
 
-fn explain(failure: Outcome, peer: SocketAddr, sender: &Sender, refusal: Option<io::Error>) -> Error {
-    let (bytes, cause) = (sender.delivered().0, refusal.map(|cause| format!(" ({cause})")).unwrap_or_default());
+fn explain(
+    failure: Outcome,
+    peer: SocketAddr,
+    sender: &Sender,
+    refusal: Option<io::Error>,
+) -> Error {
+    let (bytes, cause) = (
+        sender.delivered().0,
+        refusal
+            .map(|cause| format!(" ({cause})"))
+            .unwrap_or_default(),
+    );
     Error::Run(match failure {
-        Outcome::Closed(Reason::Busy) => format!("{peer} is busy with another transfer; try again later"),
+        Outcome::Closed(Reason::Busy) => {
+            format!("{peer} is busy with another transfer; try again later")
+        }
         Outcome::Closed(Reason::Storage) => {
             format!("{peer} could not store the data; free some space there, and send again")
         }
-        Outcome::Closed(_) => format!("{peer} was stopped after {bytes} bytes; start it again, and send again"),
+        Outcome::Closed(_) => {
+            format!("{peer} was stopped after {bytes} bytes; start it again, and send again")
+        }
         _ if sender.is_connected() => {
-            format!("{peer} fell silent after {bytes} bytes{cause}; check it and the path, or raise `--timeout`")
+            format!(
+                "{peer} fell silent after {bytes} bytes{cause}; check it and the path, or raise `--timeout`"
+            )
         }
         _ => {
-            format!("no answer from {peer}{cause}; start `weir recv --listen` there, and let UDP through to that port")
+            format!(
+                "no answer from {peer}{cause}; start `weir recv --listen` there, and let UDP through to that port"
+            )
         }
     })
 }

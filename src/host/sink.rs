@@ -21,13 +21,17 @@ pub struct Sink {
 }
 
 fn open(path: Option<&Path>) -> io::Result<(File, Option<(TempPath, PathBuf)>)> {
-    let Some(path) = path else { return Ok((io::stdout().as_fd().try_clone_to_owned()?.into(), None)) };
+    let Some(path) = path else {
+        return Ok((io::stdout().as_fd().try_clone_to_owned()?.into(), None));
+    };
     // Through a symbolic link, and never renamed over a device or a pipe.
     let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
     if path.metadata().is_ok_and(|found| !found.is_file()) {
         return Ok((File::options().write(true).open(path)?, None));
     }
-    let permissions = path.metadata().map_or(Permissions::from_mode(0o666), |found| found.permissions());
+    let permissions = path
+        .metadata()
+        .map_or(Permissions::from_mode(0o666), |found| found.permissions());
     let folder = path.parent().unwrap_or(&path);
     let (file, partial) = tempfile::Builder::new()
         .prefix(".weir-")
@@ -42,13 +46,23 @@ impl Sink {
     /// Standard output without a path.
     pub fn open(path: Option<&Path>, waker: Arc<Waker>) -> io::Result<Self> {
         let (mut file, partial) = open(path)?;
-        let ((chunks, queue), (outcome, written), is_file) = (bounded::<Vec<u8>>(16), bounded(1), partial.is_some());
-        std::thread::Builder::new().name("weir-write".into()).spawn(move || {
-            let copied = queue.iter().try_for_each(|chunk| file.write_all(&chunk).inspect(|()| waker.wake()));
-            let _ = outcome.send(copied.and_then(|()| if is_file { file.sync_all() } else { Ok(()) }));
-            waker.wake();
-        })?;
-        Ok(Self { chunks: Some(chunks), written, partial })
+        let ((chunks, queue), (outcome, written), is_file) =
+            (bounded::<Vec<u8>>(16), bounded(1), partial.is_some());
+        std::thread::Builder::new()
+            .name("weir-write".into())
+            .spawn(move || {
+                let copied = queue
+                    .iter()
+                    .try_for_each(|chunk| file.write_all(&chunk).inspect(|()| waker.wake()));
+                let _ = outcome
+                    .send(copied.and_then(|()| if is_file { file.sync_all() } else { Ok(()) }));
+                waker.wake();
+            })?;
+        Ok(Self {
+            chunks: Some(chunks),
+            written,
+            partial,
+        })
     }
 
     pub fn has_room(&self) -> bool {
@@ -66,7 +80,9 @@ impl Sink {
 
     /// True, once, when all is stored after `finish`.
     pub fn poll_stored(&mut self) -> io::Result<bool> {
-        let Ok(outcome) = self.written.try_recv() else { return Ok(false) };
+        let Ok(outcome) = self.written.try_recv() else {
+            return Ok(false);
+        };
         outcome?;
         if let Some((partial, path)) = self.partial.take() {
             partial.persist(&path).map_err(|failure| failure.error)?;

@@ -21,22 +21,37 @@ const LOOK_EVERY: Duration = Duration::from_millis(5);
 
 pub fn shell_command(line: &str) -> Command {
     let mut command = Command::new("sh");
-    command.arg("-c").arg(line).stdin(Stdio::null()).process_group(0);
+    command
+        .arg("-c")
+        .arg(line)
+        .stdin(Stdio::null())
+        .process_group(0);
     command
 }
 
-pub fn spawn(nursery: &mut Nursery, mut command: Command, host: &Host, peer: &Host) -> io::Result<ChildId> {
-    command.env("WEIR_PEER", peer.v4.to_string()).env("WEIR_PEER6", peer.v6.to_string());
+pub fn spawn(
+    nursery: &mut Nursery,
+    mut command: Command,
+    host: &Host,
+    peer: &Host,
+) -> io::Result<ChildId> {
+    command
+        .env("WEIR_PEER", peer.v4.to_string())
+        .env("WEIR_PEER6", peer.v6.to_string());
     nursery.spawn(command, host.namespace.clone())
 }
 
 /// Until something listens on the host, the server has failed, or it is clear that nothing will listen.
 pub fn await_server(nursery: &mut Nursery, server: ChildId, host: &Host, signals: &Signals) {
     let has_socket = |table: &&str| {
-        fs::read_to_string(format!("/proc/thread-self/net/{table}")).is_ok_and(|text| text.lines().count() > 1)
+        fs::read_to_string(format!("/proc/thread-self/net/{table}"))
+            .is_ok_and(|text| text.lines().count() > 1)
     };
-    let listens =
-        || host.namespace.visit(|| Ok(["tcp", "tcp6", "udp", "udp6"].iter().any(has_socket))).unwrap_or(false);
+    let listens = || {
+        host.namespace
+            .visit(|| Ok(["tcp", "tcp6", "udp", "udp6"].iter().any(has_socket)))
+            .unwrap_or(false)
+    };
     let started = Instant::now();
     while !listens()
         && nursery.status(server).is_none_or(|status| status.success())
@@ -76,13 +91,21 @@ pub struct Commands {
 
 impl Commands {
     /// Starts the servers. `None` if the scenario has no commands.
-    pub fn prepare(scenario: &Scenario, pairs: &[Pair], logs: &Path, signals: &Signals) -> Result<Option<Self>> {
+    pub fn prepare(
+        scenario: &Scenario,
+        pairs: &[Pair],
+        logs: &Path,
+        signals: &Signals,
+    ) -> Result<Option<Self>> {
         let mut jobs = Vec::new();
         for (group, Pair { sender, receiver }) in scenario.groups.iter().zip(pairs) {
-            let Traffic::Commands { client, server } = &group.traffic else { continue };
-            for (line, role, host, peer, start) in
-                [(server, "server", receiver, sender, None), (client, "client", sender, receiver, Some(group.start))]
-            {
+            let Traffic::Commands { client, server } = &group.traffic else {
+                continue;
+            };
+            for (line, role, host, peer, start) in [
+                (server, "server", receiver, sender, None),
+                (client, "client", sender, receiver, Some(group.start)),
+            ] {
                 let (title, log) = (
                     format!("the {role} of `{}`", group.name),
                     logs.join(format!("{}.{role}.log", file_stem(&group.name))),
@@ -118,8 +141,14 @@ impl Commands {
     }
 
     pub fn deadline(&self) -> Time {
-        let waiting = self.jobs.iter().filter(|job| matches!(job.state, State::Waiting));
-        waiting.filter_map(|job| job.start).min().unwrap_or(Time::NEVER)
+        let waiting = self
+            .jobs
+            .iter()
+            .filter(|job| matches!(job.state, State::Waiting));
+        waiting
+            .filter_map(|job| job.start)
+            .min()
+            .unwrap_or(Time::NEVER)
     }
 
     pub fn tend(&mut self, now: Time) {
@@ -130,7 +159,11 @@ impl Commands {
     fn tend_job(&mut self, job: usize, now: Option<Time>) {
         let (job, nursery) = (&mut self.jobs[job], &mut self.nursery);
         let mut fail = |problem: String| {
-            self.failures.push(format!("{} {problem}; see {}", job.title, job.log.display()));
+            self.failures.push(format!(
+                "{} {problem}; see {}",
+                job.title,
+                job.log.display()
+            ));
             State::Ended
         };
         job.state = match job.state {
@@ -141,13 +174,16 @@ impl Commands {
                     command.stderr(log.try_clone()?).stdout(log);
                     spawn(nursery, command, &job.host, &job.peer)
                 };
-                File::create(&job.log)
-                    .and_then(launch)
-                    .map_or_else(|cause| fail(format!("could not start: {cause}")), State::Running)
+                File::create(&job.log).and_then(launch).map_or_else(
+                    |cause| fail(format!("could not start: {cause}")),
+                    State::Running,
+                )
             }
             State::Running(child) => match nursery.status(child) {
                 Some(status) if status.success() => State::Ended,
-                Some(status) if status.code() == Some(127) => fail("named a program that is not installed".to_owned()),
+                Some(status) if status.code() == Some(127) => {
+                    fail("named a program that is not installed".to_owned())
+                }
                 Some(status) => fail(format!("ended with {status}")),
                 None if now >= Some(job.stop) => {
                     // As by Ctrl-C, so that ping and iperf3 print their totals.
@@ -156,7 +192,9 @@ impl Commands {
                 }
                 None => job.state,
             },
-            State::Stopping(child, since) if since.elapsed() > STOPPING || nursery.status(child).is_some() => {
+            State::Stopping(child, since)
+                if since.elapsed() > STOPPING || nursery.status(child).is_some() =>
+            {
                 nursery.signal(child, libc::SIGKILL);
                 State::Ended
             }
@@ -166,7 +204,11 @@ impl Commands {
 
     /// Ends them all, and returns why any failed.
     pub fn finish(mut self) -> Vec<String> {
-        while self.jobs.iter().any(|job| !matches!(job.state, State::Ended)) {
+        while self
+            .jobs
+            .iter()
+            .any(|job| !matches!(job.state, State::Ended))
+        {
             self.tend(Time::NEVER);
             std::thread::sleep(LOOK_EVERY);
         }

@@ -67,9 +67,15 @@ impl Driver {
         std::thread::sleep(self.tools.clock.until(Time::ZERO).into());
         loop {
             let due = self.timers.earliest().0.min(self.schedule.deadline());
-            self.tools.poller.wait(self.tools.clock.until(due), &mut tokens);
+            self.tools
+                .poller
+                .wait(self.tools.clock.until(due), &mut tokens);
             for &token in &tokens {
-                if token == WAKER_TOKEN { waker.clear() } else { self.on_ready(token) }
+                if token == WAKER_TOKEN {
+                    waker.clear()
+                } else {
+                    self.on_ready(token)
+                }
             }
             self.serve_timers();
             loop {
@@ -85,13 +91,22 @@ impl Driver {
 
     fn serve_timers(&mut self) {
         for _ in 0..TIMERS_A_TURN {
-            let (now, (timer, slot), start) =
-                (self.tools.clock.now(), self.timers.earliest(), self.schedule.deadline());
+            let (now, (timer, slot), start) = (
+                self.tools.clock.now(),
+                self.timers.earliest(),
+                self.schedule.deadline(),
+            );
             if timer.min(start) > now {
                 break;
             }
-            self.tools.health.host_late.record(now - timer.min(start), 1);
-            match (start <= timer).then(|| self.schedule.poll_flow(now)).flatten() {
+            self.tools
+                .health
+                .host_late
+                .record(now - timer.min(start), 1);
+            match (start <= timer)
+                .then(|| self.schedule.poll_flow(now))
+                .flatten()
+            {
                 Some(plan) => self.start(FlowPlan { start: now, ..plan }),
                 None => self.drive(slot),
             }
@@ -107,8 +122,10 @@ impl Driver {
         let opened = match &group.traffic {
             Traffic::Kernel { cc, framing } => TcpFlow::open(plan, cc, framing, pair)
                 .and_then(|flow| flow.watch(slot, &self.tools).map(|()| Running::Tcp(flow))),
-            _ => UdpFlow::open(plan, ConnectionId(rand::random()), group, pair)
-                .and_then(|flow| flow.watch(slot, &self.tools).map(|()| Running::Udp(flow.into()))),
+            _ => UdpFlow::open(plan, ConnectionId(rand::random()), group, pair).and_then(|flow| {
+                flow.watch(slot, &self.tools)
+                    .map(|()| Running::Udp(flow.into()))
+            }),
         };
         match opened {
             Ok(flow) => self.flows[slot] = Some(flow),
@@ -119,11 +136,20 @@ impl Driver {
 
     fn fail(&mut self, plan: FlowPlan, cause: &io::Error) {
         let name = self.groups[plan.id.group].0.flow_name(plan.id.index);
-        self.failure.get_or_insert(format!("flow {name} failed: {cause}; run fewer flows at once, or use `weir sim`"));
+        self.failure.get_or_insert(format!(
+            "flow {name} failed: {cause}; run fewer flows at once, or use `weir sim`"
+        ));
     }
 
     fn on_ready(&mut self, token: u64) {
-        let (slot, end) = (token as usize / 2, if token.is_multiple_of(2) { End::Sender } else { End::Receiver });
+        let (slot, end) = (
+            token as usize / 2,
+            if token.is_multiple_of(2) {
+                End::Sender
+            } else {
+                End::Receiver
+            },
+        );
         let (plan, outcome) = match &mut self.flows[slot] {
             Some(Running::Udp(udp)) => (udp.flow.plan, udp.on_ready(end, &mut self.tools)),
             Some(Running::Tcp(tcp)) => (tcp.plan, tcp.on_ready(end, slot, &mut self.tools)),
@@ -170,8 +196,15 @@ impl Driver {
         let (now, mut flows) = (self.tools.clock.now(), std::mem::take(&mut self.retired));
         flows.extend((0..self.flows.len()).filter_map(|slot| self.sample_flow(slot, now)));
         let mut health = std::mem::take(&mut self.tools.health);
-        health.host_drops += self.tools.batch.refused.take().map_or(0, |(count, _)| count);
-        health.threads.push(ThreadLoad::new(Role::Hosts, self.index, cpu.take()));
+        health.host_drops += self
+            .tools
+            .batch
+            .refused
+            .take()
+            .map_or(0, |(count, _)| count);
+        health
+            .threads
+            .push(ThreadLoad::new(Role::Hosts, self.index, cpu.take()));
         (flows, health, self.failure.take())
     }
 
@@ -198,12 +231,18 @@ impl Hosts {
     pub fn start(scenario: &Scenario, pairs: &[Pair], clock: Clock) -> Result<Self> {
         let count = (sys::cores() / 2).clamp(1, scenario.groups.len());
         let start = |index: usize| -> io::Result<_> {
-            let ((sender, commands), waker, poller) = (unbounded(), Arc::new(Waker::new()?), Poller::new()?);
+            let ((sender, commands), waker, poller) =
+                (unbounded(), Arc::new(Waker::new()?), Poller::new()?);
             poller.watch_reads(&waker, WAKER_TOKEN)?;
             let (zeros, scratch) = (vec![0; 1 << 18], vec![0; 1 << 22]);
             let driver = Driver {
                 index,
-                groups: scenario.groups.iter().cloned().zip(pairs.iter().cloned()).collect(),
+                groups: scenario
+                    .groups
+                    .iter()
+                    .cloned()
+                    .zip(pairs.iter().cloned())
+                    .collect(),
                 schedule: Schedule::new(scenario, |group| group % count == index),
                 flows: Vec::new(),
                 free_slots: Vec::new(),
@@ -226,7 +265,12 @@ impl Hosts {
                 .spawn(move || driver.run(&commands, &own_waker))?;
             Ok((sender, waker, thread))
         };
-        Ok(Self { threads: (0..count).map(start).collect::<io::Result<_>>().cannot("start the hosts")? })
+        Ok(Self {
+            threads: (0..count)
+                .map(start)
+                .collect::<io::Result<_>>()
+                .cannot("start the hosts")?,
+        })
     }
 
     fn tell(&self, thread: usize, command: Command) {
@@ -243,7 +287,8 @@ impl Hosts {
     /// Returns why flows failed.
     pub fn add_to(&self, sample: &mut Sample) -> Vec<String> {
         let (reply, answers) = bounded(self.threads.len());
-        (0..self.threads.len()).for_each(|thread| self.tell(thread, Command::Sample(reply.clone())));
+        (0..self.threads.len())
+            .for_each(|thread| self.tell(thread, Command::Sample(reply.clone())));
         drop(reply);
         let add = |(flows, health, failure): (Vec<_>, Health, _)| {
             sample.flows.extend(flows);

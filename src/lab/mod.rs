@@ -55,20 +55,37 @@ fn check(scenario: &Scenario, network: &Network) -> Result<()> {
         let remedy = format_args!(
             "each flow needs two sockets and {allowed} may be open; lower it, raise `ulimit -n`, or use `weir sim`"
         );
-        group.node.at("count").require(sockets + 64 < allowed, remedy)?;
+        group
+            .node
+            .at("count")
+            .require(sockets + 64 < allowed, remedy)?;
         if let Traffic::Kernel { cc, .. } = &group.traffic {
             let hint = suggestion(cc, &sys::tcp::available_controllers());
-            let remedy =
-                format_args!("the kernel has no controller `{cc}` (`sudo modprobe tcp_{cc}` may load it); {hint}");
-            group.node.at("cc").require(pair.sender.namespace.visit(|| sys::tcp::socket(cc, 0)).is_ok(), remedy)?;
+            let remedy = format_args!(
+                "the kernel has no controller `{cc}` (`sudo modprobe tcp_{cc}` may load it); {hint}"
+            );
+            group.node.at("cc").require(
+                pair.sender
+                    .namespace
+                    .visit(|| sys::tcp::socket(cc, 0))
+                    .is_ok(),
+                remedy,
+            )?;
         }
     }
     Ok(())
 }
 
 /// The process must have one thread. Drop the lab after saving the results: taking it down needs a moment.
-pub fn run(scenario: &Scenario, options: &Options, mut watch: impl FnMut(&Sample)) -> Result<(Results, Lab)> {
-    let listener = options.metrics.map(|address| metrics::listen(address, "`--metrics`")).transpose()?;
+pub fn run(
+    scenario: &Scenario,
+    options: &Options,
+    mut watch: impl FnMut(&Sample),
+) -> Result<(Results, Lab)> {
+    let listener = options
+        .metrics
+        .map(|address| metrics::listen(address, "`--metrics`"))
+        .transpose()?;
     if listener.is_some() && scenario.interval > SMOOTH_METRICS {
         crate::error::warn(format_args!(
             "metrics move once an `interval`, so rates will jump; set it to {SMOOTH_METRICS} or less"
@@ -77,33 +94,59 @@ pub fn run(scenario: &Scenario, options: &Options, mut watch: impl FnMut(&Sample
     privileges::raise_descriptor_limit();
     let (network, ports) = Network::build(scenario)?;
     check(scenario, &network)?;
-    let exporter = listener.map(|listener| Exporter::start(listener, Names::of_scenario(scenario))).transpose()?;
+    let exporter = listener
+        .map(|listener| Exporter::start(listener, Names::of_scenario(scenario)))
+        .transpose()?;
     let captures = Capture::create_all(options.capture, &scenario.link_names())?;
     let mut commands = Commands::prepare(scenario, &network.pairs, options.logs, options.signals)?;
     let clock = Clock::starting_in(LEAD);
-    let dataplane =
-        Dataplane::start(network::layout(scenario, exporter.is_some()), ports, Switch::Pairs, captures, clock)?;
-    let mut lab = Lab { hosts: Some(Hosts::start(scenario, &network.pairs, clock)?), dataplane, _network: network };
+    let dataplane = Dataplane::start(
+        network::layout(scenario, exporter.is_some()),
+        ports,
+        Switch::Pairs,
+        captures,
+        clock,
+    )?;
+    let mut lab = Lab {
+        hosts: Some(Hosts::start(scenario, &network.pairs, clock)?),
+        dataplane,
+        _network: network,
+    };
     std::thread::sleep(clock.until(Time::ZERO).into());
 
-    let (mut recorder, mut errors, mut follows_events) = (Recorder::new(scenario, Engine::Lab), Vec::new(), true);
+    let (mut recorder, mut errors, mut follows_events) =
+        (Recorder::new(scenario, Engine::Lab), Vec::new(), true);
     if options.reload.is_some() {
         recorder.bound_memory();
     }
-    for tick in scenario.ticks(options.reload.map_or(Time::at(scenario.duration), |_| Time::NEVER), || clock.now()) {
+    for tick in scenario.ticks(
+        options
+            .reload
+            .map_or(Time::at(scenario.duration), |_| Time::NEVER),
+        || clock.now(),
+    ) {
         while clock.now() < tick && !options.signals.should_stop() {
-            commands.iter_mut().for_each(|commands| commands.tend(clock.now()));
+            commands
+                .iter_mut()
+                .for_each(|commands| commands.tend(clock.now()));
             if let Some(load) = options.reload.filter(|_| options.signals.take_reload()) {
-                let taken =
-                    metrics::report_reload(exporter.as_ref(), load().and_then(|new| lab.reload(scenario, &new)));
+                let taken = metrics::report_reload(
+                    exporter.as_ref(),
+                    load().and_then(|new| lab.reload(scenario, &new)),
+                );
                 if taken && std::mem::take(&mut follows_events) {
                     recorder.end_planned_phases();
                 }
             }
-            let next = commands.as_ref().map_or(tick, |commands| commands.deadline().min(tick));
+            let next = commands
+                .as_ref()
+                .map_or(tick, |commands| commands.deadline().min(tick));
             std::thread::sleep(clock.until(next).min(LOOK_EVERY).into());
         }
-        let mut sample = Sample { taken: clock.now(), ..lab.dataplane.take_sample() };
+        let mut sample = Sample {
+            taken: clock.now(),
+            ..lab.dataplane.take_sample()
+        };
         sample.due = tick.min(sample.taken);
         scenario
             .changes_at(tick)
@@ -111,9 +154,13 @@ pub fn run(scenario: &Scenario, options: &Options, mut watch: impl FnMut(&Sample
             .for_each(|(link, config)| lab.dataplane.change(Change::Link(link, config.into())));
         errors.extend(lab.hosts.iter().flat_map(|hosts| hosts.add_to(&mut sample)));
         // A flow that started while the sample was being taken has had no time to send.
-        sample.flows.retain(|flow| flow.plan.start < sample.due || flow.bytes > 0 || flow.last);
+        sample
+            .flows
+            .retain(|flow| flow.plan.start < sample.due || flow.bytes > 0 || flow.last);
         recorder.record(&sample);
-        exporter.iter().for_each(|exporter| exporter.publish(&sample));
+        exporter
+            .iter()
+            .for_each(|exporter| exporter.publish(&sample));
         watch(&sample);
         if options.signals.should_stop() || !errors.is_empty() {
             break;
@@ -129,9 +176,16 @@ impl Lab {
     /// Sets every link as the new file's `links` has it.
     fn reload(&self, running: &Scenario, new: &Scenario) -> Result<()> {
         let flows = |scenario: &Scenario| {
-            scenario.groups.iter().map(|group| group.node.clone().without(&["rtt"]).to_json()).collect::<Vec<_>>()
+            scenario
+                .groups
+                .iter()
+                .map(|group| group.node.clone().without(&["rtt"]).to_json())
+                .collect::<Vec<_>>()
         };
-        if running.link_names() != new.link_names() || flows(running) != flows(new) || running.mtu != new.mtu {
+        if running.link_names() != new.link_names()
+            || flows(running) != flows(new)
+            || running.mtu != new.mtu
+        {
             return Err(Error::Input(
                 "only the links' keys and the flows' `rtt` can change in a running lab; restart it for the rest"
                     .to_owned(),
@@ -140,11 +194,13 @@ impl Lab {
         new.fabric_links()
             .into_iter()
             .enumerate()
-            .for_each(|(link, (config, _))| self.dataplane.change(Change::Link(link, config.into())));
-        new.routes()
-            .iter()
-            .enumerate()
-            .for_each(|(index, route)| self.dataplane.change(Change::AccessDelay(index, route.access_delay)));
+            .for_each(|(link, (config, _))| {
+                self.dataplane.change(Change::Link(link, config.into()))
+            });
+        new.routes().iter().enumerate().for_each(|(index, route)| {
+            self.dataplane
+                .change(Change::AccessDelay(index, route.access_delay))
+        });
         for (index, group) in new.groups.iter().enumerate() {
             if let (Traffic::Weir(config), Some(hosts)) = (&group.traffic, &self.hosts) {
                 hosts.set_line_rate(index, config.line_rate);

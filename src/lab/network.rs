@@ -40,9 +40,16 @@ pub struct Network {
 impl Host {
     /// In the ranges that RFC 2544 and RFC 4193 keep off the Internet.
     fn new(group: u8, end: u8) -> io::Result<Self> {
-        let (v4, v6) =
-            (Ipv4Addr::new(198, 18, group, end), Ipv6Addr::new(0xfd00, 0x18, group.into(), 0, 0, 0, 0, end.into()));
-        Ok(Self { namespace: Namespace::new()?.into(), v4, v6, mac: Mac([2, 0, 198, 18, group, end]) })
+        let (v4, v6) = (
+            Ipv4Addr::new(198, 18, group, end),
+            Ipv6Addr::new(0xfd00, 0x18, group.into(), 0, 0, 0, 0, end.into()),
+        );
+        Ok(Self {
+            namespace: Namespace::new()?.into(),
+            v4,
+            v6,
+            mac: Mac([2, 0, 198, 18, group, end]),
+        })
     }
 
     /// Each knows its peer's Ethernet address from the start, so that no flow waits for ARP.
@@ -50,20 +57,32 @@ impl Host {
         self.namespace.visit(|| {
             tune_tcp(group)?;
             // Only commands use IPv6. Left on, it would send packets that no scenario asked for.
-            let quiet = [("addr_gen_mode", "1"), ("accept_ra", "0"), ("router_solicitations", "0")];
-            let has_ipv6 =
-                quiet.iter().all(|(name, value)| set_sysctl(&format!("ipv6/conf/{INTERFACE}/{name}"), value).is_ok());
+            let quiet = [
+                ("addr_gen_mode", "1"),
+                ("accept_ra", "0"),
+                ("router_solicitations", "0"),
+            ];
+            let has_ipv6 = quiet.iter().all(|(name, value)| {
+                set_sysctl(&format!("ipv6/conf/{INTERFACE}/{name}"), value).is_ok()
+            });
             let uses_ipv6 = has_ipv6 && matches!(group.traffic, Traffic::Commands { .. });
             if has_ipv6 && !uses_ipv6 {
                 set_sysctl(&format!("ipv6/conf/{INTERFACE}/disable_ipv6"), "1")?;
             }
-            ["lo", INTERFACE].into_iter().try_for_each(netlink::bring_up)?;
-            let versions: [(IpAddr, IpAddr, u8); 2] =
-                [(self.v4.into(), peer.v4.into(), 24), (self.v6.into(), peer.v6.into(), 64)];
-            versions.into_iter().take(1 + usize::from(uses_ipv6)).try_for_each(|(own, other, prefix)| {
-                netlink::add_address(INTERFACE, IpNet::new_assert(own, prefix))?;
-                netlink::add_neighbour(INTERFACE, other, peer.mac)
-            })
+            ["lo", INTERFACE]
+                .into_iter()
+                .try_for_each(netlink::bring_up)?;
+            let versions: [(IpAddr, IpAddr, u8); 2] = [
+                (self.v4.into(), peer.v4.into(), 24),
+                (self.v6.into(), peer.v6.into(), 64),
+            ];
+            versions
+                .into_iter()
+                .take(1 + usize::from(uses_ipv6))
+                .try_for_each(|(own, other, prefix)| {
+                    netlink::add_address(INTERFACE, IpNet::new_assert(own, prefix))?;
+                    netlink::add_neighbour(INTERFACE, other, peer.mac)
+                })
         })
     }
 }
@@ -73,9 +92,12 @@ fn tune_tcp(group: &Group) -> io::Result<()> {
         return Ok(());
     }
     // Buffers grow only as needed. The default limits would cap a flow on a long, fast path.
-    let most =
-        group.bottleneck.map_or(0.0, |rate| 16.0 * rate.bytes_in(group.rtt.max(Span::millis(10)))).clamp(6.4e7, 2e9)
-            as u32;
+    let most = group
+        .bottleneck
+        .map_or(0.0, |rate| {
+            16.0 * rate.bytes_in(group.rtt.max(Span::millis(10)))
+        })
+        .clamp(6.4e7, 2e9) as u32;
     set_sysctl("ipv4/tcp_rmem", &format!("4096 1048576 {most}"))?;
     set_sysctl("ipv4/tcp_wmem", &format!("4096 1048576 {most}"))?;
     // One flow must not start from what another learned.
@@ -90,31 +112,51 @@ impl Network {
     /// The process must have one thread. Port 2n leads to group n's receiver, and the next to its sender.
     pub fn build(scenario: &Scenario) -> Result<(Self, Vec<Port>)> {
         if let Some(extra) = scenario.groups.get(MOST_GROUPS) {
-            return Err(extra
-                .node
-                .error(format_args!("the lab has room for {MOST_GROUPS} groups; use `count`, or `weir sim`")));
+            return Err(extra.node.error(format_args!(
+                "the lab has room for {MOST_GROUPS} groups; use `count`, or `weir sim`"
+            )));
         }
         privileges::gain()?;
         let middle = Namespace::new().map_err(|cause| privileges::refusal(&cause))?;
-        let pair = |group| Ok(Pair { sender: Host::new(group, 1)?, receiver: Host::new(group, 2)? });
-        let pairs =
-            (0..scenario.groups.len() as u8).map(pair).collect::<io::Result<Vec<_>>>().cannot("make the hosts")?;
-        let names: Vec<_> = (0..2 * pairs.len()).map(|port| format!("port{port}")).collect();
+        let pair = |group| {
+            Ok(Pair {
+                sender: Host::new(group, 1)?,
+                receiver: Host::new(group, 2)?,
+            })
+        };
+        let pairs = (0..scenario.groups.len() as u8)
+            .map(pair)
+            .collect::<io::Result<Vec<_>>>()
+            .cannot("make the hosts")?;
+        let names: Vec<_> = (0..2 * pairs.len())
+            .map(|port| format!("port{port}"))
+            .collect();
         let wire = || {
             // The box's own stack stays silent. A kernel without IPv6 has no such setting.
             let _ = set_sysctl("ipv6/conf/default/disable_ipv6", "1");
-            for (name, host) in names.iter().zip(pairs.iter().flat_map(|pair| [&pair.receiver, &pair.sender])) {
+            for (name, host) in names
+                .iter()
+                .zip(pairs.iter().flat_map(|pair| [&pair.receiver, &pair.sender]))
+            {
                 netlink::add_veth(
                     name,
                     scenario.mtu,
-                    &FarEnd { name: INTERFACE, mac: host.mac, namespace: &host.namespace },
+                    &FarEnd {
+                        name: INTERFACE,
+                        mac: host.mac,
+                        namespace: &host.namespace,
+                    },
                 )?;
                 netlink::bring_up(name)?;
             }
             for (Pair { sender, receiver }, group) in pairs.iter().zip(&scenario.groups) {
-                sender.configure(receiver, group).and(receiver.configure(sender, group))?;
+                sender
+                    .configure(receiver, group)
+                    .and(receiver.configure(sender, group))?;
             }
-            Port::open_all(&names).into_iter().collect::<io::Result<Vec<_>>>()
+            Port::open_all(&names)
+                .into_iter()
+                .collect::<io::Result<Vec<_>>>()
         };
         let ports = middle.visit(wire).map_err(|cause| match cause.kind() {
             io::ErrorKind::PermissionDenied => privileges::refusal(&cause),
@@ -122,14 +164,32 @@ impl Network {
                 "cannot wire the lab: {cause}; it needs veth, AF_PACKET and a writable /proc/sys/net"
             )),
         })?;
-        Ok((Self { pairs, _middle: middle }, ports))
+        Ok((
+            Self {
+                pairs,
+                _middle: middle,
+            },
+            ports,
+        ))
     }
 }
 
 /// A route runs over forward links alone or reverse links alone, so two workers need hand each other nothing.
 pub fn layout(scenario: &Scenario, counts_flows: bool) -> Layout {
-    let (routes, workers) = (scenario.routes(), scenario.workers.0.unwrap_or(sys::cores() / 2).clamp(1, 2));
-    let owners: Vec<_> = routes.iter().map(|route| route.links.first().map_or(0, |link| link % workers)).collect();
+    let (routes, workers) = (
+        scenario.routes(),
+        scenario.workers.0.unwrap_or(sys::cores() / 2).clamp(1, 2),
+    );
+    let owners: Vec<_> = routes
+        .iter()
+        .map(|route| route.links.first().map_or(0, |link| link % workers))
+        .collect();
     let readers = (0..owners.len()).map(|port| owners[port ^ 1]).collect();
-    Layout { links: scenario.fabric_links(), routes, readers, owners, counts_flows }
+    Layout {
+        links: scenario.fabric_links(),
+        routes,
+        readers,
+        owners,
+        counts_flows,
+    }
 }

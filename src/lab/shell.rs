@@ -15,10 +15,17 @@ use crate::sys::{Clock, Nursery, Signals};
 use crate::units::Span;
 
 /// `scenario` has one group. Returns the command's exit status, in the shell's convention.
-pub fn run(scenario: &Scenario, command: Command, server: Option<&str>, capture: Option<&CaptureConfig>) -> Result<u8> {
+pub fn run(
+    scenario: &Scenario,
+    command: Command,
+    server: Option<&str>,
+    capture: Option<&CaptureConfig>,
+) -> Result<u8> {
     let signals = Signals::watch(false)?;
     let (network, ports) = Network::build(scenario)?;
-    let Some(Pair { sender, receiver }) = network.pairs.first() else { return Ok(0) };
+    let Some(Pair { sender, receiver }) = network.pairs.first() else {
+        return Ok(0);
+    };
     let captures = Capture::create_all(capture, &scenario.link_names())?;
     let mut dataplane = Dataplane::start(
         network::layout(scenario, false),
@@ -35,15 +42,23 @@ pub fn run(scenario: &Scenario, command: Command, server: Option<&str>, capture:
         let server = spawn(&mut nursery, command, receiver, sender).cannot("start the server")?;
         await_server(&mut nursery, server, receiver, &signals);
         if let Some(status) = nursery.status(server).filter(|status| !status.success()) {
-            return Err(Error::Run(format!("the server ended at once with {status}; check `--server`")));
+            return Err(Error::Run(format!(
+                "the server ended at once with {status}; check `--server`"
+            )));
         }
     }
     let program = command.get_program().display().to_string();
     let child = match spawn(&mut nursery, command, sender, receiver) {
         Ok(child) => child,
         Err(cause) => {
-            crate::error::say(format_args!("error: cannot run `{program}`: {cause}; check its name and PATH"));
-            return Ok(if cause.kind() == io::ErrorKind::NotFound { 127 } else { 126 });
+            crate::error::say(format_args!(
+                "error: cannot run `{program}`: {cause}; check its name and PATH"
+            ));
+            return Ok(if cause.kind() == io::ErrorKind::NotFound {
+                127
+            } else {
+                126
+            });
         }
     };
     let mut give_up_in = None;
@@ -52,7 +67,9 @@ pub fn run(scenario: &Scenario, command: Command, server: Option<&str>, capture:
             break status;
         }
         // A terminal sends Ctrl-C to the command itself.
-        if let Some(signal) = signals.take_stop().filter(|&signal| signal != libc::SIGINT || !io::stdin().is_terminal())
+        if let Some(signal) = signals
+            .take_stop()
+            .filter(|&signal| signal != libc::SIGINT || !io::stdin().is_terminal())
         {
             nursery.signal(child, signal);
             give_up_in.get_or_insert(70u8);

@@ -27,7 +27,13 @@ pub struct TcpFlow {
 }
 
 fn unless_blocked<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
-    outcome.map(Some).or_else(|cause| if cause.kind() == ErrorKind::WouldBlock { Ok(None) } else { Err(cause) })
+    outcome.map(Some).or_else(|cause| {
+        if cause.kind() == ErrorKind::WouldBlock {
+            Ok(None)
+        } else {
+            Err(cause)
+        }
+    })
 }
 
 impl TcpFlow {
@@ -39,7 +45,13 @@ impl TcpFlow {
         receiver.listen(1)?;
         pair.sender.namespace.enter()?;
         let sender = tcp::socket(cc, class)?;
-        tcp::connect(&sender, receiver.local_addr()?.as_socket().ok_or(ErrorKind::AddrNotAvailable)?)?;
+        tcp::connect(
+            &sender,
+            receiver
+                .local_addr()?
+                .as_socket()
+                .ok_or(ErrorKind::AddrNotAvailable)?,
+        )?;
         let unsent = plan.size.unwrap_or(Bytes::ENDLESS).0;
         Ok(Self {
             plan,
@@ -54,8 +66,12 @@ impl TcpFlow {
     }
 
     pub fn watch(&self, slot: usize, tools: &Tools) -> io::Result<()> {
-        tools.poller.watch_writes(&self.sender, End::Sender.token(slot))?;
-        tools.poller.watch_reads(&self.receiver, End::Receiver.token(slot))
+        tools
+            .poller
+            .watch_writes(&self.sender, End::Sender.token(slot))?;
+        tools
+            .poller
+            .watch_reads(&self.receiver, End::Receiver.token(slot))
     }
 
     pub fn is_over(&self, now: Time) -> bool {
@@ -90,9 +106,11 @@ impl TcpFlow {
         if let Ok(status) = tcp::status(&self.sender) {
             self.reported.2 = status.retransmits;
             stats.retransmits = status.retransmits.wrapping_sub(retransmits).into();
-            (stats.window_seconds, stats.seconds) = (f64::from(status.window_packets) * seconds, seconds);
+            (stats.window_seconds, stats.seconds) =
+                (f64::from(status.window_packets) * seconds, seconds);
             if !status.smoothed_rtt.is_zero() {
-                (stats.rtt_sum, stats.rtt_samples, stats.rtt_min) = (status.smoothed_rtt, 1, Some(status.smoothed_rtt));
+                (stats.rtt_sum, stats.rtt_samples, stats.rtt_min) =
+                    (status.smoothed_rtt, 1, Some(status.smoothed_rtt));
             }
         }
         FlowSample {

@@ -27,32 +27,67 @@ pub struct UdpFlow {
 
 impl UdpFlow {
     pub fn open(plan: FlowPlan, id: ConnectionId, group: &Group, pair: &Pair) -> io::Result<Self> {
-        let bind = |host: &Host| host.namespace.enter().and_then(|()| UdpPort::bind((host.v4, 0).into()));
+        let bind = |host: &Host| {
+            host.namespace
+                .enter()
+                .and_then(|()| UdpPort::bind((host.v4, 0).into()))
+        };
         let (sender, receiver) = (bind(&pair.sender)?, bind(&pair.receiver)?);
         sender.connect(receiver.address()?)?;
         receiver.connect(sender.address()?)?;
         let clocked = matches!(&group.traffic, Traffic::Weir(config) if !config.pacing);
-        let quantum = if clocked { CLOCKED_QUANTUM } else { PACED_QUANTUM }.min(group.rtt / 20).max(Span::micros(50));
-        let flow = Flow::new(plan, id, &group.traffic, quantum + SLACK).ok_or(io::ErrorKind::InvalidInput)?;
-        Ok(Self { flow, sender, receiver, quantum, resting_until: Time::ZERO, reported_drops: 0 })
+        let quantum = if clocked {
+            CLOCKED_QUANTUM
+        } else {
+            PACED_QUANTUM
+        }
+        .min(group.rtt / 20)
+        .max(Span::micros(50));
+        let flow = Flow::new(plan, id, &group.traffic, quantum + SLACK)
+            .ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(Self {
+            flow,
+            sender,
+            receiver,
+            quantum,
+            resting_until: Time::ZERO,
+            reported_drops: 0,
+        })
     }
 
     pub fn watch(&self, slot: usize, tools: &Tools) -> io::Result<()> {
-        tools.poller.watch_reads(&self.sender, End::Sender.token(slot))?;
-        tools.poller.watch_reads(&self.receiver, End::Receiver.token(slot))
+        tools
+            .poller
+            .watch_reads(&self.sender, End::Sender.token(slot))?;
+        tools
+            .poller
+            .watch_reads(&self.receiver, End::Receiver.token(slot))
     }
 
     pub fn deadline(&self) -> Time {
-        self.flow.deadline().max(self.resting_until).min(self.flow.plan.stop)
+        self.flow
+            .deadline()
+            .max(self.resting_until)
+            .min(self.flow.plan.stop)
     }
 
     pub fn on_ready(&mut self, end: End, tools: &mut Tools) -> io::Result<()> {
-        let Tools { inbox, batch, clock, .. } = tools;
+        let Tools {
+            inbox,
+            batch,
+            clock,
+            ..
+        } = tools;
         if end == End::Sender {
-            return inbox.drain(&self.sender, |arrival, _| self.flow.handle_at_sender(clock.now(), arrival.datagram));
+            return inbox.drain(&self.sender, |arrival, _| {
+                self.flow.handle_at_sender(clock.now(), arrival.datagram)
+            });
         }
         let mut reply = |transmit| batch.push(&self.receiver, None, &transmit, None);
-        inbox.drain(&self.receiver, |arrival, _| self.flow.handle_at_receiver(clock.now(), arrival, &mut reply))?;
+        inbox.drain(&self.receiver, |arrival, _| {
+            self.flow
+                .handle_at_receiver(clock.now(), arrival, &mut reply)
+        })?;
         self.flow.flush_receiver(&mut reply);
         batch.flush(&self.receiver, None);
         Ok(())
@@ -63,7 +98,9 @@ impl UdpFlow {
             return;
         }
         let due = std::iter::from_fn(|| self.flow.poll_transmit(now)).take(PACKETS_A_TURN);
-        let sent = due.map(|transmit| tools.batch.push(&self.sender, None, &transmit, None)).count();
+        let sent = due
+            .map(|transmit| tools.batch.push(&self.sender, None, &transmit, None))
+            .count();
         tools.batch.flush(&self.sender, None);
         if (1..PACKETS_A_TURN).contains(&sent) {
             self.resting_until = now + self.quantum;
@@ -72,7 +109,8 @@ impl UdpFlow {
 
     pub fn take_sample(&mut self, now: Time, tools: &mut Tools) -> FlowSample {
         let drops = self.sender.drops() + self.receiver.drops();
-        tools.health.host_drops += drops.saturating_sub(std::mem::replace(&mut self.reported_drops, drops));
+        tools.health.host_drops +=
+            drops.saturating_sub(std::mem::replace(&mut self.reported_drops, drops));
         self.flow.take_sample(now)
     }
 }

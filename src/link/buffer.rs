@@ -52,9 +52,16 @@ impl<B: Body> Buffer<B> {
         }
         let mut old = std::mem::replace(self, Self::new(new));
         let mut waiting = old.shared.drain();
-        waiting.extend(old.worse.iter_mut().chain([&mut old.xcp]).flat_map(Fifo::drain));
+        waiting.extend(
+            old.worse
+                .iter_mut()
+                .chain([&mut old.xcp])
+                .flat_map(Fifo::drain),
+        );
         waiting.sort_by_key(|item| item.time);
-        waiting.into_iter().for_each(|item| self.push(self.class_of(&item.packet.info), item));
+        waiting
+            .into_iter()
+            .for_each(|item| self.push(self.class_of(&item.packet.info), item));
     }
 
     #[inline]
@@ -76,13 +83,19 @@ impl<B: Body> Buffer<B> {
     /// The bytes that XCP's controller has to drain.
     #[inline]
     pub fn controlled_bytes(&self) -> u64 {
-        if self.turns.is_some() { self.xcp.backlog().bytes } else { self.shared_backlog.bytes }
+        if self.turns.is_some() {
+            self.xcp.backlog().bytes
+        } else {
+            self.shared_backlog.bytes
+        }
     }
 
     pub fn queued_bytes(&self) -> Vec<u64> {
-        let normal =
-            (0..Class::NORMAL).map(|class| self.xcp.backlog().by_kind[class] + self.shared_backlog.by_kind[class]);
-        normal.chain(self.worse.iter().map(|queue| queue.backlog().bytes)).collect()
+        let normal = (0..Class::NORMAL)
+            .map(|class| self.xcp.backlog().by_kind[class] + self.shared_backlog.by_kind[class]);
+        normal
+            .chain(self.worse.iter().map(|queue| queue.backlog().bytes))
+            .collect()
     }
 
     #[inline]
@@ -97,12 +110,16 @@ impl<B: Body> Buffer<B> {
 
     #[inline]
     fn used(&self) -> u64 {
-        self.size(self.xcp.backlog()) + self.size(&self.shared_backlog) + self.size(&self.worse_backlog)
+        self.size(self.xcp.backlog())
+            + self.size(&self.shared_backlog)
+            + self.size(&self.worse_backlog)
     }
 
     /// The most that TCP may queue: the part of the buffer that matches its part of the link.
     fn shared_limit(&self) -> u64 {
-        self.turns.as_ref().map_or(self.limit.amount(), |turns| (turns.tcp_room() * self.limit.amount() as f64) as u64)
+        self.turns.as_ref().map_or(self.limit.amount(), |turns| {
+            (turns.tcp_room() * self.limit.amount() as f64) as u64
+        })
     }
 
     /// Whether less than half of an offloaded frame will find room.
@@ -110,7 +127,9 @@ impl<B: Body> Buffer<B> {
         let class = self.class_of(info);
         let (used, limit) = match class.level() {
             Some(_) => (self.used(), self.limit.amount()),
-            None if self.waits_apart(info.kind) => (self.size(self.xcp.backlog()), self.limit.amount()),
+            None if self.waits_apart(info.kind) => {
+                (self.size(self.xcp.backlog()), self.limit.amount())
+            }
             None => (self.size(&self.shared_backlog), self.shared_limit()),
         };
         used + self.cost(info) / 2 > limit
@@ -130,19 +149,28 @@ impl<B: Body> Buffer<B> {
     }
 
     #[inline]
-    fn make_room(&mut self, class: Class, info: &Info, context: &mut Context) -> Result<(), DropReason> {
+    fn make_room(
+        &mut self,
+        class: Class,
+        info: &Info,
+        context: &mut Context,
+    ) -> Result<(), DropReason> {
         let cost = self.cost(info);
         if class == Class::TCP && self.shared_limit() < self.limit.amount() {
             while self.shared_backlog.packets >= Turns::LEAST_ROOM
                 && self.size(&self.shared_backlog) + cost > self.shared_limit()
             {
-                if !(self.shared.sheds_for_arrivals() && self.shed_shared(DropReason::Limiter, context)) {
+                if !(self.shared.sheds_for_arrivals()
+                    && self.shed_shared(DropReason::Limiter, context))
+                {
                     return Err(DropReason::Limiter);
                 }
             }
         }
         while self.packets() > 0 && self.used() + cost > self.limit.amount() {
-            if !(self.push_out_below(class, context) || class.level().is_none() && self.shed_normal(info, context)) {
+            if !(self.push_out_below(class, context)
+                || class.level().is_none() && self.shed_normal(info, context))
+            {
                 return Err(DropReason::Overflow);
             }
         }
@@ -153,33 +181,50 @@ impl<B: Body> Buffer<B> {
     fn push_out_below(&mut self, class: Class, context: &mut Context) -> bool {
         let first_lower = class.level().map_or(0, |level| level + 1);
         let mut lower = self.worse.iter_mut().enumerate().skip(first_lower).rev();
-        let Some((level, victim)) = lower.find_map(|(level, queue)| Some((level, queue.pop_newest()?))) else {
+        let Some((level, victim)) =
+            lower.find_map(|(level, queue)| Some((level, queue.pop_newest()?)))
+        else {
             return false;
         };
         self.worse_backlog.remove(&victim.packet.info);
-        context.ledger.count_drop(Class::of_level(level), DropReason::PushedOut);
+        context
+            .ledger
+            .count_drop(Class::of_level(level), DropReason::PushedOut);
         true
     }
 
     /// Between XCP and TCP, the one that holds more than its part of a full buffer gives way.
     fn shed_normal(&mut self, arrival: &Info, context: &mut Context) -> bool {
-        let xcp_part = self.turns.as_ref().map_or(1.0, Turns::xcp_share) * self.limit.amount() as f64;
+        let xcp_part =
+            self.turns.as_ref().map_or(1.0, Turns::xcp_share) * self.limit.amount() as f64;
         let xcp_is_over = self.size(self.xcp.backlog()) as f64 >= xcp_part;
         if self.waits_apart(arrival.kind) {
             return !xcp_is_over && self.shed_shared(DropReason::Overflow, context);
         }
         if xcp_is_over && let Some(victim) = self.xcp.pop_newest() {
-            context.ledger.count_drop(Class::of_kind(victim.packet.info.kind), DropReason::Overflow);
+            context.ledger.count_drop(
+                Class::of_kind(victim.packet.info.kind),
+                DropReason::Overflow,
+            );
             return true;
         }
         self.shared.sheds_for_arrivals() && self.shed_shared(DropReason::Overflow, context)
     }
 
     fn shed_shared(&mut self, reason: DropReason, context: &mut Context) -> bool {
-        let Some(victim) = self.shared.shed() else { return false };
+        let Some(victim) = self.shared.shed() else {
+            return false;
+        };
         self.shared_backlog = *self.shared.backlog();
         let class = Class::of_kind(victim.packet.info.kind);
-        context.ledger.count_drop(class, if class == Class::TCP { reason } else { DropReason::Overflow });
+        context.ledger.count_drop(
+            class,
+            if class == Class::TCP {
+                reason
+            } else {
+                DropReason::Overflow
+            },
+        );
         true
     }
 
@@ -201,24 +246,33 @@ impl<B: Body> Buffer<B> {
     pub fn on_passed_through(&mut self, class: Class, info: &Info) {
         let is_xcp = self.waits_apart(info.kind);
         if let Some(turns) = self.turns.as_mut().filter(|_| class.level().is_none()) {
-            if is_xcp { turns.on_xcp_sent(info.bytes) } else { turns.on_tcp_sent(info.bytes) }
+            if is_xcp {
+                turns.on_xcp_sent(info.bytes)
+            } else {
+                turns.on_tcp_sent(info.bytes)
+            }
         }
     }
 
     /// `None` only once the buffer is empty.
     #[inline]
     pub fn pop(&mut self, context: &mut Context) -> Option<Timed<B>> {
-        let xcp_goes_first = self.xcp.backlog().packets > 0 && self.turns.as_ref().is_some_and(Turns::is_xcps);
+        let xcp_goes_first =
+            self.xcp.backlog().packets > 0 && self.turns.as_ref().is_some_and(Turns::is_xcps);
         if !xcp_goes_first && self.shared_backlog.packets > 0 {
             let item = self.shared.pop(context);
             self.shared_backlog = *self.shared.backlog();
             if let Some(item) = item {
-                self.turns.iter_mut().for_each(|turns| turns.on_tcp_sent(item.packet.info.bytes));
+                self.turns
+                    .iter_mut()
+                    .for_each(|turns| turns.on_tcp_sent(item.packet.info.bytes));
                 return Some(item);
             }
         }
         if let Some(item) = self.xcp.pop_oldest() {
-            self.turns.iter_mut().for_each(|turns| turns.on_xcp_sent(item.packet.info.bytes));
+            self.turns
+                .iter_mut()
+                .for_each(|turns| turns.on_xcp_sent(item.packet.info.bytes));
             return Some(item);
         }
         let item = self.worse.iter_mut().find_map(Fifo::pop_oldest)?;

@@ -72,6 +72,10 @@ impl Limit {
 
     /// Picks the figure that is in this limit's unit.
     pub fn measure(self, packets: u64, bytes: u64) -> u64 {
-        if matches!(self, Self::Bytes(_)) { bytes } else { packets }
+        if matches!(self, Self::Bytes(_)) {
+            bytes
+        } else {
+            packets
+        }
     }
 }

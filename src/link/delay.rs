@@ -16,7 +16,12 @@ pub struct DelayLine<B> {
 
 impl<B> Default for DelayLine<B> {
     fn default() -> Self {
-        Self { ordered: VecDeque::new(), overtaking: BTreeMap::new(), overtakers: 0, segments: 0 }
+        Self {
+            ordered: VecDeque::new(),
+            overtaking: BTreeMap::new(),
+            overtakers: 0,
+            segments: 0,
+        }
     }
 }
 
@@ -25,7 +30,11 @@ impl<B> DelayLine<B> {
     #[inline(always)]
     pub fn push(&mut self, exit: Time, packet: Packet<B>) {
         self.segments += u64::from(packet.info.segments);
-        let time = self.ordered.back().inspect(|last| prefetch_after(*last)).map_or(exit, |last| last.time.max(exit));
+        let time = self
+            .ordered
+            .back()
+            .inspect(|last| prefetch_after(*last))
+            .map_or(exit, |last| last.time.max(exit));
         self.ordered.push_back(Timed { time, packet });
     }
 
@@ -42,12 +51,18 @@ impl<B> DelayLine<B> {
     #[inline(always)]
     pub fn deadline(&self) -> Time {
         let ordered = self.ordered.front().map_or(Time::NEVER, |first| first.time);
-        if self.overtaking.is_empty() { ordered } else { self.first_overtaker().min(ordered) }
+        if self.overtaking.is_empty() {
+            ordered
+        } else {
+            self.first_overtaker().min(ordered)
+        }
     }
 
     #[inline(never)]
     fn first_overtaker(&self) -> Time {
-        self.overtaking.first_key_value().map_or(Time::NEVER, |(&(time, _), _)| time)
+        self.overtaking
+            .first_key_value()
+            .map_or(Time::NEVER, |(&(time, _), _)| time)
     }
 
     #[inline(always)]

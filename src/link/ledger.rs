@@ -17,8 +17,9 @@ impl Class {
     pub const TCP: Self = Self(1);
     pub const OTHER: Self = Self(2);
     pub const NORMAL: usize = 3;
-    pub const NAMES: [&str; Self::NORMAL + MAX_LEVELS] =
-        ["xcp", "tcp", "other", "low1", "low2", "low3", "low4", "low5", "low6", "low7", "low8"];
+    pub const NAMES: [&str; Self::NORMAL + MAX_LEVELS] = [
+        "xcp", "tcp", "other", "low1", "low2", "low3", "low4", "low5", "low6", "low7", "low8",
+    ];
 
     pub fn of_kind(kind: Kind) -> Self {
         match kind {
@@ -108,8 +109,10 @@ impl Ledger {
         self.queue_delay.add(&other.queue_delay);
         self.capacity_bytes += other.capacity_bytes;
         self.used_bytes += other.used_bytes;
-        self.flow_seconds = [0, 1].map(|class| self.flow_seconds[class] + other.flow_seconds[class]);
-        self.share_seconds = [0, 1].map(|part| self.share_seconds[part] + other.share_seconds[part]);
+        self.flow_seconds =
+            [0, 1].map(|class| self.flow_seconds[class] + other.flow_seconds[class]);
+        self.share_seconds =
+            [0, 1].map(|part| self.share_seconds[part] + other.share_seconds[part]);
         self.counted_secs += other.counted_secs;
     }
 
@@ -128,7 +131,10 @@ impl Ledger {
 
     /// XCP's and TCP's, averaged over time.
     pub fn flow_estimate(&self) -> Option<[f64; 2]> {
-        (self.counted_secs > 0.0).then(|| self.flow_seconds.map(|integral| integral / self.counted_secs))
+        (self.counted_secs > 0.0).then(|| {
+            self.flow_seconds
+                .map(|integral| integral / self.counted_secs)
+        })
     }
 
     /// N / (N + M), averaged over time. `None` while no flow is counted.
@@ -139,7 +145,8 @@ impl Ledger {
 
     /// XCP's part of the data that XCP and TCP sent.
     pub fn xcp_share(&self) -> Option<f64> {
-        let [xcp, tcp] = [Class::XCP, Class::TCP].map(|class| self.classes[class.0].sent_bytes as f64);
+        let [xcp, tcp] =
+            [Class::XCP, Class::TCP].map(|class| self.classes[class.0].sent_bytes as f64);
         (xcp + tcp > 0.0).then(|| xcp / (xcp + tcp))
     }
 }

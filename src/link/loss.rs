@@ -41,7 +41,11 @@ pub struct Loss {
 
 impl Loss {
     pub fn new(random: Random) -> Self {
-        Self { random, since_last: 0, bad: false }
+        Self {
+            random,
+            since_last: 0,
+            bad: false,
+        }
     }
 
     #[inline]
@@ -50,12 +54,23 @@ impl Loss {
             LossModel::None => false,
             LossModel::Independent(probability) => chance(&mut self.random, *probability),
             LossModel::Every(period) => {
-                self.since_last = if self.since_last + 1 >= *period { 0 } else { self.since_last + 1 };
+                self.since_last = if self.since_last + 1 >= *period {
+                    0
+                } else {
+                    self.since_last + 1
+                };
                 self.since_last == 0
             }
             LossModel::Gilbert(model) => {
                 self.bad ^= chance(&mut self.random, if self.bad { model.r } else { model.p });
-                chance(&mut self.random, if self.bad { model.loss_bad } else { model.loss_good })
+                chance(
+                    &mut self.random,
+                    if self.bad {
+                        model.loss_bad
+                    } else {
+                        model.loss_good
+                    },
+                )
             }
         }
     }
@@ -77,15 +92,27 @@ mod tests {
 
     #[test]
     fn rates_and_bursts_match_the_models() {
-        let gilbert = Gilbert { p: Fraction(0.01), r: Fraction(0.2), loss_bad: certain(), loss_good: Fraction(0.0) };
-        let leaky = Gilbert { loss_bad: Fraction(0.5), loss_good: Fraction(0.01), ..gilbert };
+        let gilbert = Gilbert {
+            p: Fraction(0.01),
+            r: Fraction(0.2),
+            loss_bad: certain(),
+            loss_good: Fraction(0.0),
+        };
+        let leaky = Gilbert {
+            loss_bad: Fraction(0.5),
+            loss_good: Fraction(0.01),
+            ..gilbert
+        };
         assert_eq!(measure(LossModel::Every(1000)), (0.001, 1.0));
         for (model, rate, burst) in [
             (LossModel::Independent(Fraction(0.02)), 0.02, 1.0 / 0.98),
             (LossModel::Gilbert(gilbert), 0.01 / 0.21, 5.0),
         ] {
             let measured = measure(model);
-            assert!((measured.0 / rate - 1.0).abs() < 0.02 && (measured.1 / burst - 1.0).abs() < 0.02, "{measured:?}");
+            assert!(
+                (measured.0 / rate - 1.0).abs() < 0.02 && (measured.1 / burst - 1.0).abs() < 0.02,
+                "{measured:?}"
+            );
         }
         let expected = (0.01 * 0.5 + 0.2 * 0.01) / 0.21;
         assert!((measure(LossModel::Gilbert(leaky)).0 / expected - 1.0).abs() < 0.02);

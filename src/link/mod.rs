@@ -76,9 +76,16 @@ impl<B: Body> Link<B> {
         self.shaper.set_capacity(self.clock, &config.capacity);
         self.buffer.reconfigure(&self.config, &config);
         // A link without a limit is never a bottleneck, so it has nothing to tell XCP.
-        match (config.xcp.filter(|_| config.capacity != Capacity::Unlimited), &mut self.xcp) {
+        match (
+            config
+                .xcp
+                .filter(|_| config.capacity != Capacity::Unlimited),
+            &mut self.xcp,
+        ) {
             (Some(xcp), Some(router)) => router.reconfigure(xcp),
-            (xcp, router) => *router = xcp.map(|xcp| XcpRouter::new(self.clock, xcp, self.seed.branch("xcp", 0))),
+            (xcp, router) => {
+                *router = xcp.map(|xcp| XcpRouter::new(self.clock, xcp, self.seed.branch("xcp", 0)))
+            }
         }
         self.config = config;
         self.advance(now);
@@ -90,12 +97,15 @@ impl<B: Body> Link<B> {
         self.advance(now);
         self.ledger.arrived += u64::from(packet.info.segments);
         let config = &self.config;
-        if matches!((&config.capacity, config.loss), (Capacity::Unlimited, LossModel::None))
-            && config.jitter.is_zero()
+        if matches!(
+            (&config.capacity, config.loss),
+            (Capacity::Unlimited, LossModel::None)
+        ) && config.jitter.is_zero()
             && self.buffer.packets() == 0
         {
             // All segments would fare alike, so the frame stays whole.
-            self.ledger.count_sent(self.buffer.class_of(&packet.info), &packet.info, Span::ZERO);
+            self.ledger
+                .count_sent(self.buffer.class_of(&packet.info), &packet.info, Span::ZERO);
             self.line.push(self.clock + config.delay, packet);
         } else if packet.info.segments > 1 {
             let crowded = self.buffer.is_crowded_for(&packet.info);
@@ -130,7 +140,11 @@ impl<B: Body> Link<B> {
     }
 
     pub fn least_delay(&self) -> Span {
-        if self.config.jitter.is_zero() { self.config.delay } else { Span::ZERO }
+        if self.config.jitter.is_zero() {
+            self.config.delay
+        } else {
+            Span::ZERO
+        }
     }
 
     pub fn take_sample(&mut self, now: Time) -> LinkSample {
@@ -150,7 +164,10 @@ impl<B: Body> Link<B> {
             return self.ledger.count_drop(class, DropReason::Loss);
         }
         if let Some(router) = self.xcp.as_mut().filter(|_| class.level().is_none())
-            && !router.admit(&packet.info, u64::from(packet.info.bytes) + self.config.overhead.0)
+            && !router.admit(
+                &packet.info,
+                u64::from(packet.info.bytes) + self.config.overhead.0,
+            )
         {
             return self.ledger.count_drop(class, DropReason::Limiter);
         }
@@ -161,8 +178,20 @@ impl<B: Body> Link<B> {
             self.buffer.on_passed_through(class, &packet.info);
             return self.transmit(class, Span::ZERO, packet);
         }
-        let mut context = Context::new(self.clock, &self.config, &mut self.queue_random, &mut self.ledger);
-        self.buffer.offer(class, Timed { time: self.clock, packet }, &mut context);
+        let mut context = Context::new(
+            self.clock,
+            &self.config,
+            &mut self.queue_random,
+            &mut self.ledger,
+        );
+        self.buffer.offer(
+            class,
+            Timed {
+                time: self.clock,
+                packet,
+            },
+            &mut context,
+        );
         self.advance(self.clock);
     }
 
@@ -186,15 +215,36 @@ impl<B: Body> Link<B> {
         self.clock = now;
         if let Some(router) = self.xcp.as_mut().filter(|router| router.deadline() <= now) {
             let queued = self.buffer.controlled_bytes();
-            router.handle_timeout(now, queued, &self.shaper, self.buffer.turns.as_mut(), &mut self.ledger);
+            router.handle_timeout(
+                now,
+                queued,
+                &self.shaper,
+                self.buffer.turns.as_mut(),
+                &mut self.ledger,
+            );
         }
     }
 
     #[inline(never)]
     fn send_next(&mut self) {
-        let mut context = Context::new(self.clock, &self.config, &mut self.queue_random, &mut self.ledger);
-        let Some(Timed { time: arrived, packet }) = self.buffer.pop(&mut context) else { return };
-        self.transmit(self.buffer.class_of(&packet.info), self.clock - arrived, packet);
+        let mut context = Context::new(
+            self.clock,
+            &self.config,
+            &mut self.queue_random,
+            &mut self.ledger,
+        );
+        let Some(Timed {
+            time: arrived,
+            packet,
+        }) = self.buffer.pop(&mut context)
+        else {
+            return;
+        };
+        self.transmit(
+            self.buffer.class_of(&packet.info),
+            self.clock - arrived,
+            packet,
+        );
     }
 
     #[inline(always)]
@@ -216,15 +266,25 @@ impl<B: Body> Link<B> {
 
     #[inline(never)]
     fn jitter(&mut self, sent: Time, packet: Packet<B>) {
-        let deviation = self.jitter_random.sample::<f64, _>(rand_distr::StandardNormal) * self.config.jitter.as_secs();
+        let deviation = self
+            .jitter_random
+            .sample::<f64, _>(rand_distr::StandardNormal)
+            * self.config.jitter.as_secs();
         let exit = sent + Span::from_secs(self.config.delay.as_secs() + deviation);
-        if self.config.reorder { self.line.push_overtaking(exit, packet) } else { self.line.push(exit, packet) }
+        if self.config.reorder {
+            self.line.push_overtaking(exit, packet)
+        } else {
+            self.line.push(exit, packet)
+        }
     }
 
     /// Brings the ledger's time integrals up to `now`.
     fn settle(&mut self, now: Time) {
         self.advance(now);
-        let (since, unsent_then) = std::mem::replace(&mut self.settled, (self.clock, self.shaper.unsent(self.clock)));
+        let (since, unsent_then) = std::mem::replace(
+            &mut self.settled,
+            (self.clock, self.shaper.unsent(self.clock)),
+        );
         self.ledger.span += self.clock - since;
         self.ledger.capacity_bytes += self.shaper.capacity_between(since, self.clock);
         self.ledger.used_bytes += unsent_then - self.settled.1;

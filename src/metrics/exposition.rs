@@ -17,20 +17,59 @@ pub fn collect(totals: &Totals) -> Families {
     out
 }
 
-fn collect_link(out: &mut Families, name: &str, LinkTotals { ledger, latest, jain, .. }: &LinkTotals) {
+fn collect_link(
+    out: &mut Families,
+    name: &str,
+    LinkTotals {
+        ledger,
+        latest,
+        jain,
+        ..
+    }: &LinkTotals,
+) {
     let link = &[("link", name)];
-    out.counter("link_arrived_packets_total", link, ledger.arrived as f64, "Packets offered to the link.");
-    out.counter("link_delivered_packets_total", link, ledger.delivered as f64, "Packets that reached its far end.");
-    out.gauge("link_held_packets", link, latest.held as f64, "Packets queued or in flight.");
-    out.counter("link_capacity_bytes_total", link, ledger.capacity_bytes, "Bytes that the rate or the trace allowed.");
+    out.counter(
+        "link_arrived_packets_total",
+        link,
+        ledger.arrived as f64,
+        "Packets offered to the link.",
+    );
+    out.counter(
+        "link_delivered_packets_total",
+        link,
+        ledger.delivered as f64,
+        "Packets that reached its far end.",
+    );
+    out.gauge(
+        "link_held_packets",
+        link,
+        latest.held as f64,
+        "Packets queued or in flight.",
+    );
+    out.counter(
+        "link_capacity_bytes_total",
+        link,
+        ledger.capacity_bytes,
+        "Bytes that the rate or the trace allowed.",
+    );
     out.counter(
         "link_used_bytes_total",
         link,
         ledger.used_bytes,
         "Bytes of that capacity that were used, with overhead.",
     );
-    out.counter("link_ecn_marks_total", link, ledger.ecn_marks as f64, "Packets that the AQM marked.");
-    out.histogram("link_queue_delay_seconds", link, &ledger.queue_delay, "The wait of normal-priority packets.");
+    out.counter(
+        "link_ecn_marks_total",
+        link,
+        ledger.ecn_marks as f64,
+        "Packets that the AQM marked.",
+    );
+    out.histogram(
+        "link_queue_delay_seconds",
+        link,
+        &ledger.queue_delay,
+        "The wait of normal-priority packets.",
+    );
     out.gauge(
         "link_jain_index",
         link,
@@ -43,9 +82,24 @@ fn collect_link(out: &mut Families, name: &str, LinkTotals { ledger, latest, jai
             continue;
         }
         let labels = &[("link", name), ("class", class)];
-        out.counter("link_sent_bytes_total", labels, counts.sent_bytes as f64, "IP bytes that left the queue.");
-        out.counter("link_sent_packets_total", labels, counts.sent_packets as f64, "Packets that left the queue.");
-        out.gauge("link_queue_bytes", labels, queued.unwrap_or(0) as f64, "IP bytes that wait.");
+        out.counter(
+            "link_sent_bytes_total",
+            labels,
+            counts.sent_bytes as f64,
+            "IP bytes that left the queue.",
+        );
+        out.counter(
+            "link_sent_packets_total",
+            labels,
+            counts.sent_packets as f64,
+            "Packets that left the queue.",
+        );
+        out.gauge(
+            "link_queue_bytes",
+            labels,
+            queued.unwrap_or(0) as f64,
+            "IP bytes that wait.",
+        );
         for (reason, count) in DropReason::NAMES.into_iter().zip(counts.drops) {
             out.counter(
                 "link_dropped_packets_total",
@@ -58,8 +112,15 @@ fn collect_link(out: &mut Families, name: &str, LinkTotals { ledger, latest, jai
 }
 
 fn collect_xcp(out: &mut Families, name: &str, LinkTotals { latest, recent, .. }: &LinkTotals) {
-    let (Some(xcp), link) = (latest.xcp, &[("link", name)]) else { return };
-    out.gauge("xcp_feedback_bytes_per_second", link, xcp.feedback, "The last control interval's aggregate feedback.");
+    let (Some(xcp), link) = (latest.xcp, &[("link", name)]) else {
+        return;
+    };
+    out.gauge(
+        "xcp_feedback_bytes_per_second",
+        link,
+        xcp.feedback,
+        "The last control interval's aggregate feedback.",
+    );
     out.gauge(
         "xcp_open_capacity_bytes_per_second",
         link,
@@ -72,10 +133,22 @@ fn collect_xcp(out: &mut Families, name: &str, LinkTotals { latest, recent, .. }
         xcp.interval.as_secs(),
         "The control interval: the flows' mean RTT.",
     );
-    out.gauge("xcp_persistent_queue_bytes", link, xcp.persistent_queue as f64, "The queue that did not drain.");
-    out.gauge("xcp_p_drop_ratio", link, xcp.p_drop.0, "The pdrop limiter's probability; zero while it rests.");
+    out.gauge(
+        "xcp_persistent_queue_bytes",
+        link,
+        xcp.persistent_queue as f64,
+        "The queue that did not drain.",
+    );
+    out.gauge(
+        "xcp_p_drop_ratio",
+        link,
+        xcp.p_drop.0,
+        "The pdrop limiter's probability; zero while it rests.",
+    );
     for (index, class) in ["xcp", "tcp"].into_iter().enumerate() {
-        let (labels, own) = (&[link[0], ("class", class)], |xcp: f64| if index == 0 { xcp } else { 1.0 - xcp });
+        let (labels, own) = (&[link[0], ("class", class)], |xcp: f64| {
+            if index == 0 { xcp } else { 1.0 - xcp }
+        });
         out.gauge(
             "xcp_estimated_flows",
             labels,
@@ -108,7 +181,12 @@ fn collect_flows(out: &mut Families, totals: &Totals) {
         );
     };
     for ((link, key), seen) in &totals.seen {
-        flow(&totals.names.links[*link], &key.to_string(), Class::NAMES[seen.class.0], seen.bytes);
+        flow(
+            &totals.names.links[*link],
+            &key.to_string(),
+            Class::NAMES[seen.class.0],
+            seen.bytes,
+        );
     }
     totals
         .names
@@ -127,8 +205,18 @@ fn collect_senders(out: &mut Families, totals: &Totals) {
     );
     let counters = |out: &mut Families, group: &str, flow: &str, sender: &SenderTotals| {
         let labels = &[("group", group), ("flow", flow)];
-        out.counter("sender_delivered_bytes_total", labels, sender.bytes as f64, "Payload that reached the receiver.");
-        out.counter("sender_retransmitted_packets_total", labels, sender.retransmits as f64, "Packets sent again.");
+        out.counter(
+            "sender_delivered_bytes_total",
+            labels,
+            sender.bytes as f64,
+            "Payload that reached the receiver.",
+        );
+        out.counter(
+            "sender_retransmitted_packets_total",
+            labels,
+            sender.retransmits as f64,
+            "Packets sent again.",
+        );
     };
     for (id, sender) in &totals.senders {
         let (group, flow) = (&totals.names.groups[id.group].0, id.index.to_string());
@@ -155,16 +243,37 @@ fn collect_senders(out: &mut Families, totals: &Totals) {
             group.bytes as f64,
             "Payload that reached the group's receiver.",
         );
-        out.gauge("group_active_flows", labels, group.active as f64, "Flows that have started and not ended.");
-        out.histogram("group_completion_seconds", labels, &group.completion_times, "Completion times of finite flows.");
+        out.gauge(
+            "group_active_flows",
+            labels,
+            group.active as f64,
+            "Flows that have started and not ended.",
+        );
+        out.histogram(
+            "group_completion_seconds",
+            labels,
+            &group.completion_times,
+            "Completion times of finite flows.",
+        );
     }
 }
 
 fn collect_health(out: &mut Families, totals: &Totals) {
     let health = &totals.health;
-    for ((name, counts), up) in totals.names.ports.iter().zip(&totals.ports).zip(&totals.ports_up) {
+    for ((name, counts), up) in totals
+        .names
+        .ports
+        .iter()
+        .zip(&totals.ports)
+        .zip(&totals.ports_up)
+    {
         let port = &[("port", name.as_str())];
-        out.gauge("port_up", port, f64::from(*up), "1 while the interface exists and has a carrier.");
+        out.gauge(
+            "port_up",
+            port,
+            f64::from(*up),
+            "1 while the interface exists and has a carrier.",
+        );
         out.counter(
             "port_received_packets_total",
             port,
@@ -177,11 +286,30 @@ fn collect_health(out: &mut Families, totals: &Totals) {
             counts.unforwarded as f64,
             "Packets read that the bridge filtered or the router kept.",
         );
-        out.counter("port_sent_packets_total", port, counts.sent as f64, "Packets written, counting each segment.");
+        out.counter(
+            "port_sent_packets_total",
+            port,
+            counts.sent as f64,
+            "Packets written, counting each segment.",
+        );
     }
-    out.gauge("fidelity_ok", &[], f64::from(totals.keeping_up), "1 if the machine kept up in the last second.");
-    out.histogram("fidelity_late_seconds", &[], &health.late, "How long after its time each packet was written.");
-    for (place, count) in health.drops().into_iter().chain([("unusable", health.unusable_frames)]) {
+    out.gauge(
+        "fidelity_ok",
+        &[],
+        f64::from(totals.keeping_up),
+        "1 if the machine kept up in the last second.",
+    );
+    out.histogram(
+        "fidelity_late_seconds",
+        &[],
+        &health.late,
+        "How long after its time each packet was written.",
+    );
+    for (place, count) in health
+        .drops()
+        .into_iter()
+        .chain([("unusable", health.unusable_frames)])
+    {
         out.counter(
             "fidelity_dropped_packets_total",
             &[("place", place)],
@@ -191,7 +319,12 @@ fn collect_health(out: &mut Families, totals: &Totals) {
     }
     for load in &health.threads {
         let thread = format!("{}-{}", load.role.name(), load.index);
-        out.counter("thread_running_seconds_total", &[("thread", &thread)], load.running.as_secs(), "Time on a core.");
+        out.counter(
+            "thread_running_seconds_total",
+            &[("thread", &thread)],
+            load.running.as_secs(),
+            "Time on a core.",
+        );
         out.counter(
             "thread_waiting_seconds_total",
             &[("thread", &thread)],
@@ -200,7 +333,12 @@ fn collect_health(out: &mut Families, totals: &Totals) {
         );
     }
     for (result, count) in ["failure", "success"].into_iter().zip(totals.reloads) {
-        out.counter("config_reloads_total", &[("result", result)], count as f64, "Reloads asked for with SIGHUP.");
+        out.counter(
+            "config_reloads_total",
+            &[("result", result)],
+            count as f64,
+            "Reloads asked for with SIGHUP.",
+        );
     }
     out.gauge(
         "config_last_reload_successful",
@@ -208,5 +346,10 @@ fn collect_health(out: &mut Families, totals: &Totals) {
         f64::from(totals.last_reload_ok),
         "0 while a refused file has left the older config running.",
     );
-    out.gauge("build_info", &[("version", env!("CARGO_PKG_VERSION"))], 1.0, "The running version.");
+    out.gauge(
+        "build_info",
+        &[("version", env!("CARGO_PKG_VERSION"))],
+        1.0,
+        "The running version.",
+    );
 }

@@ -17,7 +17,9 @@ use crate::results::Sample;
 /// `setting` is what the user would change.
 pub fn listen(address: SocketAddr, setting: &str) -> Result<TcpListener> {
     TcpListener::bind(address).map_err(|cause| {
-        Error::Input(format!("cannot serve metrics on {address}: {cause}; choose another address with {setting}"))
+        Error::Input(format!(
+            "cannot serve metrics on {address}: {cause}; choose another address with {setting}"
+        ))
     })
 }
 
@@ -26,8 +28,10 @@ pub struct Exporter(Arc<Mutex<Totals>>);
 
 impl Exporter {
     pub fn start(listener: TcpListener, names: Names) -> Result<Self> {
-        let (exporter, address) =
-            (Self(Arc::new(Mutex::new(Totals::new(names)))), listener.local_addr().cannot("serve metrics")?);
+        let (exporter, address) = (
+            Self(Arc::new(Mutex::new(Totals::new(names)))),
+            listener.local_addr().cannot("serve metrics")?,
+        );
         let shared = exporter.clone();
         let render = move || {
             let families = exposition::collect(&shared.totals());
@@ -55,7 +59,9 @@ impl Exporter {
 pub fn report_reload(exporter: Option<&Exporter>, outcome: Result<()>) -> bool {
     match &outcome {
         Ok(()) => say("reloaded"),
-        Err(error) => say(format_args!("error: the reload failed, and the running config stays: {error}")),
+        Err(error) => say(format_args!(
+            "error: the reload failed, and the running config stays: {error}"
+        )),
     }
     if let Some(mut totals) = exporter.map(Exporter::totals) {
         totals.reloads[usize::from(outcome.is_ok())] += 1;

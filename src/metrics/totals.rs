@@ -30,17 +30,32 @@ pub struct Names {
 
 impl Names {
     pub fn of_ports(ports: &[String]) -> Self {
-        Self { links: ports.to_vec(), ports: ports.to_vec(), exits: (0..ports.len()).collect(), groups: Vec::new() }
+        Self {
+            links: ports.to_vec(),
+            ports: ports.to_vec(),
+            exits: (0..ports.len()).collect(),
+            groups: Vec::new(),
+        }
     }
 
     pub fn of_scenario(scenario: &Scenario) -> Self {
-        let hosts =
-            scenario.groups.iter().flat_map(|group| ["receiver", "sender"].map(|end| format!("{}:{end}", group.name)));
+        let hosts = scenario
+            .groups
+            .iter()
+            .flat_map(|group| ["receiver", "sender"].map(|end| format!("{}:{end}", group.name)));
         Self {
             links: scenario.link_names(),
             ports: hosts.collect(),
-            exits: scenario.routes().iter().map(|route| route.links.last().copied().unwrap_or(0)).collect(),
-            groups: scenario.groups.iter().map(|group| (group.name.clone(), group.competes())).collect(),
+            exits: scenario
+                .routes()
+                .iter()
+                .map(|route| route.links.last().copied().unwrap_or(0))
+                .collect(),
+            groups: scenario
+                .groups
+                .iter()
+                .map(|group| (group.name.clone(), group.competes()))
+                .collect(),
         }
     }
 }
@@ -117,7 +132,11 @@ impl Totals {
             ports_up: vec![true; names.ports.len()],
             seen: AHashMap::new(),
             senders: BTreeMap::new(),
-            groups: names.groups.iter().map(|_| GroupTotals::default()).collect(),
+            groups: names
+                .groups
+                .iter()
+                .map(|_| GroupTotals::default())
+                .collect(),
             jain: None,
             health: Health::default(),
             keeping_up: true,
@@ -136,7 +155,10 @@ impl Totals {
             totals.filling.add(&link.ledger);
             totals.latest.clone_from(link);
         }
-        self.ports.iter_mut().zip(&sample.ports).for_each(|(totals, counts)| totals.add(counts));
+        self.ports
+            .iter_mut()
+            .zip(&sample.ports)
+            .for_each(|(totals, counts)| totals.add(counts));
         self.health.add(&sample.health);
         self.window_health.add(&sample.health);
         self.add_seen(sample);
@@ -172,7 +194,8 @@ impl Totals {
                 None => link.other_bytes += flow.bytes,
             }
         }
-        self.seen.retain(|_, totals| sample.due < totals.last_seen + FORGET_AFTER);
+        self.seen
+            .retain(|_, totals| sample.due < totals.last_seen + FORGET_AFTER);
     }
 
     fn add_senders(&mut self, sample: &Sample) {
@@ -190,8 +213,14 @@ impl Totals {
             }
             // Flows that may end before the next scrape would only churn series.
             let is_long = flow.plan.size.is_none() || sample.due > flow.plan.start + WINDOW * 2;
-            let listed = !flow.last && (self.senders.contains_key(&id) || is_long && self.senders.len() < MOST_FLOWS);
-            if listed { self.senders.entry(id).or_default() } else { &mut group.other }.add(flow.bytes, &flow.stats);
+            let listed = !flow.last
+                && (self.senders.contains_key(&id) || is_long && self.senders.len() < MOST_FLOWS);
+            if listed {
+                self.senders.entry(id).or_default()
+            } else {
+                &mut group.other
+            }
+            .add(flow.bytes, &flow.stats);
             if flow.last {
                 self.senders.remove(&id);
             }
@@ -201,7 +230,11 @@ impl Totals {
     fn close_window(&mut self, now: Time) {
         self.window_start = now;
         self.keeping_up = std::mem::take(&mut self.window_health).judge().ok;
-        self.jain = jain_index(std::mem::take(&mut self.window_bytes).into_values().map(|bytes| bytes as f64));
+        self.jain = jain_index(
+            std::mem::take(&mut self.window_bytes)
+                .into_values()
+                .map(|bytes| bytes as f64),
+        );
         for link in &mut self.links {
             link.recent = std::mem::take(&mut link.filling);
             link.jain = jain_index(link.flow_bytes.drain().map(|(_, bytes)| bytes as f64));

@@ -53,12 +53,17 @@ impl Ranged for Axis {
     type ValueType = f64;
 
     fn map(&self, value: &f64, (from, to): (i32, i32)) -> i32 {
-        from + ((value - self.range.start) / (self.range.end - self.range.start) * f64::from(to - from)).round() as i32
+        from + ((value - self.range.start) / (self.range.end - self.range.start)
+            * f64::from(to - from))
+        .round() as i32
     }
 
     fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
         if self.whole {
-            return (0..=self.range.end as u32).step_by(1 + self.range.end as usize / 14).map(f64::from).collect();
+            return (0..=self.range.end as u32)
+                .step_by(1 + self.range.end as usize / 14)
+                .map(f64::from)
+                .collect();
         }
         plotters::coord::types::RangedCoordf64::from(self.range.clone()).key_points(hint)
     }
@@ -69,14 +74,26 @@ impl Ranged for Axis {
 }
 
 fn tick(value: &f64) -> String {
-    let text = if value.abs() >= 10.0 { format!("{value:.2}") } else { number(*value) };
-    if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.').to_owned() } else { text }
+    let text = if value.abs() >= 10.0 {
+        format!("{value:.2}")
+    } else {
+        number(*value)
+    };
+    if text.contains('.') {
+        text.trim_end_matches('0').trim_end_matches('.').to_owned()
+    } else {
+        text
+    }
 }
 
 impl Chart {
     fn points(&self) -> impl Iterator<Item = (f64, f64)> {
         self.series.iter().flat_map(|series| {
-            series.lines.concat().into_iter().chain(series.spread.iter().map(|&(x, _, high)| (x, high)))
+            series
+                .lines
+                .concat()
+                .into_iter()
+                .chain(series.spread.iter().map(|&(x, _, high)| (x, high)))
         })
     }
 
@@ -86,11 +103,20 @@ impl Chart {
 
     pub fn svg(&self) -> Result<String, Box<dyn std::error::Error>> {
         let (mut svg, whole) = (String::new(), !self.categories.is_empty());
-        let (first, last, top) =
-            self.points().fold((f64::MAX, 0f64, 1e-9f64), |(a, b, c), (x, y)| (a.min(x), b.max(x), c.max(y)));
+        let (first, last, top) = self
+            .points()
+            .fold((f64::MAX, 0f64, 1e-9f64), |(a, b, c), (x, y)| {
+                (a.min(x), b.max(x), c.max(y))
+            });
         let range = match whole {
             true => -0.4..self.categories.len() as f64 - 0.6,
-            false => (if first < last / 2.0 { 0.0 } else { first.min(last) * 0.999 })..last.clamp(1e-6, 1e12),
+            false => {
+                (if first < last / 2.0 {
+                    0.0
+                } else {
+                    first.min(last) * 0.999
+                })..last.clamp(1e-6, 1e12)
+            }
         };
         let root = SVGBackend::with_string(&mut svg, CANVAS).into_drawing_area();
         let top = top.min(1e15) * 1.06;
@@ -100,8 +126,11 @@ impl Chart {
             .x_label_area_size(42)
             .y_label_area_size(68)
             .build_cartesian_2d(Axis { range, whole }, 0.0..top)?;
-        let x_name =
-            |x: &f64| self.categories.get(*x as usize).map_or_else(|| tick(x), |name| name.chars().take(24).collect());
+        let x_name = |x: &f64| {
+            self.categories
+                .get(*x as usize)
+                .map_or_else(|| tick(x), |name| name.chars().take(24).collect())
+        };
         (plot
             .configure_mesh()
             .max_light_lines(0)
@@ -114,7 +143,11 @@ impl Chart {
         .x_desc(&self.x_label)
         .y_desc(&self.y_label)
         .draw()?;
-        plot.draw_series(self.marks.iter().map(|&x| PathElement::new([(x, 0.0), (x, top)], BLACK.mix(0.45))))?;
+        plot.draw_series(
+            self.marks
+                .iter()
+                .map(|&x| PathElement::new([(x, 0.0), (x, top)], BLACK.mix(0.45))),
+        )?;
         for (index, (series, (colour, _))) in self.series.iter().zip(STYLES).enumerate() {
             // Side by side, so that equal values do not hide each other.
             let shift = if whole {
@@ -124,10 +157,21 @@ impl Chart {
             };
             if whole {
                 plot.draw_series(series.spread.iter().map(|&(x, low, high)| {
-                    ErrorBar::new_vertical(x + shift, low.max(0.0), (low + high) / 2.0, high, colour, 7)
+                    ErrorBar::new_vertical(
+                        x + shift,
+                        low.max(0.0),
+                        (low + high) / 2.0,
+                        high,
+                        colour,
+                        7,
+                    )
                 }))?;
                 plot.draw_series(
-                    series.lines.concat().into_iter().map(|(x, y)| Circle::new((x + shift, y), 4, colour.filled())),
+                    series
+                        .lines
+                        .concat()
+                        .into_iter()
+                        .map(|(x, y)| Circle::new((x + shift, y), 4, colour.filled())),
                 )?;
             } else if !series.spread.is_empty() {
                 let outline = series
@@ -138,12 +182,14 @@ impl Chart {
                 plot.draw_series([Polygon::new(outline.collect::<Points>(), colour.mix(0.2))])?;
             }
             let style = colour.stroke_width(if series.lines.len() > 1 { 1 } else { 2 });
-            plot.draw_series(
-                series
-                    .lines
-                    .iter()
-                    .map(|line| PathElement::new(line.iter().map(|&(x, y)| (x + shift, y)).collect::<Points>(), style)),
-            )?;
+            plot.draw_series(series.lines.iter().map(|line| {
+                PathElement::new(
+                    line.iter()
+                        .map(|&(x, y)| (x + shift, y))
+                        .collect::<Points>(),
+                    style,
+                )
+            }))?;
         }
         root.present()?;
         drop((plot, root));

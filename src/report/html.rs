@@ -8,11 +8,17 @@ use super::tables::Grid;
 const STYLE: &str = include_str!("page.css");
 
 fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
 }
 
 fn tagged(tag: &str, texts: &[String]) -> String {
-    texts.iter().map(|text| format!("<{tag}>{}</{tag}>", escape(text))).collect()
+    texts
+        .iter()
+        .map(|text| format!("<{tag}>{}</{tag}>", escape(text)))
+        .collect()
 }
 
 /// As plotters writes it.
@@ -25,7 +31,12 @@ pub struct Page(String);
 impl Page {
     pub fn new(title: &str) -> Self {
         let dashes: String = STYLES
-            .map(|(colour, dashes)| format!("polyline[stroke=\"{}\"]{{stroke-dasharray:{dashes}}}\n", hex(colour)))
+            .map(|(colour, dashes)| {
+                format!(
+                    "polyline[stroke=\"{}\"]{{stroke-dasharray:{dashes}}}\n",
+                    hex(colour)
+                )
+            })
             .concat();
         let title = escape(title);
         Self(format!(
@@ -44,8 +55,11 @@ impl Page {
                 tagged("li", details)
             );
         }
-        self.0 +=
-            &format!("<p class=\"verdict{}\">{}</p>\n", if warnings.is_empty() { " good" } else { "" }, escape(line));
+        self.0 += &format!(
+            "<p class=\"verdict{}\">{}</p>\n",
+            if warnings.is_empty() { " good" } else { "" },
+            escape(line)
+        );
     }
 
     pub fn paragraph(&mut self, text: &str) {
@@ -53,7 +67,11 @@ impl Page {
     }
 
     pub fn grid(&mut self, grid: &Grid) {
-        let rows: String = grid.rows.iter().map(|row| format!("<tr>{}</tr>\n", tagged("td", row))).collect();
+        let rows: String = grid
+            .rows
+            .iter()
+            .map(|row| format!("<tr>{}</tr>\n", tagged("td", row)))
+            .collect();
         self.0 += &format!(
             "<div class=\"grid\"><table><thead><tr>{}</tr></thead>\n{rows}</table></div>\n",
             tagged("th", &grid.header)
@@ -76,9 +94,17 @@ impl Page {
             .filter(|(name, _)| !name.is_empty())
             .map(key)
             .collect();
-        let hidden = chart.series.len().checked_sub(STYLES.len()).filter(|hidden| *hidden > 0);
-        let hidden = hidden.map(|count| format!(" {count} more series are in the CSV file.")).unwrap_or_default();
-        let picture = chart.svg().unwrap_or_else(|cause| escape(&format!("This cannot be drawn: {cause}")));
+        let hidden = chart
+            .series
+            .len()
+            .checked_sub(STYLES.len())
+            .filter(|hidden| *hidden > 0);
+        let hidden = hidden
+            .map(|count| format!(" {count} more series are in the CSV file."))
+            .unwrap_or_default();
+        let picture = chart
+            .svg()
+            .unwrap_or_else(|cause| escape(&format!("This cannot be drawn: {cause}")));
         let (title, note) = (escape(&chart.title), escape(&chart.note));
         self.0 += &format!(
             "<figure><h2>{title}</h2><figcaption>{note}{hidden}</figcaption><div class=\"legend\">{legend}</div>\n{picture}</figure>\n"
@@ -86,7 +112,11 @@ impl Page {
     }
 
     pub fn listing(&mut self, title: &str, text: &str) {
-        self.0 += &format!("<details><summary>{}</summary><pre>{}</pre></details>\n", escape(title), escape(text));
+        self.0 += &format!(
+            "<details><summary>{}</summary><pre>{}</pre></details>\n",
+            escape(title),
+            escape(text)
+        );
     }
 
     pub fn finish(self) -> String {

@@ -34,9 +34,17 @@ pub fn page(results: &Results, scenario: &str) -> String {
     let summary = &results.summary;
     let mut page = Page::new(&summary.name);
     page.verdict(&tables::warnings(summary), &tables::closing_line(summary));
-    summary.description.iter().chain([&tables::setting(summary)]).for_each(|line| page.paragraph(line));
-    tables::of_run(summary).iter().for_each(|grid| page.grid(grid));
-    plots::of_run(results).iter().for_each(|chart| page.chart(chart));
+    summary
+        .description
+        .iter()
+        .chain([&tables::setting(summary)])
+        .for_each(|line| page.paragraph(line));
+    tables::of_run(summary)
+        .iter()
+        .for_each(|grid| page.grid(grid));
+    plots::of_run(results)
+        .iter()
+        .for_each(|chart| page.chart(chart));
     page.listing("The scenario, as resolved", scenario);
     page.finish()
 }

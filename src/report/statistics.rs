@@ -23,8 +23,17 @@ impl Estimate {
     pub fn of(values: &[f64]) -> Option<Self> {
         let (freedom, count) = (values.len().checked_sub(1)?, values.len() as f64);
         let mean = values.iter().sum::<f64>() / count;
-        let variance = || values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / freedom as f64;
-        Some(Self { mean, margin: (freedom > 0).then(|| t_quantile(freedom) * (variance() / count).sqrt()) })
+        let variance = || {
+            values
+                .iter()
+                .map(|value| (value - mean).powi(2))
+                .sum::<f64>()
+                / freedom as f64
+        };
+        Some(Self {
+            mean,
+            margin: (freedom > 0).then(|| t_quantile(freedom) * (variance() / count).sqrt()),
+        })
     }
 }
 
@@ -37,7 +46,16 @@ mod tests {
         for (freedom, quantile) in [(5, 2.571), (9, 2.262), (30, 2.042)] {
             assert!((t_quantile(freedom) - quantile).abs() < 2e-3, "{freedom}");
         }
-        assert_eq!(Estimate::of(&[1.0, 3.0]), Some(Estimate { mean: 2.0, margin: Some(12.706) }));
-        assert_eq!((Estimate::of(&[5.0]).unwrap().margin, Estimate::of(&[])), (None, None));
+        assert_eq!(
+            Estimate::of(&[1.0, 3.0]),
+            Some(Estimate {
+                mean: 2.0,
+                margin: Some(12.706)
+            })
+        );
+        assert_eq!(
+            (Estimate::of(&[5.0]).unwrap().margin, Estimate::of(&[])),
+            (None, None)
+        );
     }
 }

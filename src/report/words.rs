@@ -2,7 +2,11 @@
 
 /// Three significant digits, without an exponent.
 pub fn number(value: f64) -> String {
-    let decimals = if value == 0.0 { 0.0 } else { 2.0 - (value.abs() * 1.0005).log10().floor() };
+    let decimals = if value == 0.0 {
+        0.0
+    } else {
+        2.0 - (value.abs() * 1.0005).log10().floor()
+    };
     format!("{value:.0$}", decimals.clamp(0.0, 6.0) as usize)
 }
 

@@ -52,7 +52,13 @@ pub struct Health {
 
 impl ThreadLoad {
     pub fn new(role: Role, index: usize, [span, running, waiting]: [Span; 3]) -> Self {
-        Self { role, index, span, running, waiting }
+        Self {
+            role,
+            index,
+            span,
+            running,
+            waiting,
+        }
     }
 }
 
@@ -66,10 +72,17 @@ impl Health {
         self.late.add(&other.late);
         self.host_late.add(&other.host_late);
         for load in &other.threads {
-            match self.threads.iter_mut().find(|own| (own.role, own.index) == (load.role, load.index)) {
+            match self
+                .threads
+                .iter_mut()
+                .find(|own| (own.role, own.index) == (load.role, load.index))
+            {
                 Some(own) => {
-                    (own.span, own.running, own.waiting) =
-                        (own.span + load.span, own.running + load.running, own.waiting + load.waiting)
+                    (own.span, own.running, own.waiting) = (
+                        own.span + load.span,
+                        own.running + load.running,
+                        own.waiting + load.waiting,
+                    )
                 }
                 None => self.threads.push(*load),
             }
@@ -87,8 +100,14 @@ impl Health {
 
     /// The largest part of the time that a thread of `role` spent in the way that `part` picks.
     fn busiest(&self, role: Role, part: fn(&ThreadLoad) -> Span) -> f64 {
-        let threads = self.threads.iter().filter(|load| load.role == role && !load.span.is_zero());
-        threads.map(|load| part(load).as_secs() / load.span.as_secs()).fold(0.0, f64::max).min(1.0)
+        let threads = self
+            .threads
+            .iter()
+            .filter(|load| load.role == role && !load.span.is_zero());
+        threads
+            .map(|load| part(load).as_secs() / load.span.as_secs())
+            .fold(0.0, f64::max)
+            .min(1.0)
     }
 
     pub fn judge(&self) -> Fidelity {
@@ -98,7 +117,9 @@ impl Health {
         let [receive, send, handoff, host] = self.drops().map(|(_, count)| count);
         note(
             receive > 0,
-            format!("the kernel dropped {receive} frames before the box could read them; {larger_buffers}"),
+            format!(
+                "the kernel dropped {receive} frames before the box could read them; {larger_buffers}"
+            ),
         );
         note(
             send > 0,
@@ -106,8 +127,16 @@ impl Health {
                 "the kernel refused {send} packets from the box; check that its interfaces are up, with equal MTUs"
             ),
         );
-        note(handoff > 0, format!("{handoff} packets were lost between busy workers; lower the rate or `workers`"));
-        note(host > 0, format!("the hosts' sockets dropped {host} datagrams; {larger_buffers}"));
+        note(
+            handoff > 0,
+            format!(
+                "{handoff} packets were lost between busy workers; lower the rate or `workers`"
+            ),
+        );
+        note(
+            host > 0,
+            format!("the hosts' sockets dropped {host} datagrams; {larger_buffers}"),
+        );
         let unusable = self.unusable_frames;
         note(
             unusable > 0,
@@ -115,12 +144,15 @@ impl Health {
                 "{unusable} frames could not be cut into packets; turn off tunnel offloads and BIG TCP on the hosts"
             ),
         );
-        for (role, late, what) in
-            [(Role::Box, &self.late, "packets left the box"), (Role::Hosts, &self.host_late, "senders' timers ran")]
-        {
+        for (role, late, what) in [
+            (Role::Box, &self.late, "packets left the box"),
+            (Role::Hosts, &self.host_late, "senders' timers ran"),
+        ] {
             let (name, late) = (role.name(), late.quantile(0.99));
-            let (awake, waiting) =
-                (self.busiest(role, |load| load.running + load.waiting), self.busiest(role, |load| load.waiting));
+            let (awake, waiting) = (
+                self.busiest(role, |load| load.running + load.waiting),
+                self.busiest(role, |load| load.waiting),
+            );
             let remedy = if waiting > CROWDED {
                 format!(
                     "it waited for a core {:.0}% of the time, so stop other programs or lower the rate",
@@ -131,9 +163,17 @@ impl Health {
             };
             note(
                 awake > SATURATED,
-                format!("the thread of the {name} had no time to spare, so it set the pace; {remedy}"),
+                format!(
+                    "the thread of the {name} had no time to spare, so it set the pace; {remedy}"
+                ),
             );
-            note(late > TOLERATED_LATENESS, format!("1% of {what} {:.1} ms late or more; {remedy}", late.as_millis()));
+            note(
+                late > TOLERATED_LATENESS,
+                format!(
+                    "1% of {what} {:.1} ms late or more; {remedy}",
+                    late.as_millis()
+                ),
+            );
         }
         let micros = |span: Span| (span.0 as f64 / 1e3).round();
         Fidelity {
@@ -177,9 +217,19 @@ mod tests {
     #[test]
     fn a_drop_lateness_or_a_saturated_thread_each_fail_the_check() {
         let load = |running, waiting| {
-            let (span, running, waiting) = (Span::millis(100), Span::millis(running), Span::millis(waiting));
+            let (span, running, waiting) = (
+                Span::millis(100),
+                Span::millis(running),
+                Span::millis(waiting),
+            );
             Health {
-                threads: vec![ThreadLoad { role: Role::Box, index: 0, span, running, waiting }],
+                threads: vec![ThreadLoad {
+                    role: Role::Box,
+                    index: 0,
+                    span,
+                    running,
+                    waiting,
+                }],
                 ..Health::default()
             }
         };
@@ -188,12 +238,21 @@ mod tests {
         late.late.record(Span::millis(9), 5);
         assert!(late.judge().ok);
         late.late.record(Span::millis(9), 20);
-        let dropped = Health { receive_drops: 1, ..load(10, 1) };
-        for (health, cause) in
-            [(late, "9.0 ms late"), (dropped, "rmem_max"), (load(95, 0), "no time"), (load(50, 45), "other programs")]
-        {
+        let dropped = Health {
+            receive_drops: 1,
+            ..load(10, 1)
+        };
+        for (health, cause) in [
+            (late, "9.0 ms late"),
+            (dropped, "rmem_max"),
+            (load(95, 0), "no time"),
+            (load(50, 45), "other programs"),
+        ] {
             let fidelity = health.judge();
-            assert!(!fidelity.ok && fidelity.problems[0].contains(cause), "{fidelity:?}");
+            assert!(
+                !fidelity.ok && fidelity.problems[0].contains(cause),
+                "{fidelity:?}"
+            );
         }
     }
 }

@@ -16,24 +16,44 @@ const REPORT: &str = "report.html";
 
 /// Percent-encodes all that could leave a folder or trouble a shell. Different names stay different.
 pub fn file_stem(name: &str) -> String {
-    let plain =
-        |(at, byte): (usize, u8)| byte.is_ascii_alphanumeric() || byte == b'_' || at > 0 && b"-.".contains(&byte);
-    let encode = |(at, byte)| if plain((at, byte)) { char::from(byte).to_string() } else { format!("%{byte:02X}") };
+    let plain = |(at, byte): (usize, u8)| {
+        byte.is_ascii_alphanumeric() || byte == b'_' || at > 0 && b"-.".contains(&byte)
+    };
+    let encode = |(at, byte)| {
+        if plain((at, byte)) {
+            char::from(byte).to_string()
+        } else {
+            format!("%{byte:02X}")
+        }
+    };
     name.bytes().enumerate().map(encode).collect()
 }
 
 /// Readers see the old file or the whole new one.
-pub fn write_atomically(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+pub fn write_atomically(
+    path: &Path,
+    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
     let write = || {
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let file = tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(folder)?;
+        let folder = path
+            .parent()
+            .filter(|folder| !folder.as_os_str().is_empty())
+            .unwrap_or(Path::new("."));
+        let file = tempfile::Builder::new()
+            .permissions(Permissions::from_mode(0o666))
+            .tempfile_in(folder)?;
         let mut out = BufWriter::new(file.as_file());
         fill(&mut out)?;
         out.into_inner()?.sync_data()?;
-        file.persist(path).map(drop).map_err(|failure| failure.error)
+        file.persist(path)
+            .map(drop)
+            .map_err(|failure| failure.error)
     };
     write().map_err(|cause| {
-        Error::Run(format!("cannot write {}: {cause}; free some space, or choose another `--out`", path.display()))
+        Error::Run(format!(
+            "cannot write {}: {cause}; free some space, or choose another `--out`",
+            path.display()
+        ))
     })
 }
 
@@ -63,18 +83,27 @@ impl Folder {
     }
 
     pub fn claim(path: &Path, overwrite: bool) -> Result<Self> {
-        let lock = fs::create_dir_all(path).and_then(|()| tempfile::tempfile_in(path)).and_then(|_| File::open(path));
+        let lock = fs::create_dir_all(path)
+            .and_then(|()| tempfile::tempfile_in(path))
+            .and_then(|_| File::open(path));
         let lock = lock.map_err(|cause| unusable(path, &cause))?;
         let refuse = |problem: String| Err(Error::Input(format!("{}: {problem}", path.display())));
         if matches!(lock.try_lock(), Err(fs::TryLockError::WouldBlock)) {
             return refuse("another run is writing there; choose another `--out`".to_owned());
         }
-        if let Some(file) =
-            [SUMMARY, SERIES, SCENARIO, REPORT].iter().find(|file| !overwrite && path.join(file).exists())
+        if let Some(file) = [SUMMARY, SERIES, SCENARIO, REPORT]
+            .iter()
+            .find(|file| !overwrite && path.join(file).exists())
         {
-            return refuse(format!("it holds a {file} already; choose another `--out`, or add `--force` to overwrite"));
+            return refuse(format!(
+                "it holds a {file} already; choose another `--out`, or add `--force` to overwrite"
+            ));
         }
-        Ok(Self { path: path.to_owned(), _lock: lock, is_own: false })
+        Ok(Self {
+            path: path.to_owned(),
+            _lock: lock,
+            is_own: false,
+        })
     }
 
     /// Not even `--force` writes results over the scenario that they come from.
@@ -95,8 +124,12 @@ impl Folder {
     /// The summary goes last, so a folder that has one is whole.
     pub fn save(&self, results: &Results, scenario: &str, report: &str) -> Result<()> {
         let _ = fs::remove_file(self.path.join(SUMMARY));
-        write_atomically(&self.path.join(SCENARIO), |out| out.write_all(scenario.as_bytes()))?;
-        write_atomically(&self.path.join(SERIES), |out| Ok(results.series.write(out)?))?;
+        write_atomically(&self.path.join(SCENARIO), |out| {
+            out.write_all(scenario.as_bytes())
+        })?;
+        write_atomically(&self.path.join(SERIES), |out| {
+            Ok(results.series.write(out)?)
+        })?;
         write_atomically(&self.report_path(), |out| out.write_all(report.as_bytes()))?;
         write_atomically(&self.path.join(SUMMARY), |out| {
             serde_json::to_writer_pretty(&mut *out, &results.summary)?;
@@ -106,9 +139,12 @@ impl Folder {
 
     pub fn load_summary(path: &Path) -> Result<Summary> {
         load(&path.join(SUMMARY), |file| {
-            let tree: serde_json::Value = serde_json::from_reader(file).map_err(|error| error.to_string())?;
+            let tree: serde_json::Value =
+                serde_json::from_reader(file).map_err(|error| error.to_string())?;
             match tree["format"].as_u64() {
-                Some(format) if format > FORMAT.into() => Err(format!("its format, {format}, needs a later weir")),
+                Some(format) if format > FORMAT.into() => {
+                    Err(format!("its format, {format}, needs a later weir"))
+                }
                 _ => serde_json::from_value(tree).map_err(|error| error.to_string()),
             }
         })
@@ -116,8 +152,16 @@ impl Folder {
 
     /// The results and the scenario's text.
     pub fn load(path: &Path) -> Result<(Results, String)> {
-        let results = Results { summary: Self::load_summary(path)?, series: load(&path.join(SERIES), Series::read)? };
-        Ok((results, load(&path.join(SCENARIO), |file| io::read_to_string(file).map_err(|error| error.to_string()))?))
+        let results = Results {
+            summary: Self::load_summary(path)?,
+            series: load(&path.join(SERIES), Series::read)?,
+        };
+        Ok((
+            results,
+            load(&path.join(SCENARIO), |file| {
+                io::read_to_string(file).map_err(|error| error.to_string())
+            })?,
+        ))
     }
 }
 
@@ -129,12 +173,23 @@ impl Drop for Folder {
 }
 
 fn unusable(path: &Path, cause: &io::Error) -> Error {
-    Error::Input(format!("cannot write results to {}: {cause}; choose a folder with `--out`", path.display()))
+    Error::Input(format!(
+        "cannot write results to {}: {cause}; choose a folder with `--out`",
+        path.display()
+    ))
 }
 
-fn load<T>(path: &Path, read: impl FnOnce(BufReader<File>) -> std::result::Result<T, String>) -> Result<T> {
-    let outcome = File::open(path).map_err(|cause| cause.to_string()).and_then(|file| read(BufReader::new(file)));
+fn load<T>(
+    path: &Path,
+    read: impl FnOnce(BufReader<File>) -> std::result::Result<T, String>,
+) -> Result<T> {
+    let outcome = File::open(path)
+        .map_err(|cause| cause.to_string())
+        .and_then(|file| read(BufReader::new(file)));
     outcome.map_err(|cause| {
-        Error::Input(format!("cannot read {}: {cause}; name a folder that a run wrote", path.display()))
+        Error::Input(format!(
+            "cannot read {}: {cause}; name a folder that a run wrote",
+            path.display()
+        ))
     })
 }

@@ -69,7 +69,9 @@ pub struct SeenFlow {
 pub fn jain_index(rates: impl IntoIterator<Item = f64>) -> Option<f64> {
     let (count, sum, squares) = rates
         .into_iter()
-        .fold((0.0, 0.0, 0.0), |(count, sum, squares), rate| (count + 1.0, sum + rate, squares + rate * rate));
+        .fold((0.0, 0.0, 0.0), |(count, sum, squares), rate| {
+            (count + 1.0, sum + rate, squares + rate * rate)
+        });
     (squares > 0.0).then(|| sum * sum / (count * squares))
 }
 
@@ -78,7 +80,8 @@ mod tests {
     #[test]
     fn jains_index_follows_its_formula() {
         assert_eq!(
-            [&[3.0, 3.0][..], &[1.0, 3.0], &[0.0, 5.0], &[]].map(|rates| super::jain_index(rates.to_vec())),
+            [&[3.0, 3.0][..], &[1.0, 3.0], &[0.0, 5.0], &[]]
+                .map(|rates| super::jain_index(rates.to_vec())),
             [Some(1.0), Some(0.8), Some(0.5), None]
         );
     }

@@ -28,7 +28,12 @@ struct PhaseTally {
 
 impl PhaseTally {
     fn new(phase: Phase) -> Self {
-        Self { phase, window: None, links: Vec::new(), group_bytes: Vec::new() }
+        Self {
+            phase,
+            window: None,
+            links: Vec::new(),
+            group_bytes: Vec::new(),
+        }
     }
 }
 
@@ -60,7 +65,11 @@ impl<'a> Recorder<'a> {
             measured: None,
             links: vec![Ledger::default(); 2 * scenario.links.len()],
             health: Health::default(),
-            groups: scenario.groups.iter().map(|_| GroupTally::default()).collect(),
+            groups: scenario
+                .groups
+                .iter()
+                .map(|_| GroupTally::default())
+                .collect(),
             live: BTreeMap::new(),
             listed: BTreeMap::new(),
             most_listed: MOST_LISTED,
@@ -79,29 +88,53 @@ impl<'a> Recorder<'a> {
     pub fn end_planned_phases(&mut self) {
         let start = self.last.0.max(Time::at(self.scenario.warmup));
         self.phases.retain(|tally| tally.phase.start < start);
-        self.phases.push(PhaseTally::new(Phase { start, label: "reloaded".to_owned() }));
+        self.phases.push(PhaseTally::new(Phase {
+            start,
+            label: "reloaded".to_owned(),
+        }));
     }
 
     pub fn record(&mut self, sample: &Sample) {
         let (began, taken) = std::mem::replace(&mut self.last, (sample.due, sample.taken));
         self.rows.add(self.scenario, sample, &(taken..sample.taken));
-        let Some(phase) = self.phases.iter_mut().rfind(|tally| tally.phase.start <= began) else { return };
+        let Some(phase) = self
+            .phases
+            .iter_mut()
+            .rfind(|tally| tally.phase.start <= began)
+        else {
+            return;
+        };
         for window in [&mut self.measured, &mut phase.window] {
             window.get_or_insert(taken..taken).end = sample.taken;
         }
-        phase.links.resize_with(self.scenario.links.len(), Ledger::default);
+        phase
+            .links
+            .resize_with(self.scenario.links.len(), Ledger::default);
         phase.group_bytes.resize(self.groups.len(), 0);
-        phase.links.iter_mut().zip(sample.fabric.links.iter().step_by(2)).for_each(|(sum, link)| sum.add(&link.ledger));
-        sample.flows.iter().for_each(|flow| phase.group_bytes[flow.plan.id.group] += flow.bytes);
+        phase
+            .links
+            .iter_mut()
+            .zip(sample.fabric.links.iter().step_by(2))
+            .for_each(|(sum, link)| sum.add(&link.ledger));
+        sample
+            .flows
+            .iter()
+            .for_each(|flow| phase.group_bytes[flow.plan.id.group] += flow.bytes);
 
-        self.links.iter_mut().zip(&sample.fabric.links).for_each(|(sum, link)| sum.add(&link.ledger));
+        self.links
+            .iter_mut()
+            .zip(&sample.fabric.links)
+            .for_each(|(sum, link)| sum.add(&link.ledger));
         self.groups
             .iter_mut()
             .zip(sample.fabric.route_bytes.iter().step_by(2))
             .for_each(|(group, bytes)| group.ip_bytes += bytes);
         self.health.add(&sample.health);
         for flow in &sample.flows {
-            self.live.entry(flow.plan.id).and_modify(|total| total.absorb(flow)).or_insert(*flow);
+            self.live
+                .entry(flow.plan.id)
+                .and_modify(|total| total.absorb(flow))
+                .or_insert(*flow);
             if let Some(total) = flow.last.then(|| self.live.remove(&flow.plan.id)).flatten() {
                 self.retire(&total);
             }
@@ -114,9 +147,12 @@ impl<'a> Recorder<'a> {
 
     fn retire(&mut self, flow: &FlowSample) {
         let group = &self.scenario.groups[flow.plan.id.group];
-        let Some(summary) = flow.summary(group, &self.window()) else { return };
+        let Some(summary) = flow.summary(group, &self.window()) else {
+            return;
+        };
         self.groups[flow.plan.id.group].add(group, flow, Time::at(self.scenario.warmup));
-        self.competing_rates.extend(group.competes().then_some(summary.goodput_bps));
+        self.competing_rates
+            .extend(group.competes().then_some(summary.goodput_bps));
         if self.listed.len() < self.most_listed || flow.plan.size.is_none() {
             self.listed.insert(flow.plan.id, summary);
         } else {
@@ -125,14 +161,29 @@ impl<'a> Recorder<'a> {
     }
 
     pub fn finish(mut self, errors: Vec<String>) -> Results {
-        std::mem::take(&mut self.live).values().for_each(|flow| self.retire(flow));
+        std::mem::take(&mut self.live)
+            .values()
+            .for_each(|flow| self.retire(flow));
         let (scenario, measured) = (self.scenario, self.window());
         let links = |ledgers: &mut dyn Iterator<Item = &Ledger>| {
-            scenario.links.iter().zip(ledgers).map(|(link, ledger)| LinkSummary::new(&link.name, ledger)).collect()
+            scenario
+                .links
+                .iter()
+                .zip(ledgers)
+                .map(|(link, ledger)| LinkSummary::new(&link.name, ledger))
+                .collect()
         };
-        let ends = self.phases.iter().skip(1).map(|next| next.phase.start).chain([Time::NEVER]);
+        let ends = self
+            .phases
+            .iter()
+            .skip(1)
+            .map(|next| next.phase.start)
+            .chain([Time::NEVER]);
         let phases = self.phases.iter().zip(ends).filter_map(|(tally, end)| {
-            let span = tally.window.as_ref().map(|window| window.end - window.start)?;
+            let span = tally
+                .window
+                .as_ref()
+                .map(|window| window.end - window.start)?;
             Some(PhaseSummary {
                 label: tally.phase.label.clone(),
                 start_s: tally.phase.start.as_secs(),
@@ -168,6 +219,9 @@ impl<'a> Recorder<'a> {
             phases: phases.collect(),
             fidelity: self.health.judge(),
         };
-        Results { summary, series: self.rows.series }
+        Results {
+            summary,
+            series: self.rows.series,
+        }
     }
 }

@@ -31,10 +31,19 @@ type Values = Vec<(Column, Option<f64>)>;
 fn link_values(link: &LinkSample) -> Values {
     let (ledger, waits) = (&link.ledger, &link.ledger.queue_delay);
     let mut values = vec![
-        (Column::Throughput, Some(bits_per_sec(ledger.sent_bytes(), ledger.span))),
+        (
+            Column::Throughput,
+            Some(bits_per_sec(ledger.sent_bytes(), ledger.span)),
+        ),
         (Column::Utilization, ledger.utilization()),
-        (Column::QueueMean, (waits.count() > 0).then(|| waits.mean().as_millis())),
-        (Column::QueueMax, (waits.count() > 0).then(|| waits.max().as_millis())),
+        (
+            Column::QueueMean,
+            (waits.count() > 0).then(|| waits.mean().as_millis()),
+        ),
+        (
+            Column::QueueMax,
+            (waits.count() > 0).then(|| waits.max().as_millis()),
+        ),
         (Column::Marks, Some(ledger.ecn_marks as f64)),
         (Column::XcpFlows, ledger.flow_estimate().map(|[xcp, _]| xcp)),
         (Column::TcpFlows, ledger.flow_estimate().map(|[_, tcp]| tcp)),
@@ -42,7 +51,11 @@ fn link_values(link: &LinkSample) -> Values {
         (Column::XcpFairShare, ledger.xcp_fair_share()),
         (Column::PDrop, link.xcp.map(|xcp| xcp.p_drop.0)),
     ];
-    values.extend(Column::DROPS.into_iter().zip(ledger.drops().map(|count| Some(count as f64))));
+    values.extend(
+        Column::DROPS
+            .into_iter()
+            .zip(ledger.drops().map(|count| Some(count as f64))),
+    );
     values
 }
 
@@ -51,7 +64,10 @@ fn sender_values(goodput: Option<f64>, stats: &SenderStats) -> Values {
         (Column::Goodput, goodput),
         (Column::Window, stats.mean_window()),
         (Column::Rtt, stats.mean_rtt().map(Span::as_millis)),
-        (Column::Retransmits, goodput.map(|_| stats.retransmits as f64)),
+        (
+            Column::Retransmits,
+            goodput.map(|_| stats.retransmits as f64),
+        ),
     ]
 }
 
@@ -60,7 +76,11 @@ impl RowWriter {
         Self {
             series: Series::default(),
             links: scenario.link_names().into_iter().map(Arc::from).collect(),
-            groups: scenario.groups.iter().map(|group| group.name.as_str().into()).collect(),
+            groups: scenario
+                .groups
+                .iter()
+                .map(|group| group.name.as_str().into())
+                .collect(),
             flows: BTreeMap::new(),
             keep: None,
             warned: false,
@@ -68,29 +88,57 @@ impl RowWriter {
     }
 
     pub fn add(&mut self, scenario: &Scenario, sample: &Sample, window: &Range<Time>) {
-        let (time, span, rows) = (sample.due.as_secs(), window.end - window.start, &mut self.series.rows);
+        let (time, span, rows) = (
+            sample.due.as_secs(),
+            window.end - window.start,
+            &mut self.series.rows,
+        );
         let mut push = |scope, name: &Arc<str>, values: Values| {
-            let values = values.into_iter().filter_map(|(column, value)| Some((column, value?))).collect();
-            rows.push_back(Row { time, scope, name: name.clone(), values });
+            let values = values
+                .into_iter()
+                .filter_map(|(column, value)| Some((column, value?)))
+                .collect();
+            rows.push_back(Row {
+                time,
+                scope,
+                name: name.clone(),
+                values,
+            });
         };
-        let competing = sample.flows.iter().filter(|flow| scenario.groups[flow.plan.id.group].competes());
+        let competing = sample
+            .flows
+            .iter()
+            .filter(|flow| scenario.groups[flow.plan.id.group].competes());
         push(
             Scope::Run,
             &"all".into(),
-            vec![(Column::Jain, jain_index(competing.filter_map(|flow| flow.goodput(window))))],
+            vec![(
+                Column::Jain,
+                jain_index(competing.filter_map(|flow| flow.goodput(window))),
+            )],
         );
-        self.links.iter().zip(&sample.fabric.links).for_each(|(name, link)| push(Scope::Link, name, link_values(link)));
+        self.links
+            .iter()
+            .zip(&sample.fabric.links)
+            .for_each(|(name, link)| push(Scope::Link, name, link_values(link)));
 
         let mut totals = vec![(0, SenderStats::default()); self.groups.len()];
         for flow @ FlowSample { plan, .. } in &sample.flows {
-            let ((bytes, stats), group) = (&mut totals[plan.id.group], &scenario.groups[plan.id.group]);
+            let ((bytes, stats), group) =
+                (&mut totals[plan.id.group], &scenario.groups[plan.id.group]);
             *bytes += flow.bytes;
             stats.add(&flow.stats);
             if self.flows.len() < MOST_FLOWS && matches!(group.starts, Starts::Counted { .. }) {
-                self.flows.entry(plan.id).or_insert_with(|| group.flow_name(plan.id.index).into());
+                self.flows
+                    .entry(plan.id)
+                    .or_insert_with(|| group.flow_name(plan.id.index).into());
             }
             if let Some(name) = self.flows.get(&plan.id) {
-                push(Scope::Flow, name, sender_values(Some(bits_per_sec(flow.bytes, span)), &flow.stats));
+                push(
+                    Scope::Flow,
+                    name,
+                    sender_values(Some(bits_per_sec(flow.bytes, span)), &flow.stats),
+                );
             }
         }
         for (index, (bytes, stats)) in totals.iter().enumerate() {
@@ -98,7 +146,11 @@ impl RowWriter {
             let mut values = sender_values(known.then(|| bits_per_sec(*bytes, span)), stats);
             values.push((
                 Column::Throughput,
-                sample.fabric.route_bytes.get(2 * index).map(|&bytes| bits_per_sec(bytes, span)),
+                sample
+                    .fabric
+                    .route_bytes
+                    .get(2 * index)
+                    .map(|&bytes| bits_per_sec(bytes, span)),
             ));
             push(Scope::Group, &self.groups[index], values);
         }

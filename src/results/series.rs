@@ -12,8 +12,12 @@ pub enum Scope {
     Flow,
 }
 
-const SCOPES: [(Scope, &str); 4] =
-    [(Scope::Run, "run"), (Scope::Link, "link"), (Scope::Group, "group"), (Scope::Flow, "flow")];
+const SCOPES: [(Scope, &str); 4] = [
+    (Scope::Run, "run"),
+    (Scope::Link, "link"),
+    (Scope::Group, "group"),
+    (Scope::Flow, "flow"),
+];
 
 macro_rules! columns {
     ($($variant:ident $name:literal,)*) => {
@@ -52,7 +56,13 @@ columns! {
 
 impl Column {
     /// In the order of `DropReason`.
-    pub const DROPS: [Self; 5] = [Self::Overflow, Self::PushedOut, Self::Loss, Self::Limiter, Self::Aqm];
+    pub const DROPS: [Self; 5] = [
+        Self::Overflow,
+        Self::PushedOut,
+        Self::Loss,
+        Self::Limiter,
+        Self::Aqm,
+    ];
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -66,7 +76,9 @@ pub struct Row {
 
 impl Row {
     pub fn get(&self, column: Column) -> Option<f64> {
-        self.values.iter().find_map(|&(own, value)| (own == column).then_some(value))
+        self.values
+            .iter()
+            .find_map(|&(own, value)| (own == column).then_some(value))
     }
 }
 
@@ -79,17 +91,31 @@ const FORMULA_STARTS: [char; 5] = ['=', '+', '-', '@', '\''];
 
 /// A leading apostrophe keeps a spreadsheet from taking the text for a formula.
 pub fn spreadsheet_text(text: &str) -> String {
-    if text.trim_start().starts_with(FORMULA_STARTS) { format!("'{text}") } else { text.to_owned() }
+    if text.trim_start().starts_with(FORMULA_STARTS) {
+        format!("'{text}")
+    } else {
+        text.to_owned()
+    }
 }
 
 impl Series {
     pub fn write(&self, out: impl Write) -> csv::Result<()> {
         let mut csv = csv::Writer::from_writer(out);
-        csv.write_record(["time_s", "scope", "name"].into_iter().chain(COLUMNS.iter().map(|(_, name)| *name)))?;
+        csv.write_record(
+            ["time_s", "scope", "name"]
+                .into_iter()
+                .chain(COLUMNS.iter().map(|(_, name)| *name)),
+        )?;
         let rounded = |value: f64| ((value * 1e9).round() / 1e9).to_string();
         for row in &self.rows {
-            let head = [row.time.to_string(), SCOPES[row.scope as usize].1.to_owned(), spreadsheet_text(&row.name)];
-            let values = COLUMNS.iter().map(|&(column, _)| row.get(column).map(rounded).unwrap_or_default());
+            let head = [
+                row.time.to_string(),
+                SCOPES[row.scope as usize].1.to_owned(),
+                spreadsheet_text(&row.name),
+            ];
+            let values = COLUMNS
+                .iter()
+                .map(|&(column, _)| row.get(column).map(rounded).unwrap_or_default());
             csv.write_record(head.into_iter().chain(values))?;
         }
         Ok(csv.flush()?)
@@ -98,8 +124,17 @@ impl Series {
     /// Columns and scopes of later versions are passed over.
     pub fn read(input: impl Read) -> Result<Self, String> {
         let mut csv = csv::Reader::from_reader(input);
-        let known = |name: &str| COLUMNS.iter().find_map(|&(column, own)| (own == name).then_some(column));
-        let columns: Vec<_> = csv.headers().map_err(|error| error.to_string())?.iter().map(known).collect();
+        let known = |name: &str| {
+            COLUMNS
+                .iter()
+                .find_map(|&(column, own)| (own == name).then_some(column))
+        };
+        let columns: Vec<_> = csv
+            .headers()
+            .map_err(|error| error.to_string())?
+            .iter()
+            .map(known)
+            .collect();
         let mut rows = VecDeque::new();
         for (line, record) in (2..).zip(csv.records()) {
             let record = record.map_err(|error| error.to_string())?;
@@ -111,11 +146,22 @@ impl Series {
                     .ok_or(format!("line {line}: `{text}` is not a number"))
             };
             let time = number(cell(0))?;
-            let Some(&(scope, _)) = SCOPES.iter().find(|(_, name)| *name == cell(1)) else { continue };
-            let cells = columns.iter().zip(&record).filter(|(_, text)| !text.is_empty());
-            let values = cells.filter_map(|(column, text)| column.map(|column| Ok((column, number(text)?))));
+            let Some(&(scope, _)) = SCOPES.iter().find(|(_, name)| *name == cell(1)) else {
+                continue;
+            };
+            let cells = columns
+                .iter()
+                .zip(&record)
+                .filter(|(_, text)| !text.is_empty());
+            let values =
+                cells.filter_map(|(column, text)| column.map(|column| Ok((column, number(text)?))));
             let name = cell(2).strip_prefix('\'').unwrap_or(cell(2)).into();
-            rows.push_back(Row { time, scope, name, values: values.collect::<Result<_, String>>()? });
+            rows.push_back(Row {
+                time,
+                scope,
+                name,
+                values: values.collect::<Result<_, String>>()?,
+            });
         }
         Ok(Self { rows })
     }
@@ -127,9 +173,15 @@ mod tests {
 
     #[test]
     fn names_stay_text_and_survive_reading() {
-        let row =
-            |name: &str| Row { time: 0.1, scope: Scope::Flow, name: name.into(), values: [(Column::Rtt, 1.5)].into() };
-        let series = Series { rows: ["=1+1", "'a", "<b>=1+1\",x"].map(row).into() };
+        let row = |name: &str| Row {
+            time: 0.1,
+            scope: Scope::Flow,
+            name: name.into(),
+            values: [(Column::Rtt, 1.5)].into(),
+        };
+        let series = Series {
+            rows: ["=1+1", "'a", "<b>=1+1\",x"].map(row).into(),
+        };
         let mut bytes = Vec::new();
         series.write(&mut bytes).unwrap();
         assert!(str::from_utf8(&bytes).unwrap().contains("0.1,flow,'=1+1,"));

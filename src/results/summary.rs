@@ -76,9 +76,19 @@ pub struct Delays {
 
 impl From<&Distribution> for Delays {
     fn from(delays: &Distribution) -> Self {
-        let [mean, p50, p99, max] =
-            [delays.mean(), delays.quantile(0.5), delays.quantile(0.99), delays.max()].map(Span::as_millis);
-        Self { mean, p50, p99, max }
+        let [mean, p50, p99, max] = [
+            delays.mean(),
+            delays.quantile(0.5),
+            delays.quantile(0.99),
+            delays.max(),
+        ]
+        .map(Span::as_millis);
+        Self {
+            mean,
+            p50,
+            p99,
+            max,
+        }
     }
 }
 
@@ -94,7 +104,13 @@ pub struct Drops {
 impl Drops {
     /// In the order of `DropReason`.
     pub fn counts(&self) -> [u64; 5] {
-        [self.overflow, self.pushed_out, self.loss, self.limiter, self.aqm]
+        [
+            self.overflow,
+            self.pushed_out,
+            self.loss,
+            self.limiter,
+            self.aqm,
+        ]
     }
 
     pub fn total(&self) -> u64 {
@@ -116,7 +132,11 @@ pub struct ClassSummary {
 }
 
 pub fn bits_per_sec(bytes: u64, span: Span) -> f64 {
-    if span.is_zero() { 0.0 } else { (bytes as f64 * 8.0 / span.as_secs()).round() }
+    if span.is_zero() {
+        0.0
+    } else {
+        (bytes as f64 * 8.0 / span.as_secs()).round()
+    }
 }
 
 impl LinkSummary {
@@ -125,30 +145,48 @@ impl LinkSummary {
     }
 
     pub fn has_both_classes(&self) -> bool {
-        self.xcp_share.is_some_and(|share| 0.0 < share && share < 1.0)
+        self.xcp_share
+            .is_some_and(|share| 0.0 < share && share < 1.0)
     }
 
     pub fn new(name: &str, ledger: &Ledger) -> Self {
         let [overflow, pushed_out, loss, limiter, aqm] = ledger.drops();
-        let classes = Class::NAMES.iter().zip(&ledger.classes).map(|(name, counts)| {
-            let throughput_bps = bits_per_sec(counts.sent_bytes, ledger.span);
-            (
-                (*name).to_owned(),
-                ClassSummary { throughput_bps, packets: counts.sent_packets, drops: counts.drops.iter().sum() },
-            )
-        });
+        let classes = Class::NAMES
+            .iter()
+            .zip(&ledger.classes)
+            .map(|(name, counts)| {
+                let throughput_bps = bits_per_sec(counts.sent_bytes, ledger.span);
+                (
+                    (*name).to_owned(),
+                    ClassSummary {
+                        throughput_bps,
+                        packets: counts.sent_packets,
+                        drops: counts.drops.iter().sum(),
+                    },
+                )
+            });
         Self {
             name: name.to_owned(),
             utilization: ledger.utilization(),
             throughput_bps: bits_per_sec(ledger.sent_bytes(), ledger.span),
             queue_delay_ms: (&ledger.queue_delay).into(),
-            drops: Drops { overflow, pushed_out, loss, limiter, aqm },
+            drops: Drops {
+                overflow,
+                pushed_out,
+                loss,
+                limiter,
+                aqm,
+            },
             ecn_marks: ledger.ecn_marks,
-            flow_estimate: ledger.flow_estimate().map(|[xcp, tcp]| FlowEstimate { xcp, tcp }),
+            flow_estimate: ledger
+                .flow_estimate()
+                .map(|[xcp, tcp]| FlowEstimate { xcp, tcp }),
             xcp_share: ledger.xcp_share(),
             xcp_fair_share: ledger.xcp_fair_share(),
             arrived_packets: ledger.arrived,
-            classes: classes.filter(|(_, class)| class.packets + class.drops > 0).collect(),
+            classes: classes
+                .filter(|(_, class)| class.packets + class.drops > 0)
+                .collect(),
         }
     }
 }

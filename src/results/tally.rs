@@ -12,7 +12,10 @@ use crate::transport::SenderStats;
 use crate::units::{Bytes, Span, Time};
 
 fn round_trips(stats: &SenderStats) -> Option<RoundTrips> {
-    Some(RoundTrips { min: stats.rtt_min?.as_millis(), mean: stats.mean_rtt()?.as_millis() })
+    Some(RoundTrips {
+        min: stats.rtt_min?.as_millis(),
+        mean: stats.mean_rtt()?.as_millis(),
+    })
 }
 
 fn overlap(active: Range<Time>, measured: &Range<Time>) -> Span {
@@ -32,7 +35,9 @@ impl FlowSample {
 
     /// Over the part of `window` in which the flow was active, if there is any.
     pub fn goodput(&self, window: &Range<Time>) -> Option<f64> {
-        Some(overlap(self.active(), window)).filter(|span| !span.is_zero()).map(|span| bits_per_sec(self.bytes, span))
+        Some(overlap(self.active(), window))
+            .filter(|span| !span.is_zero())
+            .map(|span| bits_per_sec(self.bytes, span))
     }
 
     pub fn completion_time(&self) -> Option<Span> {
@@ -77,19 +82,34 @@ impl GroupTally {
             Starts::Counted { .. } => flow.active(),
             Starts::Poisson { .. } => group.start..group.stop.max(flow.active().end),
         };
-        self.active.extend(Some(active).filter(|active| !active.is_empty()));
-        match (flow.plan.size.filter(|_| flow.plan.start >= warmup), flow.completion_time()) {
-            (Some(size), Some(time)) => self.completion_times.entry(size).or_default().record(time, 1),
+        self.active
+            .extend(Some(active).filter(|active| !active.is_empty()));
+        match (
+            flow.plan.size.filter(|_| flow.plan.start >= warmup),
+            flow.completion_time(),
+        ) {
+            (Some(size), Some(time)) => self
+                .completion_times
+                .entry(size)
+                .or_default()
+                .record(time, 1),
             (Some(_), None) => self.unfinished += 1,
             (None, _) => {}
         }
     }
 
     pub fn summary(&self, group: &Group, measured: &Range<Time>) -> GroupSummary {
-        let spans = self.active.iter().map(|active| overlap(active.clone(), measured));
-        let span = spans.reduce(|sum, span| sum + span).unwrap_or(overlap(group.start..group.stop, measured));
+        let spans = self
+            .active
+            .iter()
+            .map(|active| overlap(active.clone(), measured));
+        let span = spans
+            .reduce(|sum, span| sum + span)
+            .unwrap_or(overlap(group.start..group.stop, measured));
         let mut all = Distribution::default();
-        self.completion_times.values().for_each(|times| all.add(times));
+        self.completion_times
+            .values()
+            .for_each(|times| all.add(times));
         let by_size = |(size, times): (&Bytes, &Distribution)| SizeSummary {
             size: size.0,
             completed: times.count(),

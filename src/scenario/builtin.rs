@@ -29,8 +29,15 @@ pub const SCENARIOS: &[(&str, &str)] = &embedded![
 
 pub fn find(name: Option<&str>) -> Result<(&'static str, &'static str)> {
     let wanted = name.map_or(SCENARIOS[0].0, |name| name.trim_end_matches(".yaml"));
-    SCENARIOS.iter().copied().find(|(name, _)| name.eq_ignore_ascii_case(wanted)).ok_or_else(|| {
-        let names: Vec<_> = SCENARIOS.iter().map(|(name, _)| name).collect();
-        Error::Input(format!("there is no demo `{wanted}`; {}", suggestion(wanted, &names)))
-    })
+    SCENARIOS
+        .iter()
+        .copied()
+        .find(|(name, _)| name.eq_ignore_ascii_case(wanted))
+        .ok_or_else(|| {
+            let names: Vec<_> = SCENARIOS.iter().map(|(name, _)| name).collect();
+            Error::Input(format!(
+                "there is no demo `{wanted}`; {}",
+                suggestion(wanted, &names)
+            ))
+        })
 }

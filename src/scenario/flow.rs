@@ -25,7 +25,10 @@ pub struct FlowSample {
     pub last: bool,
 }
 
-#[expect(clippy::large_enum_variant, reason = "floods are few, and a box would cost senders a cache miss")]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "floods are few, and a box would cost senders a cache miss"
+)]
 enum Source {
     Reliable(Sender),
     Flood(Flood),
@@ -50,12 +53,21 @@ impl Flow {
                 sender.offer(plan.size.unwrap_or(Bytes::ENDLESS), plan.size.is_some());
                 (Source::Reliable(sender), config.framing)
             }
-            &Traffic::Flood { rate, framing } => {
-                (Source::Flood(Flood::new(plan.start, id, rate, framing, slack)), framing)
-            }
+            &Traffic::Flood { rate, framing } => (
+                Source::Flood(Flood::new(plan.start, id, rate, framing, slack)),
+                framing,
+            ),
             Traffic::Kernel { .. } | Traffic::Commands { .. } => return None,
         };
-        Some(Self { plan, id, framing, source, receiver: Receiver::new(id, None), reported: 0, completed: None })
+        Some(Self {
+            plan,
+            id,
+            framing,
+            source,
+            receiver: Receiver::new(id, None),
+            reported: 0,
+            completed: None,
+        })
     }
 
     pub fn set_line_rate(&mut self, line_rate: Rate) {
@@ -74,7 +86,8 @@ impl Flow {
 
     #[inline]
     pub fn is_over(&self, now: Time) -> bool {
-        now >= self.plan.stop || matches!(&self.source, Source::Reliable(sender) if sender.outcome().is_some())
+        now >= self.plan.stop
+            || matches!(&self.source, Source::Reliable(sender) if sender.outcome().is_some())
     }
 
     #[inline]
@@ -94,7 +107,12 @@ impl Flow {
 
     /// Call [`Self::flush_receiver`] after each batch.
     #[inline]
-    pub fn handle_at_receiver(&mut self, now: Time, arrival: &Arrival, reply: &mut impl FnMut(Transmit)) {
+    pub fn handle_at_receiver(
+        &mut self,
+        now: Time,
+        arrival: &Arrival,
+        reply: &mut impl FnMut(Transmit),
+    ) {
         self.receiver.handle_datagram(arrival, reply);
         if self.receiver.is_complete() {
             self.completed.get_or_insert(now);
@@ -116,11 +134,18 @@ impl Flow {
     }
 
     pub fn take_sample(&mut self, now: Time) -> FlowSample {
-        let bytes = self.receiver.received() - std::mem::replace(&mut self.reported, self.receiver.received());
+        let bytes = self.receiver.received()
+            - std::mem::replace(&mut self.reported, self.receiver.received());
         let stats = match &mut self.source {
             Source::Reliable(sender) => sender.take_stats(now),
             Source::Flood(_) => SenderStats::default(),
         };
-        FlowSample { plan: self.plan, bytes, stats, completed: self.completed, last: self.is_over(now) }
+        FlowSample {
+            plan: self.plan,
+            bytes,
+            stats,
+            completed: self.completed,
+            last: self.is_over(now),
+        }
     }
 }

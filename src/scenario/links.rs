@@ -57,19 +57,41 @@ impl Chain {
             let name = spec.name.unwrap_or_else(|| format!("link{number}"));
             config::check_name(&node.at("name"), &name)?;
             let is_new = links.iter().all(|link| link.name != name) && !name.ends_with(":reverse");
-            node.at("name").require(is_new, "that name is taken; choose another")?;
+            node.at("name")
+                .require(is_new, "that name is taken; choose another")?;
             let forward = spec.delay.unwrap_or_default();
-            let delay = forward + spec.reverse.and_then(|reverse| reverse.delay).unwrap_or(forward);
-            links.push(Written { name, node: node.clone().without(&["name"]), delay, longest_rtt: Span::ZERO });
+            let delay = forward
+                + spec
+                    .reverse
+                    .and_then(|reverse| reverse.delay)
+                    .unwrap_or(forward);
+            links.push(Written {
+                name,
+                node: node.clone().without(&["name"]),
+                delay,
+                longest_rtt: Span::ZERO,
+            });
         }
-        Ok(Self { links, traces: Traces::default() })
+        Ok(Self {
+            links,
+            traces: Traces::default(),
+        })
     }
 
     fn find(&self, node: &Node, name: &str) -> Result<usize> {
         let names: Vec<_> = self.links.iter().map(|link| &link.name).collect();
         let exact = names.iter().position(|known| *known == name);
-        (exact.or_else(|| names.iter().position(|known| known.eq_ignore_ascii_case(name.trim()))))
-            .ok_or_else(|| node.error(format!("there is no link `{name}`; {}", suggestion(name, &names))))
+        (exact.or_else(|| {
+            names
+                .iter()
+                .position(|known| known.eq_ignore_ascii_case(name.trim()))
+        }))
+        .ok_or_else(|| {
+            node.error(format!(
+                "there is no link `{name}`; {}",
+                suggestion(name, &names)
+            ))
+        })
     }
 
     pub fn add_path(&mut self, node: &Node, flow: &mut FlowSpec) -> Result<Path> {
@@ -78,65 +100,133 @@ impl Chain {
             Some(Either::Long(names)) => names,
             None => self.links.iter().map(|link| link.name.clone()).collect(),
         };
-        let mut hops = names.iter().map(|name| self.find(&node.at("path"), name)).collect::<Result<Vec<_>>>()?;
+        let mut hops = names
+            .iter()
+            .map(|name| self.find(&node.at("path"), name))
+            .collect::<Result<Vec<_>>>()?;
         let reverse = *flow.direction.get_or_insert_default() == Direction::Reverse;
         if reverse && !hops.is_sorted() {
             hops.reverse();
         }
         let consecutive = !hops.is_empty() && hops.windows(2).all(|pair| pair[1] == pair[0] + 1);
-        node.at("path")
-            .require(consecutive, "name consecutive links in the order of `links`; `direction` turns it round")?;
+        node.at("path").require(
+            consecutive,
+            "name consecutive links in the order of `links`; `direction` turns it round",
+        )?;
         flow.path = Some(Either::Long(names));
 
-        let least = hops.iter().fold(Span::ZERO, |sum, &hop| sum + self.links[hop].delay);
+        let least = hops
+            .iter()
+            .fold(Span::ZERO, |sum, &hop| sum + self.links[hop].delay);
         let rtt = *flow.rtt.get_or_insert(least);
-        node.at("rtt")
-            .require(rtt >= least, format_args!("the links' delays alone take {least}; raise it or lower them"))?;
-        hops.iter().for_each(|&hop| self.links[hop].longest_rtt = self.links[hop].longest_rtt.max(rtt));
+        node.at("rtt").require(
+            rtt >= least,
+            format_args!("the links' delays alone take {least}; raise it or lower them"),
+        )?;
+        hops.iter()
+            .for_each(|&hop| self.links[hop].longest_rtt = self.links[hop].longest_rtt.max(rtt));
         let access_delay = (rtt - least) / 2;
-        let there = Route { access_delay, links: hops.iter().map(|hop| 2 * hop).collect() };
-        let back = Route { access_delay, links: hops.iter().rev().map(|hop| 2 * hop + 1).collect() };
-        Ok(Path { routes: if reverse { [back, there] } else { [there, back] }, rtt })
+        let there = Route {
+            access_delay,
+            links: hops.iter().map(|hop| 2 * hop).collect(),
+        };
+        let back = Route {
+            access_delay,
+            links: hops.iter().rev().map(|hop| 2 * hop + 1).collect(),
+        };
+        Ok(Path {
+            routes: if reverse {
+                [back, there]
+            } else {
+                [there, back]
+            },
+            rtt,
+        })
     }
 
     /// Both directions as the link now stands, and its keys with every default written out.
     fn configs(&mut self, index: usize) -> Result<([LinkConfig; 2], serde_json::Value)> {
-        let Written { name, node, longest_rtt, .. } = &self.links[index];
-        let (forward, rtt) = (node.clone().without(&["reverse"]), Some(*longest_rtt).filter(|rtt| !rtt.is_zero()));
+        let Written {
+            name,
+            node,
+            longest_rtt,
+            ..
+        } = &self.links[index];
+        let (forward, rtt) = (
+            node.clone().without(&["reverse"]),
+            Some(*longest_rtt).filter(|rtt| !rtt.is_zero()),
+        );
         let mut reverse = forward.clone().without(&ONE_WAY_KEYS);
         link::overlay(&mut reverse, &node.at("reverse"));
         let (forward, spec) = link::resolve(&forward, rtt, &mut self.traces)?;
         let mut written = serde_json::Map::from_iter([("name".into(), name.as_str().into())]);
-        written.extend(serde_json::to_value(spec).cannot("write a link")?.as_object().cloned().unwrap_or_default());
-        written.extend(node.get("reverse").map(|keys| ("reverse".into(), keys.to_json())));
-        Ok(([forward, link::resolve(&reverse, rtt, &mut self.traces)?.0], written.into()))
+        written.extend(
+            serde_json::to_value(spec)
+                .cannot("write a link")?
+                .as_object()
+                .cloned()
+                .unwrap_or_default(),
+        );
+        written.extend(
+            node.get("reverse")
+                .map(|keys| ("reverse".into(), keys.to_json())),
+        );
+        Ok((
+            [forward, link::resolve(&reverse, rtt, &mut self.traces)?.0],
+            written.into(),
+        ))
     }
 
-    pub fn resolve(mut self, list: &Node, duration: Span) -> Result<(Vec<Duplex>, Vec<Event>, Vec<serde_json::Value>)> {
-        let (mut links, mut specs, mut timed, mut events) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    pub fn resolve(
+        mut self,
+        list: &Node,
+        duration: Span,
+    ) -> Result<(Vec<Duplex>, Vec<Event>, Vec<serde_json::Value>)> {
+        let (mut links, mut specs, mut timed, mut events) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for index in 0..self.links.len() {
             let (configs, spec) = self.configs(index)?;
-            links.push(Duplex { name: self.links[index].name.clone(), configs });
+            links.push(Duplex {
+                name: self.links[index].name.clone(),
+                configs,
+            });
             specs.push(spec);
         }
         for node in list.items() {
             let spec: EventSpec = node.read()?;
-            let at = spec.at.ok_or_else(|| node.error("`at` is missing; add the time of the event"))?;
+            let at = spec
+                .at
+                .ok_or_else(|| node.error("`at` is missing; add the time of the event"))?;
             let link = match spec.link {
                 Some(name) => self.find(&node.at("link"), &name)?,
-                None => node.require(links.len() == 1, "`link` is missing; name the link that changes").map(|()| 0)?,
+                None => node
+                    .require(
+                        links.len() == 1,
+                        "`link` is missing; name the link that changes",
+                    )
+                    .map(|()| 0)?,
             };
             if at >= duration {
-                crate::error::warn(node.at("at").error(format_args!("the run ends at {duration}, before this event")));
+                crate::error::warn(node.at("at").error(format_args!(
+                    "the run ends at {duration}, before this event"
+                )));
             }
             timed.push((Time::at(at), link, node.clone().without(&["at", "link"])));
         }
         timed.sort_by_key(|(at, ..)| *at);
         for (at, link, change) in timed {
-            change.require(change.entries().next().is_some(), "it changes nothing; add a link key such as `rate`")?;
+            change.require(
+                change.entries().next().is_some(),
+                "it changes nothing; add a link key such as `rate`",
+            )?;
             link::overlay(&mut self.links[link].node, &change);
             let label = format!("{}: {}", links[link].name, change.leaves().join(", "));
-            events.push(Event { at, link, configs: self.configs(link)?.0, label });
+            events.push(Event {
+                at,
+                link,
+                configs: self.configs(link)?.0,
+                label,
+            });
         }
         Ok((links, events, specs))
     }

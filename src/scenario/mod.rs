@@ -50,12 +50,19 @@ pub struct Scenario {
 /// About 300 rows, at a round interval.
 fn default_interval(duration: Span) -> Span {
     let round = [10, 20, 50, 100, 200, 500].map(Span::millis);
-    round.into_iter().find(|interval| *interval * 300 >= duration).unwrap_or(Span::secs(1))
+    round
+        .into_iter()
+        .find(|interval| *interval * 300 >= duration)
+        .unwrap_or(Span::secs(1))
 }
 
 impl Scenario {
     pub fn load(path: &Path, overrides: &[Override]) -> Result<Self> {
-        Self::resolve(Node::load(path)?, &path.file_stem().unwrap_or_default().to_string_lossy(), overrides)
+        Self::resolve(
+            Node::load(path)?,
+            &path.file_stem().unwrap_or_default().to_string_lossy(),
+            overrides,
+        )
     }
 
     pub fn parse(text: &str, name: &str, overrides: &[Override]) -> Result<Self> {
@@ -63,32 +70,59 @@ impl Scenario {
     }
 
     pub fn resolve(mut root: Node, default_name: &str, overrides: &[Override]) -> Result<Self> {
-        root.at("ports").require(root.get("ports").is_none(), "this is a box config; run it with `weir box`")?;
+        root.at("ports").require(
+            root.get("ports").is_none(),
+            "this is a box config; run it with `weir box`",
+        )?;
         overrides.iter().try_for_each(|change| root.apply(change))?;
         let mut spec: ScenarioSpec = root.read()?;
-        let name = spec.name.get_or_insert_with(|| default_name.chars().take(48).collect()).clone();
+        let name = spec
+            .name
+            .get_or_insert_with(|| default_name.chars().take(48).collect())
+            .clone();
         config::check_name(&root.at("name"), &name)?;
         let duration = *spec.duration.get_or_insert(Span::secs(30));
-        root.at("duration").require(!duration.is_zero(), "it is zero; write a time such as 30s")?;
+        root.at("duration")
+            .require(!duration.is_zero(), "it is zero; write a time such as 30s")?;
         let warmup = *spec.warmup.get_or_insert_default();
-        root.at("warmup")
-            .require(warmup < duration, format_args!("nothing would be measured; keep it below {duration}"))?;
+        root.at("warmup").require(
+            warmup < duration,
+            format_args!("nothing would be measured; keep it below {duration}"),
+        )?;
         let interval = *spec.interval.get_or_insert(default_interval(duration));
-        root.at("interval").require(interval >= Span::millis(1), "it is too short; write at least 1ms")?;
+        root.at("interval").require(
+            interval >= Span::millis(1),
+            "it is too short; write at least 1ms",
+        )?;
         let mtu = *spec.mtu.get_or_insert(1500);
-        root.at("mtu").require((1280..=16_000).contains(&mtu), "write 1280 to 16000 bytes")?;
-        let (seed, workers) = (*spec.seed.get_or_insert(1), *spec.workers.get_or_insert_default());
+        root.at("mtu")
+            .require((1280..=16_000).contains(&mtu), "write 1280 to 16000 bytes")?;
+        let (seed, workers) = (
+            *spec.seed.get_or_insert(1),
+            *spec.workers.get_or_insert_default(),
+        );
 
         let (nodes, mut flows) = (root.at("flows"), spec.flows.take().unwrap_or_default());
-        let remedy = format_args!("list 1 to {MOST_GROUPS} groups, as in `- {{cc: cubic, rtt: 40ms}}`");
+        let remedy =
+            format_args!("list 1 to {MOST_GROUPS} groups, as in `- {{cc: cubic, rtt: 40ms}}`");
         nodes.require((1..=MOST_GROUPS).contains(&flows.len()), remedy)?;
         let mut chain = links::Chain::new(&root.at("links"))?;
-        let paths = nodes.items().iter().zip(&mut flows).map(|(node, flow)| chain.add_path(node, flow));
+        let paths = nodes
+            .items()
+            .iter()
+            .zip(&mut flows)
+            .map(|(node, flow)| chain.add_path(node, flow));
         let paths = paths.collect::<Result<Vec<_>>>()?;
         let (links, events, link_specs) = chain.resolve(&root.at("events"), duration)?;
         let mut groups = Vec::new();
         for ((node, flow), path) in nodes.items().iter().zip(&mut flows).zip(paths) {
-            let setting = group::Setting { duration, mtu, links: &links, events: &events, earlier: &groups };
+            let setting = group::Setting {
+                duration,
+                mtu,
+                links: &links,
+                events: &events,
+                earlier: &groups,
+            };
             groups.push(Group::resolve(node, flow, path, &setting)?);
         }
         check_load(&nodes, &groups)?;
@@ -101,35 +135,73 @@ impl Scenario {
             resolved["events"] = root.at("events").to_json();
         }
         let (description, resolved) = (spec.description, config::to_yaml(&resolved)?);
-        Ok(Self { name, description, duration, warmup, seed, interval, mtu, workers, links, groups, events, resolved })
+        Ok(Self {
+            name,
+            description,
+            duration,
+            warmup,
+            seed,
+            interval,
+            mtu,
+            workers,
+            links,
+            groups,
+            events,
+            resolved,
+        })
     }
 
     /// The fabric's links at time zero: each of the scenario's, forward and then back.
     pub fn fabric_links(&self) -> Vec<(LinkConfig, Seed)> {
-        let mut configs: Vec<_> = self.links.iter().flat_map(|link| link.configs.clone()).collect();
-        self.changes_at(Time::ZERO).for_each(|(link, config)| configs[link] = config);
-        configs.into_iter().enumerate().map(|(index, config)| (config, Seed(self.seed).branch("link", index))).collect()
+        let mut configs: Vec<_> = self
+            .links
+            .iter()
+            .flat_map(|link| link.configs.clone())
+            .collect();
+        self.changes_at(Time::ZERO)
+            .for_each(|(link, config)| configs[link] = config);
+        configs
+            .into_iter()
+            .enumerate()
+            .map(|(index, config)| (config, Seed(self.seed).branch("link", index)))
+            .collect()
     }
 
     /// Of all that decides a run. A trace counts by what it holds, not by where it lies.
     pub fn fingerprint(&self) -> Seed {
         let is_path = |line: &&str| line.trim_start_matches([' ', '-']).starts_with("trace:");
-        let text = self.resolved.lines().filter(|line| !is_path(line)).fold(Seed(0), |hash, line| hash.branch(line, 0));
-        let configs = self.links.iter().map(|link| &link.configs).chain(self.events.iter().map(|event| &event.configs));
-        configs.flatten().fold(text, |hash, config| match &config.capacity {
-            Capacity::Trace(trace) => trace.fingerprint(hash),
-            _ => hash.branch("", 0),
-        })
+        let text = self
+            .resolved
+            .lines()
+            .filter(|line| !is_path(line))
+            .fold(Seed(0), |hash, line| hash.branch(line, 0));
+        let configs = self
+            .links
+            .iter()
+            .map(|link| &link.configs)
+            .chain(self.events.iter().map(|event| &event.configs));
+        configs
+            .flatten()
+            .fold(text, |hash, config| match &config.capacity {
+                Capacity::Trace(trace) => trace.fingerprint(hash),
+                _ => hash.branch("", 0),
+            })
     }
 
     /// The names of the fabric's links.
     pub fn link_names(&self) -> Vec<String> {
-        self.links.iter().flat_map(|link| [link.name.clone(), format!("{}:reverse", link.name)]).collect()
+        self.links
+            .iter()
+            .flat_map(|link| [link.name.clone(), format!("{}:reverse", link.name)])
+            .collect()
     }
 
     /// The fabric's routes: each group's, from its senders and then back to them.
     pub fn routes(&self) -> Vec<Route> {
-        self.groups.iter().flat_map(|group| group.routes.clone()).collect()
+        self.groups
+            .iter()
+            .flat_map(|group| group.routes.clone())
+            .collect()
     }
 }
 
@@ -141,9 +213,12 @@ fn check_load(nodes: &Node, groups: &[Group]) -> Result<()> {
             Starts::Poisson { per_second } => arrivals += per_second,
         }
         let too_many = format_args!("a scenario may count {MOST_FLOWS_AT_ONCE} flows; lower it");
-        node.at("count").require(flows <= MOST_FLOWS_AT_ONCE, too_many)?;
-        let too_fast = format_args!("a scenario may start {MOST_ARRIVALS_A_SECOND} flows a second; lower it");
-        node.at("arrivals").require(arrivals <= MOST_ARRIVALS_A_SECOND, too_fast)?;
+        node.at("count")
+            .require(flows <= MOST_FLOWS_AT_ONCE, too_many)?;
+        let too_fast =
+            format_args!("a scenario may start {MOST_ARRIVALS_A_SECOND} flows a second; lower it");
+        node.at("arrivals")
+            .require(arrivals <= MOST_ARRIVALS_A_SECOND, too_fast)?;
     }
     Ok(())
 }

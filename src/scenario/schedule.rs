@@ -32,8 +32,15 @@ impl Schedule {
     /// Of the groups whose index is `wanted`.
     pub fn new(scenario: &Scenario, wanted: impl Fn(usize) -> bool) -> Self {
         let generator = |index| Seed(scenario.seed).branch("flows", index).generator();
-        let groups = scenario.groups.iter().enumerate().map(|(index, group)| (group.clone(), generator(index), 0));
-        let mut schedule = Self { groups: groups.collect(), agenda: Agenda::default() };
+        let groups = scenario
+            .groups
+            .iter()
+            .enumerate()
+            .map(|(index, group)| (group.clone(), generator(index), 0));
+        let mut schedule = Self {
+            groups: groups.collect(),
+            agenda: Agenda::default(),
+        };
         for group in (0..scenario.groups.len()).filter(|&group| wanted(group)) {
             schedule.plan_next(group, scenario.groups[group].start);
         }
@@ -47,14 +54,31 @@ impl Schedule {
     pub fn poll_flow(&mut self, now: Time) -> Option<FlowPlan> {
         let (start, slot) = Some(self.agenda.earliest()).filter(|(start, _)| *start <= now)?;
         let (group, random, started) = self.groups.get_mut(slot)?;
-        let mut draw = random.random::<f64>() * group.sizes.iter().map(|choice| choice.weight.0).sum::<f64>();
+        let mut draw = random.random::<f64>()
+            * group
+                .sizes
+                .iter()
+                .map(|choice| choice.weight.0)
+                .sum::<f64>();
         let drawn = group.sizes.iter().find(|choice| {
             draw -= choice.weight.0;
             draw < 0.0
         });
-        let stop = if matches!(group.starts, Starts::Counted { .. }) { group.stop } else { Time::NEVER };
+        let stop = if matches!(group.starts, Starts::Counted { .. }) {
+            group.stop
+        } else {
+            Time::NEVER
+        };
         let size = drawn.or(group.sizes.last()).map(|choice| choice.size);
-        let plan = FlowPlan { id: FlowId { group: slot, index: *started }, start, stop, size };
+        let plan = FlowPlan {
+            id: FlowId {
+                group: slot,
+                index: *started,
+            },
+            start,
+            stop,
+            size,
+        };
         *started += 1;
         self.plan_next(slot, start);
         Some(plan)
@@ -63,12 +87,15 @@ impl Schedule {
     fn plan_next(&mut self, slot: usize, previous: Time) {
         let (group, random, started) = &mut self.groups[slot];
         let next = match group.starts {
-            Starts::Counted { count, stagger } if *started < count => group.start + stagger * *started,
+            Starts::Counted { count, stagger } if *started < count => {
+                group.start + stagger * *started
+            }
             Starts::Counted { .. } => Time::NEVER,
             Starts::Poisson { per_second } => {
                 previous + Span::from_secs(random.sample::<f64, _>(rand_distr::Exp1) / per_second)
             }
         };
-        self.agenda.set(slot, if next < group.stop { next } else { Time::NEVER });
+        self.agenda
+            .set(slot, if next < group.stop { next } else { Time::NEVER });
     }
 }

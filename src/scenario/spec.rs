@@ -138,7 +138,9 @@ impl FromStr for Frequency {
         match unit.as_str() {
             "/s" | "/sec" | "hz" if value > 0.0 => Ok(Self(value)),
             "/min" if value > 0.0 => Ok(Self(value / 60.0)),
-            _ => Err(format!("`{text}` is not a frequency; write a number above zero and its unit, as in 200/s")),
+            _ => Err(format!(
+                "`{text}` is not a frequency; write a number above zero and its unit, as in 200/s"
+            )),
         }
     }
 }

@@ -17,7 +17,10 @@ impl Scenario {
     pub fn phases(&self) -> Vec<Phase> {
         let mut causes = BTreeMap::<Time, Vec<String>>::new();
         let (first, end) = (Time::at(self.warmup), Time::at(self.duration));
-        let running = self.groups.iter().filter(|group| (group.start..group.stop).contains(&first));
+        let running = self
+            .groups
+            .iter()
+            .filter(|group| (group.start..group.stop).contains(&first));
         let running: Vec<&str> = running.map(|group| &*group.name).collect();
         causes.entry(first).or_default().push(match running[..] {
             [] => "idle".to_owned(),
@@ -26,14 +29,27 @@ impl Scenario {
             _ => format!("{} groups", running.len()),
         });
         let changes = self.groups.iter().flat_map(|group| {
-            [(group.start, format!("{} joins", group.name)), (group.stop, format!("{} leaves", group.name))]
+            [
+                (group.start, format!("{} joins", group.name)),
+                (group.stop, format!("{} leaves", group.name)),
+            ]
         });
-        for (at, label) in changes.chain(self.events.iter().map(|event| (event.at, event.label.clone()))) {
+        for (at, label) in changes.chain(
+            self.events
+                .iter()
+                .map(|event| (event.at, event.label.clone())),
+        ) {
             if first < at && at < end {
                 causes.entry(at).or_default().push(label);
             }
         }
-        causes.into_iter().map(|(start, labels)| Phase { start, label: labels.join("; ") }).collect()
+        causes
+            .into_iter()
+            .map(|(start, labels)| Phase {
+                start,
+                label: labels.join("; "),
+            })
+            .collect()
     }
 
     /// Every `interval`, and at each event and each phase's start, up to and including `end`.
@@ -45,7 +61,10 @@ impl Scenario {
         let (interval, mut now) = (self.interval, Time::ZERO);
         std::iter::from_fn(move || {
             let regular = Time::ZERO + interval * (now.max(reached()).0 / interval.0 + 1);
-            let mark = marks.get(marks.partition_point(|mark| *mark <= now)).copied().unwrap_or(end);
+            let mark = marks
+                .get(marks.partition_point(|mark| *mark <= now))
+                .copied()
+                .unwrap_or(end);
             (now < end).then(|| {
                 now = regular.min(mark).min(end);
                 now
@@ -56,6 +75,7 @@ impl Scenario {
     /// The fabric's links that change at exactly `now`, and what they become.
     pub fn changes_at(&self, now: Time) -> impl Iterator<Item = (usize, crate::link::LinkConfig)> {
         let due = self.events[self.events.partition_point(|event| event.at < now)..].iter();
-        due.take_while(move |event| event.at == now).flat_map(|event| (2 * event.link..).zip(event.configs.clone()))
+        due.take_while(move |event| event.at == now)
+            .flat_map(|event| (2 * event.link..).zip(event.configs.clone()))
     }
 }

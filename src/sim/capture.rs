@@ -17,7 +17,10 @@ pub struct Captures {
 
 impl Captures {
     pub fn create(config: &CaptureConfig, scenario: &Scenario) -> Result<Self> {
-        Ok(Self { files: Capture::create_all(Some(config), &scenario.link_names())?, frame: Vec::new() })
+        Ok(Self {
+            files: Capture::create_all(Some(config), &scenario.link_names())?,
+            frame: Vec::new(),
+        })
     }
 
     pub fn finish(self) -> Vec<String> {
@@ -29,10 +32,24 @@ impl Tap<Carried> for Captures {
     fn on_departure(&mut self, link: usize, Timed { time, packet }: &Timed<Carried>) {
         let (datagram, [high, low]) = (packet.datagram(), (packet.route / 2).to_be_bytes());
         let port = 49_152 + (datagram.id.0 % 16_384) as u16;
-        let host = |end: u16| SocketAddr::from((Ipv4Addr::new(198, 18 + (high & 1), low, 1 + (end & 1) as u8), port));
-        let key = FlowKey { protocol: build::UDP, source: host(packet.route), destination: host(packet.route ^ 1) };
+        let host = |end: u16| {
+            SocketAddr::from((
+                Ipv4Addr::new(198, 18 + (high & 1), low, 1 + (end & 1) as u8),
+                port,
+            ))
+        };
+        let key = FlowKey {
+            protocol: build::UDP,
+            source: host(packet.route),
+            destination: host(packet.route ^ 1),
+        };
         self.frame.clear();
-        build::datagram_frame(&mut self.frame, &key, packet.info.dscp.traffic_class(packet.info.ecn), &datagram);
+        build::datagram_frame(
+            &mut self.frame,
+            &key,
+            packet.info.dscp.traffic_class(packet.info.ecn),
+            &datagram,
+        );
         self.files[link].record(*time, &self.frame[Offload::LENGTH..]);
     }
 }

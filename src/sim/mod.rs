@@ -31,17 +31,30 @@ pub fn run(
     mut watch: impl FnMut(Time) -> ControlFlow<()>,
 ) -> Result<Results> {
     check(scenario)?;
-    let captures = capture.map(|config| Captures::create(config, scenario)).transpose()?;
-    let (mut world, mut recorder) = (World::new(scenario, captures), Recorder::new(scenario, Engine::Sim));
+    let captures = capture
+        .map(|config| Captures::create(config, scenario))
+        .transpose()?;
+    let (mut world, mut recorder) = (
+        World::new(scenario, captures),
+        Recorder::new(scenario, Engine::Sim),
+    );
     for tick in scenario.ticks(Time::at(scenario.duration), || Time::ZERO) {
         let flow = world.run_until(tick, &mut watch);
         let reached = flow.break_value().unwrap_or(tick);
         let (fabric, flows) = world.take_sample(reached);
-        recorder.record(&Sample { due: reached, taken: reached, fabric, flows, ..Sample::default() });
+        recorder.record(&Sample {
+            due: reached,
+            taken: reached,
+            fabric,
+            flows,
+            ..Sample::default()
+        });
         if flow.is_break() || watch(tick).is_break() {
             break;
         }
-        scenario.changes_at(tick).for_each(|(link, config)| world.fabric.reconfigure(tick, link, config));
+        scenario
+            .changes_at(tick)
+            .for_each(|(link, config)| world.fabric.reconfigure(tick, link, config));
     }
     Ok(recorder.finish(world.captures.map(Captures::finish).unwrap_or_default()))
 }

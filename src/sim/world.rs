@@ -29,14 +29,22 @@ impl Body for Carried {}
 impl Packet<Carried> {
     #[inline]
     fn bound_for(&self) -> End {
-        if self.route % 2 == 1 { End::Sender } else { End::Receiver }
+        if self.route % 2 == 1 {
+            End::Sender
+        } else {
+            End::Receiver
+        }
     }
 
     /// With the feedback that routers left in it.
     #[inline]
     pub fn datagram(&self) -> Datagram {
-        let stamped = (self.info.kind == Kind::Xcp).then_some(xcp::Header::Standard(self.info.stamp));
-        Datagram { xcp: stamped.or(self.body.datagram.xcp), ..self.body.datagram }
+        let stamped =
+            (self.info.kind == Kind::Xcp).then_some(xcp::Header::Standard(self.info.stamp));
+        Datagram {
+            xcp: stamped.or(self.body.datagram.xcp),
+            ..self.body.datagram
+        }
     }
 }
 
@@ -57,15 +65,40 @@ pub struct World<'a> {
 }
 
 #[inline(always)]
-fn launch(fabric: &mut Fabric<Carried>, now: Time, seed: Seed, (slot, route): (usize, usize), transmit: Transmit) {
-    let Transmit { datagram, dscp, ecn } = transmit;
+fn launch(
+    fabric: &mut Fabric<Carried>,
+    now: Time,
+    seed: Seed,
+    (slot, route): (usize, usize),
+    transmit: Transmit,
+) {
+    let Transmit {
+        datagram,
+        dscp,
+        ecn,
+    } = transmit;
     let (kind, stamp) = datagram.kind();
     let flow = FlowHash(mix(seed.0 ^ datagram.id.0 << 1 ^ route as u64 & 1) as u32);
-    let info =
-        Info { flow, bytes: Framing::ETHERNET.ip_bytes(&datagram).0 as u32, segments: 1, dscp, ecn, kind, stamp };
+    let info = Info {
+        flow,
+        bytes: Framing::ETHERNET.ip_bytes(&datagram).0 as u32,
+        segments: 1,
+        dscp,
+        ecn,
+        kind,
+        stamp,
+    };
     fabric.handle_packet(
         now,
-        Packet { info, route: route as u16, hop: 0, body: Carried { datagram, slot: slot as u32 } },
+        Packet {
+            info,
+            route: route as u16,
+            hop: 0,
+            body: Carried {
+                datagram,
+                slot: slot as u32,
+            },
+        },
     );
 }
 
@@ -87,7 +120,11 @@ impl<'a> World<'a> {
     }
 
     /// Runs all that comes strictly before `end`. Breaks with the time reached if `watch` does.
-    pub fn run_until(&mut self, end: Time, watch: &mut impl FnMut(Time) -> ControlFlow<()>) -> ControlFlow<Time> {
+    pub fn run_until(
+        &mut self,
+        end: Time,
+        watch: &mut impl FnMut(Time) -> ControlFlow<()>,
+    ) -> ControlFlow<Time> {
         let last = end - Span(1);
         for event in (0..EVENTS_BETWEEN_LOOKS).rev().cycle() {
             let ((timer, slot), start) = (self.timers.earliest(), self.schedule.deadline());
@@ -131,29 +168,57 @@ impl<'a> World<'a> {
     }
 
     fn start_flow(&mut self, now: Time) {
-        let Some(plan) = self.schedule.poll_flow(now) else { return };
+        let Some(plan) = self.schedule.poll_flow(now) else {
+            return;
+        };
         self.started += 1;
         let slot = self.free_slots.pop().unwrap_or_else(|| {
             self.flows.push(None);
             self.flows.len() - 1
         });
-        self.flows[slot] =
-            Flow::new(plan, ConnectionId(self.started), &self.scenario.groups[plan.id.group].traffic, Span::ZERO);
+        self.flows[slot] = Flow::new(
+            plan,
+            ConnectionId(self.started),
+            &self.scenario.groups[plan.id.group].traffic,
+            Span::ZERO,
+        );
         self.drive(slot, now, true);
     }
 
     #[inline]
     fn deliver(&mut self, Timed { time: now, packet }: &Timed<Carried>) {
-        let (slot, route, datagram) = (packet.body.slot as usize, usize::from(packet.route), &packet.datagram());
-        let Some(flow) = self.flows[slot].as_mut().filter(|flow| flow.id == datagram.id) else { return };
+        let (slot, route, datagram) = (
+            packet.body.slot as usize,
+            usize::from(packet.route),
+            &packet.datagram(),
+        );
+        let Some(flow) = self.flows[slot]
+            .as_mut()
+            .filter(|flow| flow.id == datagram.id)
+        else {
+            return;
+        };
         if packet.bound_for() == End::Sender {
             flow.handle_at_sender(*now, datagram);
             return self.drive(slot, *now, false);
         }
-        let mut reply = |transmit| launch(&mut self.fabric, *now, self.seed, (slot, route + 1), transmit);
+        let mut reply = |transmit| {
+            launch(
+                &mut self.fabric,
+                *now,
+                self.seed,
+                (slot, route + 1),
+                transmit,
+            )
+        };
         flow.handle_at_receiver(
             *now,
-            &Arrival { datagram, payload: &[], dscp: packet.info.dscp, ecn: packet.info.ecn },
+            &Arrival {
+                datagram,
+                payload: &[],
+                dscp: packet.info.dscp,
+                ecn: packet.info.ecn,
+            },
             &mut reply,
         );
         flow.flush_receiver(&mut reply);
@@ -161,11 +226,19 @@ impl<'a> World<'a> {
 
     #[inline]
     fn drive(&mut self, slot: usize, now: Time, timer_rang: bool) {
-        let Some(flow) = &mut self.flows[slot] else { return self.timers.set(slot, Time::NEVER) };
+        let Some(flow) = &mut self.flows[slot] else {
+            return self.timers.set(slot, Time::NEVER);
+        };
         let mut deadline = if timer_rang { now } else { flow.deadline() };
         while deadline <= now && !flow.is_over(now) {
             if let Some(transmit) = flow.poll_transmit(now) {
-                launch(&mut self.fabric, now, self.seed, (slot, 2 * flow.plan.id.group), transmit);
+                launch(
+                    &mut self.fabric,
+                    now,
+                    self.seed,
+                    (slot, 2 * flow.plan.id.group),
+                    transmit,
+                );
             }
             deadline = flow.deadline();
         }

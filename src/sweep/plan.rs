@@ -26,17 +26,28 @@ impl FromStr for Axis {
 
     /// Commas within brackets belong to a value.
     fn from_str(text: &str) -> std::result::Result<Self, String> {
-        let (path, list) = text.split_once('=').ok_or("write PATH=A,B,C, as in links.0.rate=10mbit,100mbit")?;
+        let (path, list) = text
+            .split_once('=')
+            .ok_or("write PATH=A,B,C, as in links.0.rate=10mbit,100mbit")?;
         let mut depth = 0;
         let values = list.split(|character| {
             depth += i32::from("[{".contains(character)) - i32::from("]}".contains(character));
             character == ',' && depth == 0
         });
         let values: Vec<_> = values.map(|value| value.trim().to_owned()).collect();
-        if values.iter().enumerate().any(|(index, value)| value.is_empty() || values[..index].contains(value)) {
-            return Err("a value is empty or repeated; write each once, with one comma between".to_owned());
+        if values
+            .iter()
+            .enumerate()
+            .any(|(index, value)| value.is_empty() || values[..index].contains(value))
+        {
+            return Err(
+                "a value is empty or repeated; write each once, with one comma between".to_owned(),
+            );
         }
-        Ok(Self { path: path.trim().to_owned(), values })
+        Ok(Self {
+            path: path.trim().to_owned(),
+            values,
+        })
     }
 }
 
@@ -51,10 +62,12 @@ impl FromStr for Shard {
     type Err = String;
 
     fn from_str(text: &str) -> std::result::Result<Self, String> {
-        let parts =
-            text.split_once('/').and_then(|(index, count)| index.trim().parse().ok().zip(count.trim().parse().ok()));
-        let shard =
-            parts.map(|(index, count)| Self { index, count }).filter(|shard| (1..=shard.count).contains(&shard.index));
+        let parts = text
+            .split_once('/')
+            .and_then(|(index, count)| index.trim().parse().ok().zip(count.trim().parse().ok()));
+        let shard = parts
+            .map(|(index, count)| Self { index, count })
+            .filter(|shard| (1..=shard.count).contains(&shard.index));
         shard.ok_or("write K/N with K from 1 to N, as in 3/8".to_owned())
     }
 }
@@ -89,8 +102,10 @@ impl Manifest {
                 folder.join(MANIFEST).display()
             ))
         };
-        let text = std::fs::read(folder.join(MANIFEST)).map_err(|cause| refuse(cause.to_string()))?;
-        let manifest: Self = serde_json::from_slice(&text).map_err(|cause| refuse(cause.to_string()))?;
+        let text =
+            std::fs::read(folder.join(MANIFEST)).map_err(|cause| refuse(cause.to_string()))?;
+        let manifest: Self =
+            serde_json::from_slice(&text).map_err(|cause| refuse(cause.to_string()))?;
         if manifest.format > FORMAT || !manifest.has_sensible_size() {
             return Err(refuse("it is damaged, or of a later weir".to_owned()));
         }
@@ -102,7 +117,9 @@ impl Manifest {
     }
 
     pub fn cases(&self) -> usize {
-        self.axes.iter().fold(1, |cases, axis| cases.saturating_mul(axis.values.len()))
+        self.axes
+            .iter()
+            .fold(1, |cases, axis| cases.saturating_mul(axis.values.len()))
     }
 
     /// The last axis changes fastest.
@@ -119,8 +136,9 @@ impl Manifest {
 
     /// Cases and seeds. Every case gets its first seed before any gets a second.
     pub fn runs(&self) -> impl Iterator<Item = (usize, u64)> {
-        (0..self.seeds)
-            .flat_map(move |offset| (0..self.cases()).map(move |case| (case, self.first_seed.wrapping_add(offset))))
+        (0..self.seeds).flat_map(move |offset| {
+            (0..self.cases()).map(move |case| (case, self.first_seed.wrapping_add(offset)))
+        })
     }
 }
 
@@ -131,7 +149,13 @@ pub struct Plan {
 
 impl Plan {
     /// Every case is checked before any is run.
-    pub fn new(root: Node, default_name: &str, axes: Vec<Axis>, seeds: u64, engine: Engine) -> Result<Self> {
+    pub fn new(
+        root: Node,
+        default_name: &str,
+        axes: Vec<Axis>,
+        seeds: u64,
+        engine: Engine,
+    ) -> Result<Self> {
         let manifest = Manifest {
             format: FORMAT,
             name: default_name.to_owned(),
@@ -141,13 +165,20 @@ impl Plan {
             seeds,
             fingerprint: String::new(),
         };
-        if !manifest.has_sensible_size() || manifest.axes.iter().any(|axis| axis.path.eq_ignore_ascii_case("seed")) {
+        if !manifest.has_sensible_size()
+            || manifest
+                .axes
+                .iter()
+                .any(|axis| axis.path.eq_ignore_ascii_case("seed"))
+        {
             return Err(Error::Input(format!(
                 "a sweep has 1 to {MOST_RUNS} runs, and takes its seeds from `--seeds`; change `--vary` or `--seeds`"
             )));
         }
-        let (mut plan, mut hash) =
-            (Self { root, manifest }, Seed(0).branch(env!("CARGO_PKG_VERSION"), engine as usize));
+        let (mut plan, mut hash) = (
+            Self { root, manifest },
+            Seed(0).branch(env!("CARGO_PKG_VERSION"), engine as usize),
+        );
         let first = plan.resolve(0, None)?;
         for case in 0..plan.manifest.cases() {
             let scenario = plan.resolve(case, None)?;
@@ -156,8 +187,11 @@ impl Plan {
             }
             hash = Seed(hash.0 ^ scenario.fingerprint().0).branch("case", case);
         }
-        (plan.manifest.name, plan.manifest.first_seed, plan.manifest.fingerprint) =
-            (first.name, first.seed, format!("{:016x}", hash.0));
+        (
+            plan.manifest.name,
+            plan.manifest.first_seed,
+            plan.manifest.fingerprint,
+        ) = (first.name, first.seed, format!("{:016x}", hash.0));
         Ok(plan)
     }
 
@@ -168,7 +202,9 @@ impl Plan {
             .iter()
             .zip(self.manifest.values(case))
             .map(|(axis, value)| Override::new(&axis.path, value));
-        let overrides: Vec<_> = values.chain(seed.map(|seed| Override::new("seed", seed))).collect();
+        let overrides: Vec<_> = values
+            .chain(seed.map(|seed| Override::new("seed", seed)))
+            .collect();
         Scenario::resolve(self.root.clone(), &self.manifest.name, &overrides)
     }
 
@@ -192,8 +228,13 @@ impl Plan {
             )));
         }
         std::fs::create_dir_all(folder).map_err(|cause| {
-            Error::Input(format!("cannot make {}: {cause}; choose another `--out`", folder.display()))
+            Error::Input(format!(
+                "cannot make {}: {cause}; choose another `--out`",
+                folder.display()
+            ))
         })?;
-        write_atomically(&folder.join(MANIFEST), |out| Ok(serde_json::to_writer_pretty(out, &self.manifest)?))
+        write_atomically(&folder.join(MANIFEST), |out| {
+            Ok(serde_json::to_writer_pretty(out, &self.manifest)?)
+        })
     }
 }

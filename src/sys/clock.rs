@@ -21,7 +21,9 @@ pub struct Stamps {
 
 impl Clock {
     pub fn starting_in(lead: Span) -> Self {
-        Self { zero: Instant::now() + lead.into() }
+        Self {
+            zero: Instant::now() + lead.into(),
+        }
     }
 
     #[inline]
@@ -47,7 +49,10 @@ impl Clock {
             let now = self.now();
             // An interruption between the two clocks would shift every timestamp of the batch.
             if now - std::mem::replace(&mut before, now) < Span::micros(20) {
-                return Stamps { now, wall_nanos: Span::from(wall).0 };
+                return Stamps {
+                    now,
+                    wall_nanos: Span::from(wall).0,
+                };
             }
         }
     }
@@ -94,9 +99,22 @@ impl CpuTimes {
             .now()
             .map_or(Span::ZERO, |time| std::time::Duration::from(time).into());
         let mut text = [0; 96];
-        let length = self.schedstat.as_ref().and_then(|file| file.read_at(&mut text, 0).ok()).unwrap_or(0);
-        let waiting = str::from_utf8(&text[..length]).ok().and_then(|text| text.split(' ').nth(1)?.parse().ok());
-        let then = std::mem::replace(&mut self.last, (Instant::now(), running, Span(waiting.unwrap_or(0))));
-        [(self.last.0 - then.0).into(), self.last.1 - then.1, self.last.2 - then.2]
+        let length = self
+            .schedstat
+            .as_ref()
+            .and_then(|file| file.read_at(&mut text, 0).ok())
+            .unwrap_or(0);
+        let waiting = str::from_utf8(&text[..length])
+            .ok()
+            .and_then(|text| text.split(' ').nth(1)?.parse().ok());
+        let then = std::mem::replace(
+            &mut self.last,
+            (Instant::now(), running, Span(waiting.unwrap_or(0))),
+        );
+        [
+            (self.last.0 - then.0).into(),
+            self.last.1 - then.1,
+            self.last.2 - then.2,
+        ]
     }
 }

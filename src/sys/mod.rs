@@ -44,27 +44,57 @@ fn zeroed<T: Plain>() -> T {
 }
 
 fn checked(status: libc::c_int) -> io::Result<libc::c_int> {
-    if status < 0 { Err(io::Error::last_os_error()) } else { Ok(status) }
+    if status < 0 {
+        Err(io::Error::last_os_error())
+    } else {
+        Ok(status)
+    }
 }
 
-fn set_option<T>(socket: impl AsFd, level: libc::c_int, name: libc::c_int, value: &T) -> io::Result<()> {
-    let (socket, length) = (socket.as_fd().as_raw_fd(), size_of::<T>() as libc::socklen_t);
+fn set_option<T>(
+    socket: impl AsFd,
+    level: libc::c_int,
+    name: libc::c_int,
+    value: &T,
+) -> io::Result<()> {
+    let (socket, length) = (
+        socket.as_fd().as_raw_fd(),
+        size_of::<T>() as libc::socklen_t,
+    );
     // SAFETY: the kernel reads `length` bytes of a live value.
-    checked(unsafe { libc::setsockopt(socket, level, name, std::ptr::from_ref(value).cast(), length) }).map(drop)
+    checked(unsafe {
+        libc::setsockopt(
+            socket,
+            level,
+            name,
+            std::ptr::from_ref(value).cast(),
+            length,
+        )
+    })
+    .map(drop)
 }
 
 fn get_option<T: Plain>(socket: impl AsFd, level: libc::c_int, name: libc::c_int) -> io::Result<T> {
     let (mut value, mut length) = (zeroed::<T>(), size_of::<T>() as libc::socklen_t);
     // SAFETY: the kernel writes at most `length` bytes, and any bytes are a valid `Plain`.
     checked(unsafe {
-        libc::getsockopt(socket.as_fd().as_raw_fd(), level, name, (&raw mut value).cast(), &raw mut length)
+        libc::getsockopt(
+            socket.as_fd().as_raw_fd(),
+            level,
+            name,
+            (&raw mut value).cast(),
+            &raw mut length,
+        )
     })?;
     Ok(value)
 }
 
 /// Beyond `rmem_max` and `wmem_max` where the caller is allowed to, and up to them otherwise.
 fn enlarge_buffers(socket: impl AsFd, bytes: libc::c_int) {
-    for (forced, plain) in [(libc::SO_RCVBUFFORCE, libc::SO_RCVBUF), (libc::SO_SNDBUFFORCE, libc::SO_SNDBUF)] {
+    for (forced, plain) in [
+        (libc::SO_RCVBUFFORCE, libc::SO_RCVBUF),
+        (libc::SO_SNDBUFFORCE, libc::SO_SNDBUF),
+    ] {
         let _ = set_option(&socket, libc::SOL_SOCKET, forced, &bytes)
             .or_else(|_| set_option(&socket, libc::SOL_SOCKET, plain, &bytes));
     }

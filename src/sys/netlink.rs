@@ -7,7 +7,9 @@ use std::os::fd::{AsFd, AsRawFd};
 use ipnet::IpNet;
 use netlink_packet_core::{NLM_F_ACK, NLM_F_CREATE, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload};
 use netlink_packet_route::address::{AddressAttribute, AddressHeaderFlags, AddressMessage};
-use netlink_packet_route::link::{InfoData, InfoKind, InfoVeth, LinkAttribute, LinkFlags, LinkInfo, LinkMessage};
+use netlink_packet_route::link::{
+    InfoData, InfoKind, InfoVeth, LinkAttribute, LinkFlags, LinkInfo, LinkMessage,
+};
 use netlink_packet_route::neighbour::{NeighbourAttribute, NeighbourMessage, NeighbourState};
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
 
@@ -38,7 +40,11 @@ fn link(attributes: Vec<LinkAttribute>) -> LinkMessage {
 }
 
 fn family(address: IpAddr) -> AddressFamily {
-    if address.is_ipv4() { AddressFamily::Inet } else { AddressFamily::Inet6 }
+    if address.is_ipv4() {
+        AddressFamily::Inet
+    } else {
+        AddressFamily::Inet6
+    }
 }
 
 /// The other end of a veth pair.
@@ -59,7 +65,11 @@ pub fn add_veth(name: &str, mtu: u16, far: &FarEnd) -> io::Result<()> {
         LinkInfo::Kind(InfoKind::Veth),
         LinkInfo::Data(InfoData::Veth(InfoVeth::Peer(peer))),
     ]);
-    let message = link(vec![LinkAttribute::IfName(name.to_owned()), LinkAttribute::Mtu(mtu.into()), kind]);
+    let message = link(vec![
+        LinkAttribute::IfName(name.to_owned()),
+        LinkAttribute::Mtu(mtu.into()),
+        kind,
+    ]);
     request(RouteNetlinkMessage::NewLink(message), NLM_F_CREATE)
 }
 
@@ -71,9 +81,14 @@ pub fn bring_up(name: &str) -> io::Result<()> {
 
 pub fn add_address(name: &str, address: IpNet) -> io::Result<()> {
     let mut message = AddressMessage::default();
-    (message.header.family, message.header.prefix_len) = (family(address.addr()), address.prefix_len());
-    (message.header.index, message.header.flags) = (interface_index(name)?, AddressHeaderFlags::Nodad);
-    message.attributes = vec![AddressAttribute::Local(address.addr()), AddressAttribute::Address(address.addr())];
+    (message.header.family, message.header.prefix_len) =
+        (family(address.addr()), address.prefix_len());
+    (message.header.index, message.header.flags) =
+        (interface_index(name)?, AddressHeaderFlags::Nodad);
+    message.attributes = vec![
+        AddressAttribute::Local(address.addr()),
+        AddressAttribute::Address(address.addr()),
+    ];
     request(RouteNetlinkMessage::NewAddress(message), NLM_F_CREATE)
 }
 
@@ -81,7 +96,9 @@ pub fn add_neighbour(name: &str, address: IpAddr, mac: Mac) -> io::Result<()> {
     let mut message = NeighbourMessage::default();
     (message.header.family, message.header.ifindex) = (family(address), interface_index(name)?);
     message.header.state = NeighbourState::Permanent;
-    message.attributes =
-        vec![NeighbourAttribute::Destination(address.into()), NeighbourAttribute::LinkLayerAddress(mac.0.into())];
+    message.attributes = vec![
+        NeighbourAttribute::Destination(address.into()),
+        NeighbourAttribute::LinkLayerAddress(mac.0.into()),
+    ];
     request(RouteNetlinkMessage::NewNeighbour(message), NLM_F_CREATE)
 }

@@ -17,7 +17,11 @@ pub fn interface_index(name: &str) -> io::Result<u32> {
 
 pub fn interface_names() -> Vec<String> {
     let interfaces = nix::net::if_::if_nameindex();
-    interfaces.iter().flatten().map(|interface| interface.name().to_string_lossy().into_owned()).collect()
+    interfaces
+        .iter()
+        .flatten()
+        .map(|interface| interface.name().to_string_lossy().into_owned())
+        .collect()
 }
 
 /// Frames are read and written with the offload header in front.
@@ -37,38 +41,83 @@ impl PacketSocket {
     /// Takes every frame on the interface. It needs no privilege, so it can be repeated when the interface is made again.
     pub fn attach(&self, index: u32) -> io::Result<()> {
         let (sll_family, sll_protocol) = (libc::AF_PACKET as u16, (libc::ETH_P_ALL as u16).to_be());
-        let address = libc::sockaddr_ll { sll_family, sll_protocol, sll_ifindex: index as i32, ..zeroed() };
+        let address = libc::sockaddr_ll {
+            sll_family,
+            sll_protocol,
+            sll_ifindex: index as i32,
+            ..zeroed()
+        };
         // SAFETY: the kernel reads that many bytes of a live value.
-        checked(unsafe { libc::bind(self.0.as_raw_fd(), (&raw const address).cast(), size_of_val(&address) as u32) })?;
+        checked(unsafe {
+            libc::bind(
+                self.0.as_raw_fd(),
+                (&raw const address).cast(),
+                size_of_val(&address) as u32,
+            )
+        })?;
         let promiscuous = libc::packet_mreq {
             mr_ifindex: index as i32,
             mr_type: libc::PACKET_MR_PROMISC as u16,
             mr_alen: 0,
             mr_address: [0; 8],
         };
-        set_option(&self.0, libc::SOL_PACKET, libc::PACKET_ADD_MEMBERSHIP, &promiscuous)
+        set_option(
+            &self.0,
+            libc::SOL_PACKET,
+            libc::PACKET_ADD_MEMBERSHIP,
+            &promiscuous,
+        )
     }
 
     /// The interface's index and address. `None` once it is gone, or if it is not Ethernet.
     pub fn attachment(&self) -> Option<(u32, Mac)> {
-        let (mut address, mut length) = (zeroed::<libc::sockaddr_ll>(), size_of::<libc::sockaddr_ll>() as u32);
+        let (mut address, mut length) = (
+            zeroed::<libc::sockaddr_ll>(),
+            size_of::<libc::sockaddr_ll>() as u32,
+        );
         // SAFETY: the kernel writes at most `length` bytes of a plain value.
-        checked(unsafe { libc::getsockname(self.0.as_raw_fd(), (&raw mut address).cast(), &raw mut length) }).ok()?;
-        (address.sll_hatype == libc::ARPHRD_ETHER)
-            .then_some((address.sll_ifindex as u32, Mac(*address.sll_addr.first_chunk()?)))
+        checked(unsafe {
+            libc::getsockname(
+                self.0.as_raw_fd(),
+                (&raw mut address).cast(),
+                &raw mut length,
+            )
+        })
+        .ok()?;
+        (address.sll_hatype == libc::ARPHRD_ETHER).then_some((
+            address.sll_ifindex as u32,
+            Mac(*address.sll_addr.first_chunk()?),
+        ))
     }
 
     /// The MTU, and whether the interface is up with a carrier.
     pub fn condition(&self, name: &str) -> io::Result<(u32, bool)> {
-        let mut request =
-            libc::ifreq { ifr_name: [0; libc::IFNAMSIZ], ifr_ifru: libc::__c_anonymous_ifr_ifru { ifru_mtu: 0 } };
-        request.ifr_name.iter_mut().zip(name.bytes().take(libc::IFNAMSIZ - 1)).for_each(|(to, byte)| *to = byte as _);
+        let mut request = libc::ifreq {
+            ifr_name: [0; libc::IFNAMSIZ],
+            ifr_ifru: libc::__c_anonymous_ifr_ifru { ifru_mtu: 0 },
+        };
+        request
+            .ifr_name
+            .iter_mut()
+            .zip(name.bytes().take(libc::IFNAMSIZ - 1))
+            .for_each(|(to, byte)| *to = byte as _);
         // SAFETY: each request fills the member of the union that is read after it.
         unsafe {
-            checked(libc::ioctl(self.0.as_raw_fd(), libc::SIOCGIFMTU as _, &raw mut request))?;
+            checked(libc::ioctl(
+                self.0.as_raw_fd(),
+                libc::SIOCGIFMTU as _,
+                &raw mut request,
+            ))?;
             let mtu = request.ifr_ifru.ifru_mtu as u32;
-            checked(libc::ioctl(self.0.as_raw_fd(), libc::SIOCGIFFLAGS as _, &raw mut request))?;
-            Ok((mtu, i32::from(request.ifr_ifru.ifru_flags) & libc::IFF_RUNNING != 0))
+            checked(libc::ioctl(
+                self.0.as_raw_fd(),
+                libc::SIOCGIFFLAGS as _,
+                &raw mut request,
+            ))?;
+            Ok((
+                mtu,
+                i32::from(request.ifr_ifru.ifru_flags) & libc::IFF_RUNNING != 0,
+            ))
         }
     }
 
@@ -85,30 +134,51 @@ impl PacketSocket {
 
     /// Reads the next frame that was too long for the ring. False unless it fills `buffer` exactly.
     pub(super) fn read_queued(&self, buffer: &mut [u8]) -> bool {
-        let mut read = || nix::sys::socket::recv(self.0.as_raw_fd(), buffer, nix::sys::socket::MsgFlags::MSG_TRUNC);
+        let mut read = || {
+            nix::sys::socket::recv(
+                self.0.as_raw_fd(),
+                buffer,
+                nix::sys::socket::MsgFlags::MSG_TRUNC,
+            )
+        };
         // A pending error is reported first, once.
         read().or_else(|_| read()) == Ok(buffer.len())
     }
 
     /// Writes frames of two parts each, and tells `refused` the position of each that the kernel did not take.
-    pub fn write<'a>(&self, frames: impl Iterator<Item = [&'a [u8]; 2]>, mut refused: impl FnMut(usize)) {
+    pub fn write<'a>(
+        &self,
+        frames: impl Iterator<Item = [&'a [u8]; 2]>,
+        mut refused: impl FnMut(usize),
+    ) {
         let (mut frames, mut base) = (frames.peekable(), 0);
         while frames.peek().is_some() {
             let mut parts = [[IoSlice::new(&[]); 2]; WRITES_A_CALL];
-            let count =
-                parts.iter_mut().zip(&mut frames).map(|(parts, frame)| *parts = frame.map(IoSlice::new)).count();
-            let mut messages = [const { std::mem::MaybeUninit::<libc::mmsghdr>::uninit() }; WRITES_A_CALL];
+            let count = parts
+                .iter_mut()
+                .zip(&mut frames)
+                .map(|(parts, frame)| *parts = frame.map(IoSlice::new))
+                .count();
+            let mut messages =
+                [const { std::mem::MaybeUninit::<libc::mmsghdr>::uninit() }; WRITES_A_CALL];
             for (message, parts) in messages.iter_mut().zip(&mut parts[..count]) {
                 // SAFETY: zeros are null pointers and zero lengths.
                 let header = &mut message.write(unsafe { std::mem::zeroed() }).msg_hdr;
-                (header.msg_iovlen, header.msg_iov) =
-                    (if parts[1].is_empty() { 1 } else { 2 }, parts.as_mut_ptr().cast());
+                (header.msg_iovlen, header.msg_iov) = (
+                    if parts[1].is_empty() { 1 } else { 2 },
+                    parts.as_mut_ptr().cast(),
+                );
             }
             let mut done = 0;
             while done < count {
                 // SAFETY: the first `count` messages are written, and point at `parts`, whose slices are laid out as iovecs.
                 let sent = unsafe {
-                    libc::sendmmsg(self.0.as_raw_fd(), messages[done..].as_mut_ptr().cast(), (count - done) as u32, 0)
+                    libc::sendmmsg(
+                        self.0.as_raw_fd(),
+                        messages[done..].as_mut_ptr().cast(),
+                        (count - done) as u32,
+                        0,
+                    )
                 };
                 if sent <= 0 {
                     refused(base + done);

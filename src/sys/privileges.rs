@@ -9,7 +9,11 @@ use nix::unistd::{getegid, geteuid};
 
 use crate::error::{Context, Error, Result};
 
-const NETWORK: [Capability; 3] = [Capability::CAP_NET_ADMIN, Capability::CAP_NET_RAW, Capability::CAP_NET_BIND_SERVICE];
+const NETWORK: [Capability; 3] = [
+    Capability::CAP_NET_ADMIN,
+    Capability::CAP_NET_RAW,
+    Capability::CAP_NET_BIND_SERVICE,
+];
 
 fn has(capability: Capability) -> bool {
     caps::has_cap(None, CapSet::Effective, capability).unwrap_or(false)
@@ -30,9 +34,13 @@ pub fn gain() -> Result<()> {
     enter().map_err(|cause| refusal(&cause))?;
     // Users' commands keep their own id, and may still ping and choose any of the kernel's controllers.
     let hand_on = |capability| {
-        caps::raise(None, CapSet::Inheritable, capability).and_then(|()| caps::raise(None, CapSet::Ambient, capability))
+        caps::raise(None, CapSet::Inheritable, capability)
+            .and_then(|()| caps::raise(None, CapSet::Ambient, capability))
     };
-    NETWORK.into_iter().try_for_each(hand_on).map_err(|cause| refusal(&io::Error::other(cause)))
+    NETWORK
+        .into_iter()
+        .try_for_each(hand_on)
+        .map_err(|cause| refusal(&io::Error::other(cause)))
 }
 
 /// Why namespaces cannot be made here, and the remedy.
@@ -44,15 +52,25 @@ pub fn refusal(cause: &io::Error) -> Error {
         ("user.max_net_namespaces", "0", "10000"),
     ];
     let is = |name: &str, value| {
-        fs::read_to_string(format!("/proc/sys/{}", name.replace('.', "/"))).is_ok_and(|text| text.trim() == value)
+        fs::read_to_string(format!("/proc/sys/{}", name.replace('.', "/")))
+            .is_ok_and(|text| text.trim() == value)
     };
-    let remedy = match settings.into_iter().find(|(name, blocking, _)| is(name, *blocking)) {
+    let remedy = match settings
+        .into_iter()
+        .find(|(name, blocking, _)| is(name, *blocking))
+    {
         Some((name, _, open)) => {
-            format!("this system restricts them; allow them with `sudo sysctl {name}={open}`, or run as root")
+            format!(
+                "this system restricts them; allow them with `sudo sysctl {name}={open}`, or run as root"
+            )
         }
-        None => "run as root (a container needs --cap-add SYS_ADMIN --cap-add NET_ADMIN)".to_owned(),
+        None => {
+            "run as root (a container needs --cap-add SYS_ADMIN --cap-add NET_ADMIN)".to_owned()
+        }
     };
-    Error::Input(format!("cannot make network namespaces: {cause}; {remedy}. `weir sim` needs no privileges"))
+    Error::Input(format!(
+        "cannot make network namespaces: {cause}; {remedy}. `weir sim` needs no privileges"
+    ))
 }
 
 /// For this thread and all that it starts from now on.
@@ -60,12 +78,21 @@ pub fn drop_all() -> Result<()> {
     // Only a holder of CAP_SETPCAP may shrink the bounding set, and no_new_privs makes it moot for the others.
     let _ = caps::clear(None, CapSet::Bounding);
     nix::sys::prctl::set_no_new_privs().cannot("give up privileges")?;
-    let sets = [CapSet::Ambient, CapSet::Inheritable, CapSet::Effective, CapSet::Permitted];
-    sets.into_iter().try_for_each(|set| caps::clear(None, set)).cannot("give up capabilities")
+    let sets = [
+        CapSet::Ambient,
+        CapSet::Inheritable,
+        CapSet::Effective,
+        CapSet::Permitted,
+    ];
+    sets.into_iter()
+        .try_for_each(|set| caps::clear(None, set))
+        .cannot("give up capabilities")
 }
 
 /// Returns how many descriptors may be open.
 pub fn raise_descriptor_limit() -> u64 {
-    let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE) else { return u64::MAX };
+    let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE) else {
+        return u64::MAX;
+    };
     setrlimit(Resource::RLIMIT_NOFILE, hard, hard).map_or(soft, |()| hard)
 }

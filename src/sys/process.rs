@@ -29,29 +29,56 @@ fn mount_own_proc() -> nix::Result<()> {
     const NONE: Option<&str> = None;
     unshare(CloneFlags::CLONE_NEWNS)?;
     mount(NONE, c"/", NONE, MsFlags::MS_REC | MsFlags::MS_SLAVE, NONE)?;
-    mount(Some(c"proc"), c"/proc", Some(c"proc"), MsFlags::MS_NOSUID | MsFlags::MS_NODEV | MsFlags::MS_NOEXEC, NONE)
+    mount(
+        Some(c"proc"),
+        c"/proc",
+        Some(c"proc"),
+        MsFlags::MS_NOSUID | MsFlags::MS_NODEV | MsFlags::MS_NOEXEC,
+        NONE,
+    )
 }
 
 impl Nursery {
     pub fn new() -> io::Result<Self> {
         let ((requests, commands), (children, replies)) = (bounded::<Command>(1), bounded(1));
         // Only this thread's children are born into the namespace, and it can start no thread afterwards.
-        std::thread::Builder::new().name("weir-spawn".into()).spawn(move || {
-            let entered = unshare(CloneFlags::CLONE_NEWPID);
-            commands.iter().try_for_each(|mut command| {
-                children.send(entered.map_err(io::Error::from).and_then(|()| command.spawn()))
-            })
-        })?;
+        std::thread::Builder::new()
+            .name("weir-spawn".into())
+            .spawn(move || {
+                let entered = unshare(CloneFlags::CLONE_NEWPID);
+                commands.iter().try_for_each(|mut command| {
+                    children.send(
+                        entered
+                            .map_err(io::Error::from)
+                            .and_then(|()| command.spawn()),
+                    )
+                })
+            })?;
         let mut first = Command::new("cat");
-        first.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).process_group(0);
+        first
+            .stdin(Stdio::piped())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .process_group(0);
         // SAFETY: `signal` is async-signal-safe. Ignoring SIGCHLD makes the kernel reap the namespace's orphans.
         unsafe { first.pre_exec(|| Ok(signal(Signal::SIGCHLD, SigHandler::SigIgn).map(drop)?)) };
         let first = Self::ask(&requests, &replies, first)?;
-        Ok(Self { requests, replies, first, children: Vec::new() })
+        Ok(Self {
+            requests,
+            replies,
+            first,
+            children: Vec::new(),
+        })
     }
 
-    fn ask(requests: &Sender<Command>, replies: &Receiver<io::Result<Child>>, command: Command) -> io::Result<Child> {
-        requests.send(command).map_err(|_| io::ErrorKind::BrokenPipe)?;
+    fn ask(
+        requests: &Sender<Command>,
+        replies: &Receiver<io::Result<Child>>,
+        command: Command,
+    ) -> io::Result<Child> {
+        requests
+            .send(command)
+            .map_err(|_| io::ErrorKind::BrokenPipe)?;
         replies.recv().map_err(io::Error::other)?
     }
 
@@ -63,7 +90,8 @@ impl Nursery {
                 network.enter()
             })
         };
-        self.children.push(Self::ask(&self.requests, &self.replies, command)?);
+        self.children
+            .push(Self::ask(&self.requests, &self.replies, command)?);
         Ok(ChildId(self.children.len() - 1))
     }
 
@@ -85,6 +113,9 @@ impl Drop for Nursery {
     fn drop(&mut self) {
         let _ = self.first.kill();
         // The first process ends only after the others are reaped.
-        self.children.iter_mut().chain([&mut self.first]).for_each(|child| drop(child.wait()));
+        self.children
+            .iter_mut()
+            .chain([&mut self.first])
+            .for_each(|child| drop(child.wait()));
     }
 }

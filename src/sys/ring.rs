@@ -51,24 +51,46 @@ fn set_ring(socket: &PacketSocket, blocks: usize) -> io::Result<()> {
 /// # Safety
 /// Any other `at` must be a mapping of that size that nothing refers to.
 unsafe fn map(at: *mut u8, blocks: usize, socket: Option<&PacketSocket>) -> io::Result<*mut u8> {
-    let (source, descriptor) = socket.map_or((libc::MAP_ANONYMOUS, -1), |socket| (0, socket.as_fd().as_raw_fd()));
+    let (source, descriptor) = socket.map_or((libc::MAP_ANONYMOUS, -1), |socket| {
+        (0, socket.as_fd().as_raw_fd())
+    });
     let flags = libc::MAP_SHARED | source | if at.is_null() { 0 } else { libc::MAP_FIXED };
     // SAFETY: the caller's promise.
     let memory = unsafe {
-        libc::mmap(at.cast(), blocks * BLOCK_BYTES, libc::PROT_READ | libc::PROT_WRITE, flags, descriptor, 0)
+        libc::mmap(
+            at.cast(),
+            blocks * BLOCK_BYTES,
+            libc::PROT_READ | libc::PROT_WRITE,
+            flags,
+            descriptor,
+            0,
+        )
     };
-    if memory == libc::MAP_FAILED { Err(io::Error::last_os_error()) } else { Ok(memory.cast()) }
+    if memory == libc::MAP_FAILED {
+        Err(io::Error::last_os_error())
+    } else {
+        Ok(memory.cast())
+    }
 }
 
 impl Ring {
     pub fn new(socket: Arc<PacketSocket>, bytes: usize) -> io::Result<Self> {
-        let (blocks, version) = (bytes.div_ceil(BLOCK_BYTES), libc::tpacket_versions::TPACKET_V2 as libc::c_int);
+        let (blocks, version) = (
+            bytes.div_ceil(BLOCK_BYTES),
+            libc::tpacket_versions::TPACKET_V2 as libc::c_int,
+        );
         set_option(&socket, libc::SOL_PACKET, libc::PACKET_VERSION, &version)?;
         set_option(&socket, libc::SOL_PACKET, libc::PACKET_COPY_THRESH, &1)?;
         set_ring(&socket, blocks)?;
         // SAFETY: a new mapping.
         let memory = unsafe { map(std::ptr::null_mut(), blocks, Some(&socket))? };
-        Ok(Self { socket, memory, blocks, next: 0, has_given: false })
+        Ok(Self {
+            socket,
+            memory,
+            blocks,
+            next: 0,
+            has_given: false,
+        })
     }
 
     /// Frames that the kernel dropped since the last call.
@@ -76,7 +98,10 @@ impl Ring {
     /// An offloaded frame that the offload header cannot describe makes many kernels keep its slot for good,
     /// and drop all that follows. A ring that drops while it is empty is therefore made anew.
     pub fn take_drops(&mut self) -> u64 {
-        let (drops, has_given) = (self.socket.take_drops(), std::mem::take(&mut self.has_given));
+        let (drops, has_given) = (
+            self.socket.take_drops(),
+            std::mem::take(&mut self.has_given),
+        );
         if drops > 0 && !has_given && self.peek().is_none() {
             // After a failure the ring reads as empty, and its drops go on being reported.
             let _ = self.renew();
@@ -95,7 +120,9 @@ impl Ring {
 
     #[inline]
     fn slot(&self) -> *mut u8 {
-        self.memory.wrapping_add(self.next / SLOTS_A_BLOCK * BLOCK_BYTES + self.next % SLOTS_A_BLOCK * SLOT_BYTES)
+        self.memory.wrapping_add(
+            self.next / SLOTS_A_BLOCK * BLOCK_BYTES + self.next % SLOTS_A_BLOCK * SLOT_BYTES,
+        )
     }
 
     #[inline]
@@ -114,12 +141,17 @@ impl Ring {
     /// When the oldest frame arrived, in nanoseconds of the wall clock.
     #[inline]
     pub fn peek(&self) -> Option<u64> {
-        self.header().map(|header| u64::from(header.tp_sec) * 1_000_000_000 + u64::from(header.tp_nsec))
+        self.header()
+            .map(|header| u64::from(header.tp_sec) * 1_000_000_000 + u64::from(header.tp_nsec))
     }
 
     #[inline]
     pub fn take(&mut self) -> Option<Slot<'_>> {
-        self.header().map(|header| Slot { ring: self, header, was_read: false })
+        self.header().map(|header| Slot {
+            ring: self,
+            header,
+            was_read: false,
+        })
     }
 }
 
@@ -137,8 +169,11 @@ impl Slot<'_> {
 
     /// The kernel takes the outer VLAN tag off, and tells it here.
     fn tag(&self) -> Option<[u8; TAG_BYTES]> {
-        let protocol =
-            if self.has(libc::TP_STATUS_VLAN_TPID_VALID) { self.header.tp_vlan_tpid } else { libc::ETH_P_8021Q as u16 };
+        let protocol = if self.has(libc::TP_STATUS_VLAN_TPID_VALID) {
+            self.header.tp_vlan_tpid
+        } else {
+            libc::ETH_P_8021Q as u16
+        };
         self.has(libc::TP_STATUS_VLAN_VALID)
             .then(|| (u32::from(protocol) << 16 | u32::from(self.header.tp_vlan_tci)).to_be_bytes())
     }
@@ -153,17 +188,22 @@ impl Slot<'_> {
     #[inline]
     pub fn read(&mut self, buffer: &mut [u8]) -> bool {
         let tag = self.tag();
-        let Some(untagged) = buffer.get_mut(tag.map_or(0, |_| TAG_BYTES)..) else { return false };
+        let Some(untagged) = buffer.get_mut(tag.map_or(0, |_| TAG_BYTES)..) else {
+            return false;
+        };
         self.was_read = true;
         let start = usize::from(self.header.tp_mac).saturating_sub(Offload::LENGTH);
         if self.has(libc::TP_STATUS_COPY) {
             if !self.ring.socket.read_queued(untagged) {
                 return false;
             }
-        } else if self.header.tp_snaplen == self.header.tp_len && start + untagged.len() <= SLOT_BYTES {
+        } else if self.header.tp_snaplen == self.header.tp_len
+            && start + untagged.len() <= SLOT_BYTES
+        {
             // SAFETY: the bytes lie within the slot, which is ours until this value is dropped.
-            untagged
-                .copy_from_slice(unsafe { std::slice::from_raw_parts(self.ring.slot().add(start), untagged.len()) });
+            untagged.copy_from_slice(unsafe {
+                std::slice::from_raw_parts(self.ring.slot().add(start), untagged.len())
+            });
         } else {
             return false;
         }
@@ -179,7 +219,13 @@ impl Drop for Slot<'_> {
             self.ring.socket.read_queued(&mut [0; Offload::LENGTH]);
         }
         self.ring.has_given = true;
-        self.ring.status().store(libc::TP_STATUS_KERNEL, Ordering::Release);
-        self.ring.next = if self.ring.next + 1 == self.ring.blocks * SLOTS_A_BLOCK { 0 } else { self.ring.next + 1 };
+        self.ring
+            .status()
+            .store(libc::TP_STATUS_KERNEL, Ordering::Release);
+        self.ring.next = if self.ring.next + 1 == self.ring.blocks * SLOTS_A_BLOCK {
+            0
+        } else {
+            self.ring.next + 1
+        };
     }
 }

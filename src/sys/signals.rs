@@ -18,7 +18,9 @@ impl Signals {
     /// SIGHUP stops a command that does not reload, unless it was started to ignore it, as by `nohup`.
     pub fn watch(reloads: bool) -> Result<Self> {
         let signals = Self::default();
-        let stop_on = |signal: i32| flag::register_usize(signal, signals.stop.clone(), signal as usize).map(drop);
+        let stop_on = |signal: i32| {
+            flag::register_usize(signal, signals.stop.clone(), signal as usize).map(drop)
+        };
         let hangup = match reloads {
             true => flag::register(SIGHUP, signals.reload.clone()).map(drop),
             false if is_ignored(SIGHUP) => Ok(()),
@@ -26,7 +28,11 @@ impl Signals {
         };
         // With a handler, a file-size limit is an error to report, as a full disk is.
         let file_limit = flag::register(SIGXFSZ, Arc::default()).map(drop);
-        hangup.and(file_limit).and(stop_on(SIGINT)).and(stop_on(SIGTERM)).cannot("watch for signals")?;
+        hangup
+            .and(file_limit)
+            .and(stop_on(SIGINT))
+            .and(stop_on(SIGTERM))
+            .cannot("watch for signals")?;
         Ok(signals)
     }
 

@@ -21,7 +21,8 @@ pub struct Status {
 }
 
 pub fn available_controllers() -> Vec<String> {
-    let list = std::fs::read_to_string("/proc/sys/net/ipv4/tcp_available_congestion_control").unwrap_or_default();
+    let list = std::fs::read_to_string("/proc/sys/net/ipv4/tcp_available_congestion_control")
+        .unwrap_or_default();
     list.split_whitespace().map(str::to_owned).collect()
 }
 
@@ -37,14 +38,22 @@ pub fn socket(controller: &str, traffic_class: u8) -> io::Result<Socket> {
 }
 
 pub fn connect(socket: &Socket, peer: SocketAddr) -> io::Result<()> {
-    socket
-        .connect(&peer.into())
-        .or_else(|cause| if cause.raw_os_error() == Some(libc::EINPROGRESS) { Ok(()) } else { Err(cause) })
+    socket.connect(&peer.into()).or_else(|cause| {
+        if cause.raw_os_error() == Some(libc::EINPROGRESS) {
+            Ok(())
+        } else {
+            Err(cause)
+        }
+    })
 }
 
 /// Throws away up to `scratch.len()` bytes without copying them, and returns how many.
 pub fn discard(socket: &Socket, scratch: &mut [u8]) -> io::Result<usize> {
-    Ok(recv(socket.as_raw_fd(), scratch, MsgFlags::MSG_TRUNC | MsgFlags::MSG_DONTWAIT)?)
+    Ok(recv(
+        socket.as_raw_fd(),
+        scratch,
+        MsgFlags::MSG_TRUNC | MsgFlags::MSG_DONTWAIT,
+    )?)
 }
 
 pub fn status(socket: &Socket) -> io::Result<Status> {

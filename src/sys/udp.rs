@@ -6,7 +6,9 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::sync::LazyLock;
 
 use nix::errno::Errno;
-use nix::sys::socket::{ControlMessage, ControlMessageOwned, MsgFlags, SockaddrStorage, recvmsg, sendmsg};
+use nix::sys::socket::{
+    ControlMessage, ControlMessageOwned, MsgFlags, SockaddrStorage, recvmsg, sendmsg,
+};
 
 use super::{enlarge_buffers, get_option, set_option};
 
@@ -15,7 +17,9 @@ const BUFFER_BYTES: libc::c_int = 16 << 20;
 /// Before Linux 6.2 a packet socket cannot describe a batch of datagrams, so a box would lose it.
 static MAY_BATCH: LazyLock<bool> = LazyLock::new(|| {
     let release = std::fs::read_to_string("/proc/sys/kernel/osrelease").unwrap_or_default();
-    let mut numbers = release.split(|c: char| !c.is_ascii_digit()).map(|number| number.parse::<u32>().ok());
+    let mut numbers = release
+        .split(|c: char| !c.is_ascii_digit())
+        .map(|number| number.parse::<u32>().ok());
     (numbers.next().flatten(), numbers.next().flatten()) >= (Some(6), Some(2))
 });
 
@@ -59,7 +63,10 @@ impl UdpPort {
             };
             set_option(&socket, level, name, &1)?;
         }
-        Ok(Self { socket, ipv6: address.is_ipv6() })
+        Ok(Self {
+            socket,
+            ipv6: address.is_ipv6(),
+        })
     }
 
     pub fn connect(&self, peer: SocketAddr) -> io::Result<()> {
@@ -72,8 +79,11 @@ impl UdpPort {
 
     /// Of the route to the connected peer.
     pub fn path_mtu(&self) -> io::Result<u32> {
-        let (level, name) =
-            if self.ipv6 { (libc::IPPROTO_IPV6, libc::IPV6_MTU) } else { (libc::IPPROTO_IP, libc::IP_MTU) };
+        let (level, name) = if self.ipv6 {
+            (libc::IPPROTO_IPV6, libc::IPV6_MTU)
+        } else {
+            (libc::IPPROTO_IP, libc::IP_MTU)
+        };
         get_option::<libc::c_int>(&self.socket, level, name).map(|mtu| mtu as u32)
     }
 
@@ -98,20 +108,41 @@ impl UdpPort {
             Err(Errno::EAGAIN | Errno::EINTR) => return Ok(None),
             other => other?,
         };
-        let v4 = message.address.and_then(|from| from.as_sockaddr_in().map(|&from| SocketAddr::from(from)));
-        let address = v4.or(message.address.and_then(|from| from.as_sockaddr_in6().map(|&from| from.into())));
-        let peer = address.map(|address| Peer { address, local_v4: None, local_v6: None });
-        let mut received = Received { length: message.bytes, stride: message.bytes.max(1), traffic_class: 0, peer };
+        let v4 = message
+            .address
+            .and_then(|from| from.as_sockaddr_in().map(|&from| SocketAddr::from(from)));
+        let address = v4.or(message
+            .address
+            .and_then(|from| from.as_sockaddr_in6().map(|&from| from.into())));
+        let peer = address.map(|address| Peer {
+            address,
+            local_v4: None,
+            local_v6: None,
+        });
+        let mut received = Received {
+            length: message.bytes,
+            stride: message.bytes.max(1),
+            traffic_class: 0,
+            peer,
+        };
         for item in message.cmsgs()? {
             match (item, &mut received.peer) {
-                (ControlMessageOwned::UdpGroSegments(stride), _) => received.stride = stride.max(1) as usize,
+                (ControlMessageOwned::UdpGroSegments(stride), _) => {
+                    received.stride = stride.max(1) as usize
+                }
                 (ControlMessageOwned::Ipv4Tos(class), _) => received.traffic_class = class,
                 (ControlMessageOwned::Ipv6TClass(class), _) => received.traffic_class = class as u8,
                 (ControlMessageOwned::Ipv4PacketInfo(local), Some(peer)) => {
-                    peer.local_v4 = Some(libc::in_pktinfo { ipi_ifindex: 0, ..local })
+                    peer.local_v4 = Some(libc::in_pktinfo {
+                        ipi_ifindex: 0,
+                        ..local
+                    })
                 }
                 (ControlMessageOwned::Ipv6PacketInfo(local), Some(peer)) => {
-                    peer.local_v6 = Some(libc::in6_pktinfo { ipi6_ifindex: 0, ..local })
+                    peer.local_v6 = Some(libc::in6_pktinfo {
+                        ipi6_ifindex: 0,
+                        ..local
+                    })
                 }
                 _ => {}
             }
@@ -120,19 +151,41 @@ impl UdpPort {
     }
 
     /// Sends `bytes` as datagrams of `stride` bytes, to `peer` or else to the connected one.
-    pub fn send(&self, bytes: &[u8], stride: usize, traffic_class: u8, peer: Option<&Peer>) -> io::Result<()> {
+    pub fn send(
+        &self,
+        bytes: &[u8],
+        stride: usize,
+        traffic_class: u8,
+        peer: Option<&Peer>,
+    ) -> io::Result<()> {
         let send = |bytes: &[u8]| {
             let (wide_class, segment) = (i32::from(traffic_class), stride as u16);
             let as_ipv6 = peer.map_or(self.ipv6, |peer| peer.address.ip().to_canonical().is_ipv6());
-            let class =
-                if as_ipv6 { ControlMessage::Ipv6TClass(&wide_class) } else { ControlMessage::Ipv4Tos(&traffic_class) };
+            let class = if as_ipv6 {
+                ControlMessage::Ipv6TClass(&wide_class)
+            } else {
+                ControlMessage::Ipv4Tos(&traffic_class)
+            };
             let mut control = vec![class];
-            control.extend((bytes.len() > stride).then_some(ControlMessage::UdpGsoSegments(&segment)));
-            control.extend(peer.and_then(|peer| peer.local_v4.as_ref()).map(ControlMessage::Ipv4PacketInfo));
-            control.extend(peer.and_then(|peer| peer.local_v6.as_ref()).map(ControlMessage::Ipv6PacketInfo));
+            control
+                .extend((bytes.len() > stride).then_some(ControlMessage::UdpGsoSegments(&segment)));
+            control.extend(
+                peer.and_then(|peer| peer.local_v4.as_ref())
+                    .map(ControlMessage::Ipv4PacketInfo),
+            );
+            control.extend(
+                peer.and_then(|peer| peer.local_v6.as_ref())
+                    .map(ControlMessage::Ipv6PacketInfo),
+            );
             let address = peer.map(|peer| SockaddrStorage::from(peer.address));
-            sendmsg(self.socket.as_raw_fd(), &[IoSlice::new(bytes)], &control, MsgFlags::empty(), address.as_ref())
-                .map(drop)
+            sendmsg(
+                self.socket.as_raw_fd(),
+                &[IoSlice::new(bytes)],
+                &control,
+                MsgFlags::empty(),
+                address.as_ref(),
+            )
+            .map(drop)
         };
         match MAY_BATCH.then(|| send(bytes)) {
             // The interface cannot segment, or the path's MTU has shrunk and the kernel must fragment.

@@ -22,7 +22,9 @@ pub struct Waker(EventFd);
 
 impl Waker {
     pub fn new() -> io::Result<Self> {
-        Ok(Self(EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK)?))
+        Ok(Self(EventFd::from_flags(
+            EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK,
+        )?))
     }
 
     pub fn wake(&self) {
@@ -32,8 +34,8 @@ impl Waker {
 
     /// Sleeps until it is woken, `socket` has something to read, or the time is up.
     pub fn wait_with(&self, socket: impl AsFd, longest: Span) {
-        let mut descriptors =
-            [self.as_fd(), socket.as_fd()].map(|descriptor| PollFd::new(descriptor, PollFlags::POLLIN));
+        let mut descriptors = [self.as_fd(), socket.as_fd()]
+            .map(|descriptor| PollFd::new(descriptor, PollFlags::POLLIN));
         if wait(&mut descriptors, longest) && descriptors[0].any() == Some(true) {
             self.clear();
         }
@@ -58,15 +60,22 @@ pub struct Poller {
 
 impl Poller {
     pub fn new() -> io::Result<Self> {
-        Ok(Self { epoll: Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?, events: vec![EpollEvent::empty(); 64] })
+        Ok(Self {
+            epoll: Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?,
+            events: vec![EpollEvent::empty(); 64],
+        })
     }
 
     pub fn watch_reads(&self, socket: impl AsFd, token: u64) -> io::Result<()> {
-        Ok(self.epoll.add(socket, EpollEvent::new(EpollFlags::EPOLLIN, token))?)
+        Ok(self
+            .epoll
+            .add(socket, EpollEvent::new(EpollFlags::EPOLLIN, token))?)
     }
 
     pub fn watch_writes(&self, socket: impl AsFd, token: u64) -> io::Result<()> {
-        Ok(self.epoll.add(socket, EpollEvent::new(EpollFlags::EPOLLOUT, token))?)
+        Ok(self
+            .epoll
+            .add(socket, EpollEvent::new(EpollFlags::EPOLLOUT, token))?)
     }
 
     pub fn forget(&self, socket: impl AsFd) {
@@ -77,7 +86,12 @@ impl Poller {
     pub fn wait(&mut self, longest: Span, tokens: &mut Vec<u64>) {
         tokens.clear();
         // epoll's own timeout counts whole milliseconds.
-        if longest.is_zero() || wait(&mut [PollFd::new(self.epoll.0.as_fd(), PollFlags::POLLIN)], longest) {
+        if longest.is_zero()
+            || wait(
+                &mut [PollFd::new(self.epoll.0.as_fd(), PollFlags::POLLIN)],
+                longest,
+            )
+        {
             let ready = self.epoll.wait(&mut self.events, 0u8).unwrap_or(0);
             tokens.extend(self.events[..ready].iter().map(EpollEvent::data));
         }

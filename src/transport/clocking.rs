@@ -26,7 +26,9 @@ impl Clocking {
     pub fn new(config: &SenderConfig, id: ConnectionId) -> Self {
         match (config.algorithm.is_xcp(), config.pacing) {
             // Flows with equal windows must not round up together.
-            (true, _) => Self::Rate { saved: f64::from(mix(id.0) as u16) / 65_536.0 },
+            (true, _) => Self::Rate {
+                saved: f64::from(mix(id.0) as u16) / 65_536.0,
+            },
             (false, true) => Self::Paced,
             (false, false) => Self::Acks,
         }
@@ -61,6 +63,10 @@ impl Clocking {
     /// A rate set by that average would make the routers' loop oscillate.
     #[inline]
     pub fn round_trip(&self, rtt: &Rtt) -> Span {
-        if matches!(self, Self::Rate { .. }) { rtt.latest } else { rtt.smoothed }
+        if matches!(self, Self::Rate { .. }) {
+            rtt.latest
+        } else {
+            rtt.smoothed
+        }
     }
 }

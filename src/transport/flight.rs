@@ -67,7 +67,12 @@ impl Flight {
 
     /// Returns the packet's number.
     pub fn on_sent(&mut self, time: Time, offset: u64, length: u16) -> u64 {
-        self.ahead.push_back(Sent { number: self.next_number, time, offset, length });
+        self.ahead.push_back(Sent {
+            number: self.next_number,
+            time,
+            offset,
+            length,
+        });
         self.next_number += 1;
         self.next_number - 1
     }
@@ -77,14 +82,25 @@ impl Flight {
         let mut progress = Progress::default();
         for run in ack.numbers().filter(|run| !run.is_empty()) {
             if !self.holes.is_empty() {
-                let [from, to] = [run.start, run.end].map(|end| self.holes.partition_point(|hole| hole.number < end));
-                self.holes.drain(from..to).for_each(|sent| progress.add(sent));
+                let [from, to] = [run.start, run.end]
+                    .map(|end| self.holes.partition_point(|hole| hole.number < end));
+                self.holes
+                    .drain(from..to)
+                    .for_each(|sent| progress.add(sent));
             }
-            if self.given_up.back().is_some_and(|&newest| newest >= run.start) {
+            if self
+                .given_up
+                .back()
+                .is_some_and(|&newest| newest >= run.start)
+            {
                 self.notice_reordering(&run);
             }
             while let Some(sent) = self.ahead.pop_front_if(|sent| sent.number < run.end) {
-                if sent.number < run.start { self.holes.push_back(sent) } else { progress.add(sent) }
+                if sent.number < run.start {
+                    self.holes.push_back(sent)
+                } else {
+                    progress.add(sent)
+                }
             }
         }
         self.acknowledged_below = self.acknowledged_below.max(ack.next_number);
@@ -103,7 +119,12 @@ impl Flight {
     pub fn loss_deadline(&self, rtt: &Rtt) -> Time {
         match self.holes.front() {
             None => Time::NEVER,
-            Some(hole) if self.tolerance == 0 && hole.number + PACKET_THRESHOLD < self.acknowledged_below => Time::ZERO,
+            Some(hole)
+                if self.tolerance == 0
+                    && hole.number + PACKET_THRESHOLD < self.acknowledged_below =>
+            {
+                Time::ZERO
+            }
             Some(hole) => hole.time + rtt.loss_delay(self.tolerance.max(1)),
         }
     }

@@ -14,9 +14,24 @@ pub struct Flood {
 
 impl Flood {
     pub fn new(now: Time, id: ConnectionId, rate: Rate, framing: Framing, slack: Span) -> Self {
-        let datagram = Datagram { id, xcp: None, message: Message::Filler { length: framing.payload() as u16 } };
-        let transmit = Transmit { datagram, dscp: framing.dscp, ecn: Ecn::capable_if(framing.ecn) };
-        Self { transmit, gap_nanos: rate.nanos_for(framing.packet.into()), slack, pacer: Pacer::starting(now) }
+        let datagram = Datagram {
+            id,
+            xcp: None,
+            message: Message::Filler {
+                length: framing.payload() as u16,
+            },
+        };
+        let transmit = Transmit {
+            datagram,
+            dscp: framing.dscp,
+            ecn: Ecn::capable_if(framing.ecn),
+        };
+        Self {
+            transmit,
+            gap_nanos: rate.nanos_for(framing.packet.into()),
+            slack,
+            pacer: Pacer::starting(now),
+        }
     }
 
     pub fn deadline(&self) -> Time {

@@ -14,7 +14,11 @@ pub struct Handshake {
 
 impl Handshake {
     pub fn new(now: Time) -> Self {
-        Self { attempts: 0, sent: [now; REMEMBERED], deadline: now }
+        Self {
+            attempts: 0,
+            sent: [now; REMEMBERED],
+            deadline: now,
+        }
     }
 
     pub fn poll_hello(&mut self, now: Time) -> Option<Message> {
@@ -28,6 +32,8 @@ impl Handshake {
     /// The round trip of the attempt that was answered, if it was one of the last few.
     pub fn round_trip(&self, now: Time, attempt: u32) -> Option<Span> {
         let age = self.attempts.checked_sub(attempt)? as usize;
-        (1..=REMEMBERED).contains(&age).then(|| now - self.sent[attempt as usize % REMEMBERED])
+        (1..=REMEMBERED)
+            .contains(&age)
+            .then(|| now - self.sent[attempt as usize % REMEMBERED])
     }
 }

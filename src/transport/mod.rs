@@ -47,7 +47,12 @@ pub struct Framing {
 }
 
 impl Framing {
-    pub const ETHERNET: Self = Self { packet: 1500, ipv6: false, dscp: Dscp(0), ecn: false };
+    pub const ETHERNET: Self = Self {
+        packet: 1500,
+        ipv6: false,
+        dscp: Dscp(0),
+        ecn: false,
+    };
     pub const SMALLEST_PACKET: u16 = 100;
 
     /// The IP and UDP headers.
@@ -57,7 +62,9 @@ impl Framing {
 
     /// The stream's bytes in a full packet.
     pub fn payload(&self) -> u64 {
-        usize::from(self.packet).saturating_sub(self.envelope() + DATA_HEADER).max(1) as u64
+        usize::from(self.packet)
+            .saturating_sub(self.envelope() + DATA_HEADER)
+            .max(1) as u64
     }
 
     pub fn ip_bytes(&self, datagram: &Datagram) -> Bytes {

@@ -29,7 +29,11 @@ impl Outgoing {
     /// The bytes that could fill a window. Those in flight count while a buffer is the limit, as others take their place.
     pub fn backlog(&self) -> u64 {
         let holds_the_rest = self.finished && self.offered <= self.room_until;
-        self.limit().saturating_sub(if holds_the_rest { self.next } else { self.delivered })
+        self.limit().saturating_sub(if holds_the_rest {
+            self.next
+        } else {
+            self.delivered
+        })
     }
 
     pub fn has_data(&self) -> bool {
@@ -45,7 +49,11 @@ impl Outgoing {
         self.delivered = self.delivered.max(delivered.min(self.offered));
         self.room_until = self.room_until.max(delivered.saturating_add(window.into()));
         for set in [&mut self.lost, &mut self.arrived] {
-            if !set.is_empty() && set.first().is_some_and(|first| first.start < self.delivered) {
+            if !set.is_empty()
+                && set
+                    .first()
+                    .is_some_and(|first| first.start < self.delivered)
+            {
                 set.remove(0..self.delivered);
             }
         }
@@ -64,7 +72,9 @@ impl Outgoing {
     pub fn on_lost(&mut self, bytes: Range<u64>) {
         let bytes = bytes.start.max(self.delivered)..bytes.end;
         if !bytes.is_empty() {
-            self.arrived.gaps(&bytes).for_each(|missing| self.lost.insert(missing));
+            self.arrived
+                .gaps(&bytes)
+                .for_each(|missing| self.lost.insert(missing));
         }
     }
 
@@ -72,11 +82,15 @@ impl Outgoing {
     #[inline]
     pub fn take(&mut self, most: u64) -> Option<(Range<u64>, bool)> {
         if !self.lost.is_empty() {
-            let again = self.lost.first().map(|lost| lost.start..lost.end.min(lost.start + most))?;
+            let again = self
+                .lost
+                .first()
+                .map(|lost| lost.start..lost.end.min(lost.start + most))?;
             self.lost.remove(again.clone());
             return Some((again, true));
         }
-        let fresh = Some(self.next..self.limit().min(self.next + most)).filter(|fresh| !fresh.is_empty())?;
+        let fresh = Some(self.next..self.limit().min(self.next + most))
+            .filter(|fresh| !fresh.is_empty())?;
         self.next = fresh.end;
         self.skip_arrived();
         Some((fresh, false))
@@ -86,7 +100,10 @@ impl Outgoing {
     fn skip_arrived(&mut self) {
         self.next = self.next.max(self.delivered);
         if !self.arrived.is_empty() {
-            self.next = self.arrived.get(&self.next).map_or(self.next, |block| block.end);
+            self.next = self
+                .arrived
+                .get(&self.next)
+                .map_or(self.next, |block| block.end);
         }
     }
 }

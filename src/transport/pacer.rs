@@ -10,7 +10,10 @@ pub struct Pacer {
 
 impl Pacer {
     pub fn starting(now: Time) -> Self {
-        Self { next: now, fraction: 0.0 }
+        Self {
+            next: now,
+            fraction: 0.0,
+        }
     }
 
     pub fn next(&self) -> Time {

@@ -46,7 +46,14 @@ pub struct LowLoop {
 
 impl LowLoop {
     pub fn new(config: Rc3Config) -> Self {
-        Self { config, pass: 0..0, top: 0, level: 1, level_size: config.first.get().into(), level_sent: 0 }
+        Self {
+            config,
+            pass: 0..0,
+            top: 0,
+            level: 1,
+            level_size: config.first.get().into(),
+            level_sent: 0,
+        }
     }
 
     fn remaining(&self, stream: &Outgoing, payload: u64) -> Option<Range<u64>> {
@@ -55,8 +62,14 @@ impl LowLoop {
             return Some(current);
         }
         let fresh = self.top.max(stream.next)..stream.limit();
-        let whole_packets = fresh.start..fresh.end - fresh.end.saturating_sub(fresh.start) % payload;
-        Some(if stream.ends_with(&fresh) { fresh } else { whole_packets }).filter(|pass| !pass.is_empty())
+        let whole_packets =
+            fresh.start..fresh.end - fresh.end.saturating_sub(fresh.start) % payload;
+        Some(if stream.ends_with(&fresh) {
+            fresh
+        } else {
+            whole_packets
+        })
+        .filter(|pass| !pass.is_empty())
     }
 
     pub fn has_data(&self, stream: &Outgoing, payload: u64) -> bool {
@@ -70,7 +83,9 @@ impl LowLoop {
         (self.pass, self.top) = (start..cut, self.top.max(end));
         if self.level_sent >= self.level_size && self.level < self.config.levels.get() {
             (self.level, self.level_sent) = (self.level + 1, 0);
-            self.level_size = self.level_size.saturating_mul(self.config.growth.get().into());
+            self.level_size = self
+                .level_size
+                .saturating_mul(self.config.growth.get().into());
         }
         self.level_sent += 1;
         Some((cut..end, self.level))

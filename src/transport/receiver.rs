@@ -69,9 +69,22 @@ impl Receiver {
 
     /// The answer to a hello, which needs no state.
     pub fn welcome(hello: &Arrival, assigned: ConnectionId, window: u32) -> Option<Transmit> {
-        let Message::Hello { attempt } = hello.datagram.message else { return None };
-        let datagram = Datagram { message: Message::Welcome { assigned, window, attempt }, ..*hello.datagram };
-        Some(Transmit { datagram, dscp: hello.dscp, ecn: Ecn::NotCapable })
+        let Message::Hello { attempt } = hello.datagram.message else {
+            return None;
+        };
+        let datagram = Datagram {
+            message: Message::Welcome {
+                assigned,
+                window,
+                attempt,
+            },
+            ..*hello.datagram
+        };
+        Some(Transmit {
+            datagram,
+            dscp: hello.dscp,
+            ecn: Ecn::NotCapable,
+        })
     }
 
     /// Distinct payload bytes, in order or not.
@@ -110,15 +123,21 @@ impl Receiver {
     }
 
     fn window(&self) -> u32 {
-        let room = self.store.as_ref().map(|store| self.consumed + store.capacity() - self.delivered);
-        room.and_then(|room| room.try_into().ok()).unwrap_or(u32::MAX)
+        let room = self
+            .store
+            .as_ref()
+            .map(|store| self.consumed + store.capacity() - self.delivered);
+        room.and_then(|room| room.try_into().ok())
+            .unwrap_or(u32::MAX)
     }
 
     /// Packets that follow one another share an acknowledgement, so call [`Self::flush`] after each batch.
     #[inline]
     pub fn handle_datagram(&mut self, arrival: &Arrival, reply: &mut impl FnMut(Transmit)) {
         match arrival.datagram.message {
-            Message::Hello { .. } => Self::welcome(arrival, self.id, self.window()).into_iter().for_each(reply),
+            Message::Hello { .. } => Self::welcome(arrival, self.id, self.window())
+                .into_iter()
+                .for_each(reply),
             Message::Filler { length } => self.received += u64::from(length),
             Message::Data(data) if arrival.datagram.id == self.id && self.fits(&data) => {
                 if data.level == 0 {
@@ -136,7 +155,9 @@ impl Receiver {
         let end = data.offset + u64::from(data.length);
         let agrees = match self.end {
             Some(known) => end == known || (end < known && !data.last),
-            None => !data.last || end >= self.blocks.last().map_or(self.delivered, |block| block.end),
+            None => {
+                !data.last || end >= self.blocks.last().map_or(self.delivered, |block| block.end)
+            }
         };
         let has_room = end <= self.delivered + u64::from(self.window());
         agrees && has_room && (self.blocks.len() < MOST_BLOCKS || data.offset <= self.delivered)
@@ -174,7 +195,10 @@ impl Receiver {
             }
             _ => {}
         }
-        match at.checked_sub(1).and_then(|below| self.numbers.get_mut(below)) {
+        match at
+            .checked_sub(1)
+            .and_then(|below| self.numbers.get_mut(below))
+        {
             Some(below) if below.end == number => below.end = run.end,
             _ => self.numbers.insert(at, run),
         }
@@ -185,7 +209,10 @@ impl Receiver {
     }
 
     fn on_low(&mut self, data: &Data, reply: &mut impl FnMut(Transmit)) {
-        if self.owes_low_ack.is_some_and(|owed| owed != (data.level, data.offset + u64::from(data.length))) {
+        if self
+            .owes_low_ack
+            .is_some_and(|owed| owed != (data.level, data.offset + u64::from(data.length)))
+        {
             self.flush(reply);
         }
         self.owes_low_ack = Some((data.level, data.offset));
@@ -199,14 +226,23 @@ impl Receiver {
             return;
         }
         if let Some(store) = &mut self.store {
-            store.write(bytes.start, payload.get((bytes.start - data.offset) as usize..).unwrap_or_default());
+            store.write(
+                bytes.start,
+                payload
+                    .get((bytes.start - data.offset) as usize..)
+                    .unwrap_or_default(),
+            );
         }
         if self.blocks.is_empty() && bytes.start == self.delivered {
             self.received += bytes.end - bytes.start;
             self.delivered = bytes.end;
             return;
         }
-        self.received += self.blocks.gaps(&bytes).map(|gap| gap.end - gap.start).sum::<u64>();
+        self.received += self
+            .blocks
+            .gaps(&bytes)
+            .map(|gap| gap.end - gap.start)
+            .sum::<u64>();
         self.blocks.insert(bytes);
         if let Some(first) = self.blocks.get(&self.delivered).cloned() {
             self.delivered = first.end;
@@ -218,15 +254,34 @@ impl Receiver {
     pub fn flush(&mut self, reply: &mut impl FnMut(Transmit)) {
         let (id, done) = (self.id, self.confirmed && self.is_complete());
         let mut send = |xcp, message, dscp| {
-            reply(Transmit { datagram: Datagram { id, xcp, message }, dscp, ecn: Ecn::NotCapable })
+            reply(Transmit {
+                datagram: Datagram { id, xcp, message },
+                dscp,
+                ecn: Ecn::NotCapable,
+            })
         };
         if std::mem::take(&mut self.owes_ack) {
-            let xcp = self.feedback.as_mut().map(|sum| xcp::Header::Minimal { feedback: std::mem::take(sum) });
+            let xcp = self.feedback.as_mut().map(|sum| xcp::Header::Minimal {
+                feedback: std::mem::take(sum),
+            });
             send(xcp, Message::Ack(self.ack(done)), self.dscp);
         }
         if let Some((level, offset)) = self.owes_low_ack.take() {
-            let Range { start, end } = self.blocks.get(&offset).cloned().unwrap_or(0..self.delivered);
-            send(None, Message::LowAck { level, start, end, done }, Dscp(level & Dscp::MAX));
+            let Range { start, end } = self
+                .blocks
+                .get(&offset)
+                .cloned()
+                .unwrap_or(0..self.delivered);
+            send(
+                None,
+                Message::LowAck {
+                    level,
+                    start,
+                    end,
+                    done,
+                },
+                Dscp(level & Dscp::MAX),
+            );
         }
     }
 
@@ -242,10 +297,20 @@ impl Receiver {
         let [.., oldest] = &mut runs;
         if oldest.1 > 0
             && below(self.latest_number.min(next_number)) > oldest.1
-            && let Some(run) = self.numbers.iter().find(|run| run.contains(&self.latest_number))
+            && let Some(run) = self
+                .numbers
+                .iter()
+                .find(|run| run.contains(&self.latest_number))
         {
             *oldest = (below(run.end), below(run.start));
         }
-        Ack { next_number, runs, delivered: self.delivered, window: self.window(), marks: self.marks, done }
+        Ack {
+            next_number,
+            runs,
+            delivered: self.delivered,
+            window: self.window(),
+            marks: self.marks,
+            done,
+        }
     }
 }

@@ -7,7 +7,9 @@ pub struct Ring {
 
 impl Ring {
     pub fn new(capacity: usize) -> Self {
-        Self { bytes: vec![0; capacity.max(1)] }
+        Self {
+            bytes: vec![0; capacity.max(1)],
+        }
     }
 
     pub fn capacity(&self) -> u64 {
@@ -15,7 +17,10 @@ impl Ring {
     }
 
     fn places(&self, offset: u64, length: usize) -> [Range<usize>; 2] {
-        let (start, length) = ((offset % self.capacity()) as usize, length.min(self.bytes.len()));
+        let (start, length) = (
+            (offset % self.capacity()) as usize,
+            length.min(self.bytes.len()),
+        );
         let first = length.min(self.bytes.len() - start);
         [start..start + first, 0..length - first]
     }
@@ -29,6 +34,8 @@ impl Ring {
     }
 
     pub fn append_to(&self, offset: u64, length: usize, out: &mut Vec<u8>) {
-        self.places(offset, length).into_iter().for_each(|place| out.extend_from_slice(&self.bytes[place]));
+        self.places(offset, length)
+            .into_iter()
+            .for_each(|place| out.extend_from_slice(&self.bytes[place]));
     }
 }

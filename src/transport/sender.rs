@@ -70,9 +70,10 @@ impl Sender {
             id,
             handshake: Some(Box::new(Handshake::new(now))),
             outcome: None,
-            controller: config
-                .algorithm
-                .build(Start { window: config.window, packet: Bytes(config.framing.packet.into()) }),
+            controller: config.algorithm.build(Start {
+                window: config.window,
+                packet: Bytes(config.framing.packet.into()),
+            }),
             clocking: Clocking::new(&config, id),
             stream: Outgoing::default(),
             low: config.rc3.map(|rc3| Box::new(LowLoop::new(rc3))),
@@ -105,7 +106,14 @@ impl Sender {
 
     /// Ends the stream with what has been sent. RC3 may have gone far ahead, and the gap is filled.
     pub fn finish_here(&mut self) {
-        self.offer(Bytes(self.stream.next.max(self.low.as_ref().map_or(0, |low| low.top))), true);
+        self.offer(
+            Bytes(
+                self.stream
+                    .next
+                    .max(self.low.as_ref().map_or(0, |low| low.top)),
+            ),
+            true,
+        );
     }
 
     pub fn set_line_rate(&mut self, line_rate: Rate) {
@@ -160,8 +168,17 @@ impl Sender {
         self.integrate_window(now);
         self.last_heard = now;
         let done = match (datagram.message, &self.handshake) {
-            (Message::Welcome { assigned, window, attempt }, Some(handshake)) => {
-                let Some(rtt) = handshake.round_trip(now, attempt) else { return };
+            (
+                Message::Welcome {
+                    assigned,
+                    window,
+                    attempt,
+                },
+                Some(handshake),
+            ) => {
+                let Some(rtt) = handshake.round_trip(now, attempt) else {
+                    return;
+                };
                 (self.id, self.rtt, self.handshake) = (assigned, Rtt::new(rtt), None);
                 self.stream.on_delivered(0, window);
                 false
@@ -170,7 +187,12 @@ impl Sender {
                 self.on_ack(now, &ack, datagram.xcp);
                 ack.done
             }
-            (Message::LowAck { start, end, done, .. }, None) => {
+            (
+                Message::LowAck {
+                    start, end, done, ..
+                },
+                None,
+            ) => {
                 self.stream.on_arrived(start..end);
                 done
             }
@@ -189,7 +211,9 @@ impl Sender {
         let was_in_flight = self.flight.packets() as f64;
         let progress = self.flight.on_ack(ack);
         self.stream.on_delivered(ack.delivered, ack.window);
-        let Some(newest) = progress.newest else { return };
+        let Some(newest) = progress.newest else {
+            return;
+        };
         self.sample_rtt(now - newest.time);
         let lost = self.detect_losses(now);
         // The last probe was answered.
@@ -211,14 +235,22 @@ impl Sender {
         let half_full = window.in_slow_start() && 2.0 * was_in_flight > window.size;
         self.controller.on_ack(&congestion::Ack {
             now,
-            packets: if newest.length > 0 { progress.packets as f64 } else { 0.0 },
+            packets: if newest.length > 0 {
+                progress.packets as f64
+            } else {
+                0.0
+            },
             rtt: self.rtt.latest,
             smoothed_rtt: self.clocking.round_trip(&self.rtt),
             ends_round,
             recovering: newest.number < self.recovery_until,
             window_limited: newest.number < self.limited_until || half_full,
             starved: newest.number < self.starved_until,
-            feedback: if let Some(xcp::Header::Minimal { feedback }) = xcp { feedback } else { 0 },
+            feedback: if let Some(xcp::Header::Minimal { feedback }) = xcp {
+                feedback
+            } else {
+                0
+            },
         });
         if self.flight.packets() == 0 && !self.stream.has_data() {
             self.idle_since = Some(now);
@@ -254,7 +286,8 @@ impl Sender {
 
     #[inline]
     fn window_is_open(&self) -> bool {
-        self.clocking.allows_more(self.flight.packets(), self.controller.window())
+        self.clocking
+            .allows_more(self.flight.packets(), self.controller.window())
     }
 
     #[inline]
@@ -268,7 +301,10 @@ impl Sender {
 
     #[inline]
     fn low_deadline(&self) -> Time {
-        let ready = self.low.as_ref().is_some_and(|low| low.has_data(&self.stream, self.config.framing.payload()));
+        let ready = self
+            .low
+            .as_ref()
+            .is_some_and(|low| low.has_data(&self.stream, self.config.framing.payload()));
         if ready { self.line.next() } else { Time::NEVER }
     }
 
@@ -293,7 +329,9 @@ impl Sender {
     }
 
     fn patience_deadline(&self) -> Time {
-        self.config.patience.map_or(Time::NEVER, |patience| self.last_heard + patience)
+        self.config
+            .patience
+            .map_or(Time::NEVER, |patience| self.last_heard + patience)
     }
 
     /// When to call [`Self::poll_transmit`] next, unless a datagram or more data comes first.
@@ -304,7 +342,9 @@ impl Sender {
             Some(handshake) => handshake.deadline,
             None => {
                 let sending = self.normal_deadline().min(self.low_deadline());
-                sending.min(self.probe_deadline()).min(self.flight.loss_deadline(&self.rtt))
+                sending
+                    .min(self.probe_deadline())
+                    .min(self.flight.loss_deadline(&self.rtt))
             }
         };
         next.min(self.patience_deadline())
@@ -337,10 +377,19 @@ impl Sender {
 
     /// Repeats the oldest bytes in flight. Without any, an empty packet asks how the receiver stands.
     fn send_probe(&mut self, now: Time) -> Transmit {
-        let announcing = self.stream.finished && !self.end_announced && self.stream.next == self.stream.offered;
-        self.probes = self.probes.saturating_add((self.flight.packets() > 0 && !announcing).into());
-        let oldest = self.flight.oldest().map(Sent::bytes).filter(|bytes| bytes.start >= self.stream.delivered);
-        let bytes = oldest.filter(|_| !announcing).unwrap_or(self.stream.next..self.stream.next);
+        let announcing =
+            self.stream.finished && !self.end_announced && self.stream.next == self.stream.offered;
+        self.probes = self
+            .probes
+            .saturating_add((self.flight.packets() > 0 && !announcing).into());
+        let oldest = self
+            .flight
+            .oldest()
+            .map(Sent::bytes)
+            .filter(|bytes| bytes.start >= self.stream.delivered);
+        let bytes = oldest
+            .filter(|_| !announcing)
+            .unwrap_or(self.stream.next..self.stream.next);
         self.send_normal(now, bytes.clone(), !bytes.is_empty())
     }
 
@@ -348,10 +397,17 @@ impl Sender {
     fn send_normal(&mut self, now: Time, bytes: Range<u64>, again: bool) -> Transmit {
         let smoothed_rtt = self.clocking.round_trip(&self.rtt);
         if let Some(since) = self.idle_since.take() {
-            let restart = (now - since > self.rtt.probe_timeout().max(LEAST_IDLE)).then_some(self.config.window.size);
-            self.controller.on_idle(&Idle { span: now - since, smoothed_rtt, restart });
+            let restart = (now - since > self.rtt.probe_timeout().max(LEAST_IDLE))
+                .then_some(self.config.window.size);
+            self.controller.on_idle(&Idle {
+                span: now - since,
+                smoothed_rtt,
+                restart,
+            });
         }
-        let number = self.flight.on_sent(now, bytes.start, (bytes.end - bytes.start) as u16);
+        let number = self
+            .flight
+            .on_sent(now, bytes.start, (bytes.end - bytes.start) as u16);
         self.last_sent = now;
         self.stats.retransmits += u64::from(again);
         if !self.window_is_open() {
@@ -359,10 +415,15 @@ impl Sender {
         } else if !self.stream.has_data() {
             self.starved_until = self.flight.next_number;
         }
-        let departure = Departure { smoothed_rtt, line_rate: self.line_rate, backlog: Bytes(self.stream.backlog()) };
+        let departure = Departure {
+            smoothed_rtt,
+            line_rate: self.line_rate,
+            backlog: Bytes(self.stream.backlog()),
+        };
         let stamp = self.controller.stamp(&departure);
         if let Some(packets) = self.clocking.packets_a_round(self.controller.window()) {
-            self.pace.on_sent(now, self.slack, smoothed_rtt.0 as f64 / packets);
+            self.pace
+                .on_sent(now, self.slack, smoothed_rtt.0 as f64 / packets);
         }
         self.send_data(now, bytes, (number, 0), stamp.map(xcp::Header::Standard))
     }
@@ -376,18 +437,48 @@ impl Sender {
         xcp: Option<xcp::Header>,
     ) -> Transmit {
         let (framing, last) = (&self.config.framing, self.stream.ends_with(&bytes));
-        let data = Data { number, offset: bytes.start, length: (bytes.end - bytes.start) as u16, level, last };
-        let datagram = Datagram { id: self.id, xcp, message: Message::Data(data) };
+        let data = Data {
+            number,
+            offset: bytes.start,
+            length: (bytes.end - bytes.start) as u16,
+            level,
+            last,
+        };
+        let datagram = Datagram {
+            id: self.id,
+            xcp,
+            message: Message::Data(data),
+        };
         self.end_announced |= last;
-        self.line.on_sent(now, self.slack, self.line_rate.nanos_for(framing.ip_bytes(&datagram).0));
-        let dscp = if level == 0 { framing.dscp } else { Dscp(level) };
-        Transmit { datagram, dscp, ecn: Ecn::capable_if(framing.ecn && level == 0) }
+        self.line.on_sent(
+            now,
+            self.slack,
+            self.line_rate.nanos_for(framing.ip_bytes(&datagram).0),
+        );
+        let dscp = if level == 0 {
+            framing.dscp
+        } else {
+            Dscp(level)
+        };
+        Transmit {
+            datagram,
+            dscp,
+            ecn: Ecn::capable_if(framing.ecn && level == 0),
+        }
     }
 
     fn control(&self, message: Message) -> Transmit {
-        let xcp = self.config.algorithm.is_xcp().then_some(xcp::Header::Minimal { feedback: 0 });
+        let xcp = self
+            .config
+            .algorithm
+            .is_xcp()
+            .then_some(xcp::Header::Minimal { feedback: 0 });
         Transmit {
-            datagram: Datagram { id: self.id, xcp, message },
+            datagram: Datagram {
+                id: self.id,
+                xcp,
+                message,
+            },
             dscp: self.config.framing.dscp,
             ecn: Ecn::NotCapable,
         }

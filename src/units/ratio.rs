@@ -20,7 +20,11 @@ impl FromStr for AboveOne {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let Positive(value) = text.parse()?;
-        if value > 1.0 { Ok(Self(value)) } else { Err(format!("`{text}` is too small; write a number above 1")) }
+        if value > 1.0 {
+            Ok(Self(value))
+        } else {
+            Err(format!("`{text}` is too small; write a number above 1"))
+        }
     }
 }
 
@@ -32,7 +36,9 @@ impl FromStr for Fraction {
         match unit.as_str() {
             "%" if value <= 100.0 => Ok(Self(value / 100.0)),
             "" if value <= 1.0 => Ok(Self(value)),
-            _ => Err(format!("`{text}` is not a fraction; write 0 to 1, or 0% to 100%")),
+            _ => Err(format!(
+                "`{text}` is not a fraction; write 0 to 1, or 0% to 100%"
+            )),
         }
     }
 }
@@ -42,10 +48,16 @@ impl FromStr for Positive {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let Quantity { value, unit } = Quantity::parse(text, "0.4 or 5/3")?;
-        let divisor = if unit.is_empty() { Some(1.0) } else { unit.strip_prefix('/').and_then(|n| n.parse().ok()) };
+        let divisor = if unit.is_empty() {
+            Some(1.0)
+        } else {
+            unit.strip_prefix('/').and_then(|n| n.parse().ok())
+        };
         match divisor.map(|divisor: f64| value / divisor) {
             Some(value) if (1e-9..=1e9).contains(&value) => Ok(Self(value)),
-            _ => Err(format!("`{text}` is out of range; write a plain number from 1e-9 to 1e9")),
+            _ => Err(format!(
+                "`{text}` is out of range; write a plain number from 1e-9 to 1e9"
+            )),
         }
     }
 }

@@ -38,7 +38,11 @@ impl Rate {
 fn split_prefix(unit: &str) -> (f64, &str) {
     for (power, letter) in (1..).zip(['k', 'm', 'g', 't']) {
         if let Some(rest) = unit.strip_prefix(letter) {
-            return rest.strip_prefix('i').map_or((1000f64.powi(power), rest), |rest| (1024f64.powi(power), rest));
+            return rest
+                .strip_prefix('i')
+                .map_or((1000f64.powi(power), rest), |rest| {
+                    (1024f64.powi(power), rest)
+                });
         }
     }
     (1.0, unit)
@@ -56,13 +60,27 @@ impl FromStr for Rate {
             "b/s" if text.contains('B') => 8.0,
             // Only a writer who used capitals at all can be trusted to mean bits by a small b.
             "b/s" if text.contains(['K', 'M', 'G', 'T']) => 1.0,
-            "b/s" => return Err(format!("`{text}` may mean bits or bytes; write it as in 100mbit or 12MB/s")),
-            _ if unit.is_empty() => return Err(format!("`{text}` has no unit; write {text}mbit or {text}kbit")),
-            _ => return Err(format!("`{text}` is not a rate; use kbit, mbit, gbit, Mbps or MB/s")),
+            "b/s" => {
+                return Err(format!(
+                    "`{text}` may mean bits or bytes; write it as in 100mbit or 12MB/s"
+                ));
+            }
+            _ if unit.is_empty() => {
+                return Err(format!(
+                    "`{text}` has no unit; write {text}mbit or {text}kbit"
+                ));
+            }
+            _ => {
+                return Err(format!(
+                    "`{text}` is not a rate; use kbit, mbit, gbit, Mbps or MB/s"
+                ));
+            }
         };
         let rate = (value * scale * bits).round();
         if !(Self::SLOWEST..=Self::FASTEST.0 as f64).contains(&rate) {
-            return Err(format!("`{text}` is out of range; write a rate from 100bit to 10000gbit"));
+            return Err(format!(
+                "`{text}` is out of range; write a rate from 100bit to 10000gbit"
+            ));
         }
         Ok(Self(rate as u64))
     }
@@ -70,11 +88,23 @@ impl FromStr for Rate {
 
 impl fmt::Display for Rate {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write_scaled(f, self.0, &[(1_000_000_000, "gbit"), (1_000_000, "mbit"), (1_000, "kbit"), (1, "bit")])
+        write_scaled(
+            f,
+            self.0,
+            &[
+                (1_000_000_000, "gbit"),
+                (1_000_000, "mbit"),
+                (1_000, "kbit"),
+                (1, "bit"),
+            ],
+        )
     }
 }
 
-written_as_text!(Rate, "A rate with its unit: 100mbit, 1.5gbit, 100Mbps, 12MB/s");
+written_as_text!(
+    Rate,
+    "A rate with its unit: 100mbit, 1.5gbit, 100Mbps, 12MB/s"
+);
 
 impl Bytes {
     /// Below the 48 bits that a stream offset has on the wire.
@@ -91,7 +121,11 @@ impl FromStr for Bytes {
         let bytes = match split_prefix(&unit) {
             (scale, "b" | "byte" | "bytes") => value * scale,
             _ if unit.is_empty() && value.fract() == 0.0 => value,
-            _ => return Err(format!("`{text}` is not a size; use whole bytes, or kB, MB, GB, KiB, MiB or GiB")),
+            _ => {
+                return Err(format!(
+                    "`{text}` is not a size; use whole bytes, or kB, MB, GB, KiB, MiB or GiB"
+                ));
+            }
         };
         if bytes > Self::LARGEST {
             return Err(format!("`{text}` is too large; write at most 100000GB"));
@@ -104,7 +138,16 @@ impl fmt::Display for Bytes {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self.0 {
             0 => f.write_str("0B"),
-            bytes => write_scaled(f, bytes, &[(1_000_000_000, "GB"), (1_000_000, "MB"), (1_000, "kB"), (1, "B")]),
+            bytes => write_scaled(
+                f,
+                bytes,
+                &[
+                    (1_000_000_000, "GB"),
+                    (1_000_000, "MB"),
+                    (1_000, "kB"),
+                    (1, "B"),
+                ],
+            ),
         }
     }
 }
@@ -117,14 +160,28 @@ mod tests {
 
     #[test]
     fn every_spelling_gives_the_same_rate() {
-        for text in ["96mbit", "96Mbps", "96MBPS", "96 Mbit/s", "0.096gbit", "12MB/s", "96 Mb/s", "96000 KBIT"] {
+        for text in [
+            "96mbit",
+            "96Mbps",
+            "96MBPS",
+            "96 Mbit/s",
+            "0.096gbit",
+            "12MB/s",
+            "96 Mb/s",
+            "96000 KBIT",
+        ] {
             assert_eq!(text.parse(), Ok(Rate::mbit(96)), "{text}");
         }
     }
 
     #[test]
     fn ambiguous_rates_are_refused_with_a_remedy() {
-        for (text, remedy) in [("100", "100mbit"), ("1,5mbit", "point"), ("12mb/s", "bytes"), ("0mbit", "range")] {
+        for (text, remedy) in [
+            ("100", "100mbit"),
+            ("1,5mbit", "point"),
+            ("12mb/s", "bytes"),
+            ("0mbit", "range"),
+        ] {
             assert!(text.parse::<Rate>().unwrap_err().contains(remedy), "{text}");
         }
     }

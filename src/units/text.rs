@@ -17,22 +17,40 @@ impl Quantity {
             ));
         }
         if text.starts_with('-') {
-            return Err(format!("`{text}` is negative; write zero or more, as in {example}"));
+            return Err(format!(
+                "`{text}` is negative; write zero or more, as in {example}"
+            ));
         }
-        let numeric = text.find(|c: char| !(c.is_ascii_digit() || "+-.eE".contains(c))).unwrap_or(text.len());
+        let numeric = text
+            .find(|c: char| !(c.is_ascii_digit() || "+-.eE".contains(c)))
+            .unwrap_or(text.len());
         let digits = text[..numeric].trim_end_matches(['e', 'E']).len();
         match text[..digits].parse::<f64>() {
-            Ok(value) if value.is_finite() => {
-                Ok(Self { value, unit: text[digits..].split_whitespace().collect::<String>().to_lowercase() })
-            }
-            _ => Err(format!("`{text}` does not start with a number; write it as in {example}")),
+            Ok(value) if value.is_finite() => Ok(Self {
+                value,
+                unit: text[digits..]
+                    .split_whitespace()
+                    .collect::<String>()
+                    .to_lowercase(),
+            }),
+            _ => Err(format!(
+                "`{text}` does not start with a number; write it as in {example}"
+            )),
         }
     }
 }
 
 /// Writes `value` in the largest unit that loses nothing. `units` runs from large to small, in powers of ten.
-pub fn write_scaled(f: &mut std::fmt::Formatter, value: u64, units: &[(u64, &str)]) -> std::fmt::Result {
-    let &(scale, unit) = units.iter().find(|(scale, _)| value >= *scale).or(units.first()).unwrap_or(&(1, ""));
+pub fn write_scaled(
+    f: &mut std::fmt::Formatter,
+    value: u64,
+    units: &[(u64, &str)],
+) -> std::fmt::Result {
+    let &(scale, unit) = units
+        .iter()
+        .find(|(scale, _)| value >= *scale)
+        .or(units.first())
+        .unwrap_or(&(1, ""));
     let fraction = format!("{:0width$}", value % scale, width = scale.ilog10() as usize);
     match fraction.trim_end_matches('0') {
         "" => write!(f, "{}{unit}", value / scale),

@@ -148,7 +148,16 @@ impl FromStr for Span {
 
 impl fmt::Display for Span {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write_scaled(f, self.0, &[(1_000_000_000, "s"), (1_000_000, "ms"), (1_000, "us"), (1, "ns")])
+        write_scaled(
+            f,
+            self.0,
+            &[
+                (1_000_000_000, "s"),
+                (1_000_000, "ms"),
+                (1_000, "us"),
+                (1, "ns"),
+            ],
+        )
     }
 }
 
@@ -160,7 +169,16 @@ mod tests {
 
     #[test]
     fn every_spelling_gives_the_same_time() {
-        for text in ["1500ms", "1.5s", " 1.5 S ", "1500000us", "1500000 µs", "1500000 ΜS", "0.025min", "1.5e3ms"] {
+        for text in [
+            "1500ms",
+            "1.5s",
+            " 1.5 S ",
+            "1500000us",
+            "1500000 µs",
+            "1500000 ΜS",
+            "0.025min",
+            "1.5e3ms",
+        ] {
             assert_eq!(text.parse(), Ok(Span::millis(1500)), "{text}");
         }
         assert_eq!(Span::micros(1500).to_string(), "1.5ms");
@@ -168,8 +186,13 @@ mod tests {
 
     #[test]
     fn ambiguous_times_are_refused_with_a_remedy() {
-        for (text, remedy) in [("40", "40ms"), ("1,5s", "point"), ("5m", "min"), ("-1s", "negative"), ("1e99s", "year")]
-        {
+        for (text, remedy) in [
+            ("40", "40ms"),
+            ("1,5s", "point"),
+            ("5m", "min"),
+            ("-1s", "negative"),
+            ("1e99s", "year"),
+        ] {
             assert!(text.parse::<Span>().unwrap_err().contains(remedy), "{text}");
         }
     }

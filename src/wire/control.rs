@@ -39,14 +39,18 @@ pub enum Complaint {
 
 /// The message of an ICMP packet whose checksum is right.
 fn icmp_message<'a>(frame: &Frame<'a>) -> Option<&'a [u8]> {
-    let ip = frame.ip().filter(|ip| ip.protocol == if ip.v6 { ICMP6 } else { ICMP } && !ip.fragment)?;
-    let message = Some(&frame.bytes()[ip.transport..ip.end]).filter(|message| message.len() >= ICMP_HEADER)?;
+    let ip = frame
+        .ip()
+        .filter(|ip| ip.protocol == if ip.v6 { ICMP6 } else { ICMP } && !ip.fragment)?;
+    let message = Some(&frame.bytes()[ip.transport..ip.end])
+        .filter(|message| message.len() >= ICMP_HEADER)?;
     let valid = icmp_checksum(ip.v6.then(|| ip.addresses(frame.bytes())), message) == [0, 0];
     (valid || frame.offload().checksum.is_some()).then_some(message)
 }
 
 fn icmp_checksum(v6_addresses: Option<&[u8]>, message: &[u8]) -> [u8; 2] {
-    let pseudo_header = v6_addresses.map(|addresses| build::pseudo_header_sum(addresses, ICMP6, message.len() as u16));
+    let pseudo_header = v6_addresses
+        .map(|addresses| build::pseudo_header_sum(addresses, ICMP6, message.len() as u16));
     super::segment::checksum(&[&pseudo_header.unwrap_or_default(), message])
 }
 
@@ -57,7 +61,11 @@ fn icmp_frame(from: Station, to: Station, parts: &[&[u8]]) -> Vec<u8> {
     build::ip_headers(
         &mut out,
         [to.0, from.0],
-        &FlowKey { protocol: if v6 { ICMP6 } else { ICMP }, source, destination },
+        &FlowKey {
+            protocol: if v6 { ICMP6 } else { ICMP },
+            source,
+            destination,
+        },
         0,
         message.len(),
     );
@@ -70,22 +78,42 @@ fn icmp_frame(from: Station, to: Station, parts: &[&[u8]]) -> Vec<u8> {
     out
 }
 
-fn arp_frame(operation: u8, (from_mac, from): (Mac, Ipv4Addr), (to_mac, to): (Mac, Ipv4Addr)) -> Vec<u8> {
+fn arp_frame(
+    operation: u8,
+    (from_mac, from): (Mac, Ipv4Addr),
+    (to_mac, to): (Mac, Ipv4Addr),
+) -> Vec<u8> {
     let header = Offload::default().to_bytes();
-    [&header[..], &to_mac.0, &from_mac.0, &ARP, &[0, operation], &from_mac.0, &from.octets(), &to_mac.0, &to.octets()]
-        .concat()
+    [
+        &header[..],
+        &to_mac.0,
+        &from_mac.0,
+        &ARP,
+        &[0, operation],
+        &from_mac.0,
+        &from.octets(),
+        &to_mac.0,
+        &to.octets(),
+    ]
+    .concat()
 }
 
 impl Discovery {
     pub fn parse(frame: &Frame) -> Option<Self> {
         if let Some(body) = frame.bytes()[12..].strip_prefix(&ARP) {
             let address = |at: usize| Some(IpAddr::from(*body.get(at..)?.first_chunk::<4>()?));
-            let (sender, target) = ((Mac(*body.get(2..)?.first_chunk()?), address(8)?), address(18)?);
-            return Some(Self { sender, wanted: body.starts_with(&[0, 1]).then_some(target) });
+            let (sender, target) = (
+                (Mac(*body.get(2..)?.first_chunk()?), address(8)?),
+                address(18)?,
+            );
+            return Some(Self {
+                sender,
+                wanted: body.starts_with(&[0, 1]).then_some(target),
+            });
         }
-        let ip = frame
-            .ip()
-            .filter(|ip| ip.v6 && ip.start == ETHERNET_HEADER && ip.hop_limit(frame.bytes()) == ON_LINK_HOP_LIMIT)?;
+        let ip = frame.ip().filter(|ip| {
+            ip.v6 && ip.start == ETHERNET_HEADER && ip.hop_limit(frame.bytes()) == ON_LINK_HOP_LIMIT
+        })?;
         let message = (ip.protocol == ICMP6).then(|| icmp_message(frame))??;
         let target = IpAddr::from(*message[ICMP_HEADER..].first_chunk::<16>()?);
         let mac = match message[ICMP_HEADER + 16..].first_chunk() {
@@ -93,8 +121,14 @@ impl Discovery {
             _ => frame.source(),
         };
         match message[0] {
-            SOLICITATION => Some(Self { sender: (mac, frame.flow_key()?.source.ip()), wanted: Some(target) }),
-            ADVERTISEMENT => Some(Self { sender: (mac, target), wanted: None }),
+            SOLICITATION => Some(Self {
+                sender: (mac, frame.flow_key()?.source.ip()),
+                wanted: Some(target),
+            }),
+            ADVERTISEMENT => Some(Self {
+                sender: (mac, target),
+                wanted: None,
+            }),
             _ => None,
         }
     }
@@ -102,13 +136,23 @@ impl Discovery {
     /// `None` if the addresses differ in version.
     pub fn question(from: Station, wanted: IpAddr) -> Option<Vec<u8>> {
         match (from.1, wanted) {
-            (IpAddr::V4(own), IpAddr::V4(wanted)) => Some(arp_frame(1, (from.0, own), (Mac([0xff; 6]), wanted))),
+            (IpAddr::V4(own), IpAddr::V4(wanted)) => {
+                Some(arp_frame(1, (from.0, own), (Mac([0xff; 6]), wanted)))
+            }
             (IpAddr::V6(_), IpAddr::V6(wanted)) => {
                 let [.., a, b, c] = wanted.octets();
                 let group = Ipv6Addr::from([0xff, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0xff, a, b, c]);
-                let parts =
-                    [&[SOLICITATION, 0, 0, 0, 0, 0, 0, 0][..], &wanted.octets(), &[SOURCE_OPTION, 1], &from.0.0];
-                Some(icmp_frame(from, (Mac([0x33, 0x33, 0xff, a, b, c]), group.into()), &parts))
+                let parts = [
+                    &[SOLICITATION, 0, 0, 0, 0, 0, 0, 0][..],
+                    &wanted.octets(),
+                    &[SOURCE_OPTION, 1],
+                    &from.0.0,
+                ];
+                Some(icmp_frame(
+                    from,
+                    (Mac([0x33, 0x33, 0xff, a, b, c]), group.into()),
+                    &parts,
+                ))
             }
             _ => None,
         }
@@ -116,10 +160,15 @@ impl Discovery {
 
     pub fn answer(&self, own: Station) -> Option<Vec<u8>> {
         match (own.1, self.sender.1) {
-            (IpAddr::V4(address), IpAddr::V4(asker)) => Some(arp_frame(2, (own.0, address), (self.sender.0, asker))),
+            (IpAddr::V4(address), IpAddr::V4(asker)) => {
+                Some(arp_frame(2, (own.0, address), (self.sender.0, asker)))
+            }
             (IpAddr::V6(address), IpAddr::V6(asker)) => {
                 // A host that checks for a duplicate has no address yet, so all are told (RFC 4861, section 7.2.4).
-                let all_nodes = (Mac([0x33, 0x33, 0, 0, 0, 1]), Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1).into());
+                let all_nodes = (
+                    Mac([0x33, 0x33, 0, 0, 0, 1]),
+                    Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1).into(),
+                );
                 let (to, flags) = if asker.is_unspecified() {
                     (all_nodes, ADVERTISEMENT_FLAGS & !0x40)
                 } else {
@@ -128,7 +177,12 @@ impl Discovery {
                 Some(icmp_frame(
                     own,
                     to,
-                    &[&[ADVERTISEMENT, 0, 0, 0, flags, 0, 0, 0], &address.octets(), &[TARGET_OPTION, 1], &own.0.0],
+                    &[
+                        &[ADVERTISEMENT, 0, 0, 0, flags, 0, 0, 0],
+                        &address.octets(),
+                        &[TARGET_OPTION, 1],
+                        &own.0.0,
+                    ],
                 ))
             }
             _ => None,
@@ -144,10 +198,19 @@ pub fn echo_reply(frame: &Frame, from: Station, to: Station) -> Option<Vec<u8>> 
 }
 
 /// `None` for a packet about which nobody may complain: an ICMP error, or a later IPv4 fragment (RFC 1812, section 4.3.2.7).
-pub fn complaint(complaint: Complaint, about: &Frame, from: Station, to: Station) -> Option<Vec<u8>> {
+pub fn complaint(
+    complaint: Complaint,
+    about: &Frame,
+    from: Station,
+    to: Station,
+) -> Option<Vec<u8>> {
     let ip = about.ip()?;
     let packet = &about.bytes()[ip.start..ip.end];
-    let offset = if ip.v6 { ip.transport - 6 } else { ip.start + 6 };
+    let offset = if ip.v6 {
+        ip.transport - 6
+    } else {
+        ip.start + 6
+    };
     let field = u16::from_be_bytes([about.bytes()[offset], about.bytes()[offset + 1]]);
     let is_later_fragment = ip.fragment && field & if ip.v6 { 0xfff8 } else { 0x1fff } != 0;
     let is_error = match (ip.protocol, about.bytes()[ip.transport..ip.end].first()) {
@@ -165,6 +228,19 @@ pub fn complaint(complaint: Complaint, about: &Frame, from: Station, to: Station
         Complaint::TimeExceeded => ([11, 0], [3, 0], 0),
         Complaint::TooBig { mtu } => ([3, 4], [2, 0], mtu),
     };
-    let (kind, room) = if ip.v6 { (v6, 1280 - IPV6_HEADER) } else { (v4, 576 - IPV4_HEADER) };
-    Some(icmp_frame(from, to, &[&kind, &[0; 4], &mtu.to_be_bytes(), &packet[..packet.len().min(room - ICMP_HEADER)]]))
+    let (kind, room) = if ip.v6 {
+        (v6, 1280 - IPV6_HEADER)
+    } else {
+        (v4, 576 - IPV4_HEADER)
+    };
+    Some(icmp_frame(
+        from,
+        to,
+        &[
+            &kind,
+            &[0; 4],
+            &mtu.to_be_bytes(),
+            &packet[..packet.len().min(room - ICMP_HEADER)],
+        ],
+    ))
 }

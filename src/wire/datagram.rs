@@ -92,7 +92,10 @@ impl Ack {
     /// Oldest first.
     pub fn numbers(&self) -> impl Iterator<Item = std::ops::Range<u64>> + '_ {
         let below = |distance: u32| self.next_number.saturating_sub(distance.into());
-        self.runs.iter().rev().map(move |&(end, start)| below(start)..below(end))
+        self.runs
+            .iter()
+            .rev()
+            .map(move |&(end, start)| below(start)..below(end))
     }
 }
 
@@ -149,20 +152,32 @@ impl Datagram {
         };
         out.extend([code, flags, level, 0]);
         let mut put = |fields: &[(u64, usize)]| {
-            fields.iter().for_each(|(value, width)| out.extend_from_slice(&value.to_be_bytes()[8 - width..]));
+            fields.iter().for_each(|(value, width)| {
+                out.extend_from_slice(&value.to_be_bytes()[8 - width..])
+            });
         };
         put(&[(self.id.0, 8)]);
         match self.message {
             Message::Hello { attempt } => put(&[(attempt.into(), 4)]),
-            Message::Welcome { assigned, window, attempt } => {
+            Message::Welcome {
+                assigned,
+                window,
+                attempt,
+            } => {
                 put(&[(attempt.into(), 4), (window.into(), 4), (assigned.0, 8)]);
             }
             Message::Data(data) => put(&[(data.number, 6), (data.offset, 6)]),
             Message::Ack(ack) => {
-                put(&[(ack.next_number, 6), (ack.delivered, 6), (ack.window.into(), 4), (ack.marks.into(), 4)]);
+                put(&[
+                    (ack.next_number, 6),
+                    (ack.delivered, 6),
+                    (ack.window.into(), 4),
+                    (ack.marks.into(), 4),
+                ]);
                 // The newest run always ends at `next_number`.
                 let [(_, first), second, third] = ack.runs;
-                put(&[first, second.0, second.1, third.0, third.1].map(|distance| (distance.into(), 4)));
+                put(&[first, second.0, second.1, third.0, third.1]
+                    .map(|distance| (distance.into(), 4)));
             }
             Message::LowAck { start, end, .. } => put(&[(start, 6), (end, 6)]),
             Message::Close(_) | Message::Filler { .. } => {}
@@ -174,32 +189,67 @@ impl Datagram {
     pub fn parse(bytes: &[u8]) -> Option<(Self, &[u8])> {
         let xcp = xcp::Header::parse(bytes.strip_prefix(&MAGIC)?);
         let (&[code, flags, level, _], mut rest) = bytes.get(TYPE_OFFSET..)?.split_first_chunk()?;
-        let mut take = |width: usize| Some(rest.split_off(..width)?.iter().fold(0, |sum, &b| sum << 8 | u64::from(b)));
+        let mut take = |width: usize| {
+            Some(
+                rest.split_off(..width)?
+                    .iter()
+                    .fold(0, |sum, &b| sum << 8 | u64::from(b)),
+            )
+        };
         let id = ConnectionId(take(8)?);
         let flag = flags & 1 != 0;
         let length = || u16::try_from(bytes.len().checked_sub(DATA_HEADER)?).ok();
         let message = match code {
-            HELLO => Message::Hello { attempt: take(4)? as u32 },
-            WELCOME => {
-                Message::Welcome { attempt: take(4)? as u32, window: take(4)? as u32, assigned: ConnectionId(take(8)?) }
-            }
-            DATA => Message::Data(Data { number: take(6)?, offset: take(6)?, length: length()?, level, last: flag }),
+            HELLO => Message::Hello {
+                attempt: take(4)? as u32,
+            },
+            WELCOME => Message::Welcome {
+                attempt: take(4)? as u32,
+                window: take(4)? as u32,
+                assigned: ConnectionId(take(8)?),
+            },
+            DATA => Message::Data(Data {
+                number: take(6)?,
+                offset: take(6)?,
+                length: length()?,
+                level,
+                last: flag,
+            }),
             ACK => {
                 let (next_number, delivered) = (take(6)?, take(6)?);
                 let mut word = || take(4).map(|word| word as u32);
                 let (window, marks) = (word()?, word()?);
                 let runs = [(0, word()?), (word()?, word()?), (word()?, word()?)];
-                Message::Ack(Ack { next_number, runs, delivered, window, marks, done: flag })
+                Message::Ack(Ack {
+                    next_number,
+                    runs,
+                    delivered,
+                    window,
+                    marks,
+                    done: flag,
+                })
             }
-            LOW_ACK => Message::LowAck { level, start: take(6)?, end: take(6)?, done: flag },
+            LOW_ACK => Message::LowAck {
+                level,
+                start: take(6)?,
+                end: take(6)?,
+                done: flag,
+            },
             CLOSE => Message::Close(
-                *[Reason::Finished, Reason::Storage, Reason::Interrupted, Reason::Busy].get(usize::from(flags))?,
+                *[
+                    Reason::Finished,
+                    Reason::Storage,
+                    Reason::Interrupted,
+                    Reason::Busy,
+                ]
+                .get(usize::from(flags))?,
             ),
             FILLER => Message::Filler { length: length()? },
             _ => return None,
         };
         let datagram = Self { id, xcp, message };
-        let payload = bytes.get(datagram.length() - datagram.payload_length()..datagram.length())?;
+        let payload =
+            bytes.get(datagram.length() - datagram.payload_length()..datagram.length())?;
         Some((datagram, payload))
     }
 }
@@ -207,7 +257,10 @@ impl Datagram {
 /// How links treat a UDP payload, or `None` if it is not weir's. Reads no more than it must.
 pub fn classify(payload: &[u8]) -> Option<(Kind, xcp::Stamp)> {
     let header = xcp::Header::parse(payload.strip_prefix(&MAGIC)?);
-    Some(kind(header, matches!(*payload.get(TYPE_OFFSET)?, DATA | FILLER) && payload.len() > DATA_HEADER))
+    Some(kind(
+        header,
+        matches!(*payload.get(TYPE_OFFSET)?, DATA | FILLER) && payload.len() > DATA_HEADER,
+    ))
 }
 
 fn kind(header: Option<xcp::Header>, has_data: bool) -> (Kind, xcp::Stamp) {
@@ -235,26 +288,70 @@ mod tests {
         let runs = [(0, 2), (4, 9), (11, 70)];
         for message in [
             Message::Hello { attempt: 2 },
-            Message::Welcome { assigned: ConnectionId(u64::MAX), window: 9, attempt: 2 },
-            Message::Data(Data { number: 1 << 40, offset: 1 << 47, length: 3, level: 2, last: true }),
-            Message::Ack(Ack { next_number: 99, runs, delivered: 5, window: 6, marks: 7, done: true }),
-            Message::LowAck { level: 3, start: 10, end: 20, done: false },
+            Message::Welcome {
+                assigned: ConnectionId(u64::MAX),
+                window: 9,
+                attempt: 2,
+            },
+            Message::Data(Data {
+                number: 1 << 40,
+                offset: 1 << 47,
+                length: 3,
+                level: 2,
+                last: true,
+            }),
+            Message::Ack(Ack {
+                next_number: 99,
+                runs,
+                delivered: 5,
+                window: 6,
+                marks: 7,
+                done: true,
+            }),
+            Message::LowAck {
+                level: 3,
+                start: 10,
+                end: 20,
+                done: false,
+            },
             Message::Close(Reason::Storage),
             Message::Filler { length: 5 },
         ] {
-            let datagram = Datagram { id: ConnectionId(7), xcp: Some(xcp::Header::Minimal { feedback: -4 }), message };
+            let datagram = Datagram {
+                id: ConnectionId(7),
+                xcp: Some(xcp::Header::Minimal { feedback: -4 }),
+                message,
+            };
             let wire = bytes(&datagram);
-            assert_eq!(Datagram::parse(&wire), Some((datagram, &[0xab; 5][..datagram.payload_length()])));
+            assert_eq!(
+                Datagram::parse(&wire),
+                Some((datagram, &[0xab; 5][..datagram.payload_length()]))
+            );
             assert_eq!(classify(&wire), Some(datagram.kind()));
-            assert!((0..wire.len() - datagram.payload_length()).all(|cut| Datagram::parse(&wire[..cut]).is_none()));
+            assert!(
+                (0..wire.len() - datagram.payload_length())
+                    .all(|cut| Datagram::parse(&wire[..cut]).is_none())
+            );
         }
     }
 
     #[test]
     fn version_1_keeps_its_layout() {
-        let data = Data { number: 2, offset: 3, length: 1, level: 4, last: true };
-        let wire = bytes(&Datagram { id: ConnectionId(9), xcp: None, message: Message::Data(data) });
-        let rest = [3, 1, 4, 0, 0, 0, 0, 0, 0, 0, 0, 9, 0, 0, 0, 0, 0, 2, 0, 0, 0, 0, 0, 3, 0xab];
+        let data = Data {
+            number: 2,
+            offset: 3,
+            length: 1,
+            level: 4,
+            last: true,
+        };
+        let wire = bytes(&Datagram {
+            id: ConnectionId(9),
+            xcp: None,
+            message: Message::Data(data),
+        });
+        let rest = [
+            3, 1, 4, 0, 0, 0, 0, 0, 0, 0, 0, 9, 0, 0, 0, 0, 0, 2, 0, 0, 0, 0, 0, 3, 0xab,
+        ];
         assert_eq!(wire, [&b"WEI\x01"[..], &[0; 20], &rest].concat());
     }
 }

@@ -42,19 +42,39 @@ impl Ip {
 pub fn fragment(frame: &Frame, mtu: usize, mut each: impl FnMut(Vec<u8>)) -> Option<()> {
     for segment in 0..frame.segments() {
         let mut whole = Vec::new();
-        frame.write(&Run { segments: segment..segment + 1, ecn: frame.info().ecn }, &mut whole);
+        frame.write(
+            &Run {
+                segments: segment..segment + 1,
+                ecn: frame.info().ecn,
+            },
+            &mut whole,
+        );
         finish_checksum(&mut whole);
         let single = Frame::parse_with_offload(&whole)?;
         let (ip, bytes) = (single.ip()?, single.bytes());
         let header = ip.transport - ip.start;
         let step = Some(mtu.checked_sub(header)? & !7).filter(|step| *step > 0)?;
         for (index, piece) in bytes[ip.transport..ip.end].chunks(step).enumerate() {
-            let more = if ip.transport + index * step + piece.len() < ip.end { MORE_FRAGMENTS } else { 0 };
-            let field = ip.fragment_field(bytes).wrapping_add((index * step / 8) as u16) | more;
-            let mut out = [&Offload::default().to_bytes(), &bytes[..ip.transport], piece].concat();
+            let more = if ip.transport + index * step + piece.len() < ip.end {
+                MORE_FRAGMENTS
+            } else {
+                0
+            };
+            let field = ip
+                .fragment_field(bytes)
+                .wrapping_add((index * step / 8) as u16)
+                | more;
+            let mut out = [
+                &Offload::default().to_bytes(),
+                &bytes[..ip.transport],
+                piece,
+            ]
+            .concat();
             let network = &mut out[Offload::LENGTH..][ip.start..ip.transport];
             network[6..8].copy_from_slice(&field.to_be_bytes());
-            edit_ipv4(network, |fields| fields.set_total_length((header + piece.len()) as u16));
+            edit_ipv4(network, |fields| {
+                fields.set_total_length((header + piece.len()) as u16)
+            });
             each(out);
         }
     }

@@ -45,8 +45,18 @@ impl<'a> Frame<'a> {
             IPV6 => Ip::parse_v6(bytes, network),
             _ => None,
         };
-        let segments = if offload.segmentation == 0 { 1 } else { count_segments(&ip?, offload)? };
-        Some(Self { bytes, offload, network, ip, segments })
+        let segments = if offload.segmentation == 0 {
+            1
+        } else {
+            count_segments(&ip?, offload)?
+        };
+        Some(Self {
+            bytes,
+            offload,
+            network,
+            ip,
+            segments,
+        })
     }
 
     /// Parses what a packet socket reads and writes: the offload header and then the frame.
@@ -85,7 +95,11 @@ impl<'a> Frame<'a> {
 
     /// Where the payload of some consecutive segments lies.
     pub(super) fn payload(&self, ip: &Ip, segments: Range<u16>) -> Range<usize> {
-        let size = if self.segments == 1 { ip.end } else { self.offload.segment_size.into() };
+        let size = if self.segments == 1 {
+            ip.end
+        } else {
+            self.offload.segment_size.into()
+        };
         let boundary = |segment: u16| ip.end.min(ip.payload + usize::from(segment) * size);
         boundary(segments.start)..boundary(segments.end)
     }
@@ -93,7 +107,11 @@ impl<'a> Frame<'a> {
     /// Describes the frame as a whole. Its kind is that of its first segment.
     pub fn info(&self) -> Info {
         let Some(ip) = &self.ip else {
-            return Info { bytes: (self.bytes.len() - self.network) as u32, segments: 1, ..Info::default() };
+            return Info {
+                bytes: (self.bytes.len() - self.network) as u32,
+                segments: 1,
+                ..Info::default()
+            };
         };
         let shared = Info {
             flow: ip.flow_hash(self.bytes),
@@ -102,7 +120,11 @@ impl<'a> Frame<'a> {
             ..Info::default()
         };
         let bytes = ip.end - ip.payload + usize::from(self.segments) * (ip.payload - ip.start);
-        Info { bytes: bytes as u32, segments: self.segments, ..self.segment_info(shared, 0) }
+        Info {
+            bytes: bytes as u32,
+            segments: self.segments,
+            ..self.segment_info(shared, 0)
+        }
     }
 
     /// Describes one segment, given the description of the whole.
@@ -111,12 +133,20 @@ impl<'a> Frame<'a> {
         let Some(ip) = &self.ip else { return whole };
         let payload = &self.bytes[self.payload(ip, segment..segment.saturating_add(1))];
         let (kind, stamp) = match ip.protocol {
-            UDP if ip.has_ports() => datagram::classify(payload).unwrap_or((Kind::Tcp, whole.stamp)),
+            UDP if ip.has_ports() => {
+                datagram::classify(payload).unwrap_or((Kind::Tcp, whole.stamp))
+            }
             ICMP | ICMP6 => (Kind::Other, whole.stamp),
             _ if payload.is_empty() => (Kind::Other, whole.stamp),
             _ => (Kind::Tcp, whole.stamp),
         };
-        Info { bytes: (ip.payload - ip.start + payload.len()) as u32, segments: 1, kind, stamp, ..whole }
+        Info {
+            bytes: (ip.payload - ip.start + payload.len()) as u32,
+            segments: 1,
+            kind,
+            stamp,
+            ..whole
+        }
     }
 }
 
@@ -126,7 +156,9 @@ fn count_segments(ip: &Ip, offload: Offload) -> Option<u16> {
         Offload::UDP => UDP,
         _ => return None,
     };
-    let outermost = offload.checksum.is_none_or(|(start, _)| usize::from(start) == ip.transport);
+    let outermost = offload
+        .checksum
+        .is_none_or(|(start, _)| usize::from(start) == ip.transport);
     let fits = ip.payload <= u16::MAX.into() && offload.segment_size > 0;
     if ip.protocol != protocol || !ip.has_ports() || !outermost || !fits {
         return None;

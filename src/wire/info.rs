@@ -47,11 +47,20 @@ pub enum Ecn {
 
 impl Ecn {
     pub fn of_traffic_class(class: u8) -> Self {
-        [Self::NotCapable, Self::Capable1, Self::Capable0, Self::Marked][usize::from(class & 3)]
+        [
+            Self::NotCapable,
+            Self::Capable1,
+            Self::Capable0,
+            Self::Marked,
+        ][usize::from(class & 3)]
     }
 
     pub fn capable_if(capable: bool) -> Self {
-        if capable { Self::Capable0 } else { Self::NotCapable }
+        if capable {
+            Self::Capable0
+        } else {
+            Self::NotCapable
+        }
     }
 }
 

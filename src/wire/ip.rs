@@ -49,32 +49,54 @@ impl Ip {
             end: start + usize::from(header.get_total_length()),
             protocol: header.get_next_level_protocol().0,
             traffic_class: header.get_dscp() << 2 | header.get_ecn(),
-            fragment: header.get_fragment_offset() != 0 || header.get_flags() & Ipv4Flags::MoreFragments != 0,
+            fragment: header.get_fragment_offset() != 0
+                || header.get_flags() & Ipv4Flags::MoreFragments != 0,
         }
         .find_payload(frame)
     }
 
     pub(super) fn parse_v6(frame: &[u8], start: usize) -> Option<Self> {
-        let header = Ipv6Packet::new(frame.get(start..)?).filter(|header| header.get_version() == 6)?;
+        let header =
+            Ipv6Packet::new(frame.get(start..)?).filter(|header| header.get_version() == 6)?;
         let mut transport = start + Ipv6Packet::minimum_packet_size();
         let end = transport + usize::from(header.get_payload_length());
         let (mut protocol, mut fragment) = (header.get_next_header().0, false);
-        while !fragment && matches!(protocol, HOP_BY_HOP | ROUTING | FRAGMENT | DESTINATION_OPTIONS) {
+        while !fragment
+            && matches!(
+                protocol,
+                HOP_BY_HOP | ROUTING | FRAGMENT | DESTINATION_OPTIONS
+            )
+        {
             let &[next, length] = frame.get(transport..)?.first_chunk()?;
             fragment = protocol == FRAGMENT;
-            transport += if fragment { 8 } else { 8 + usize::from(length) * 8 };
+            transport += if fragment {
+                8
+            } else {
+                8 + usize::from(length) * 8
+            };
             protocol = next;
         }
         let traffic_class = header.get_traffic_class();
-        Self { v6: true, start, transport, payload: transport, end, protocol, traffic_class, fragment }
-            .find_payload(frame)
+        Self {
+            v6: true,
+            start,
+            transport,
+            payload: transport,
+            end,
+            protocol,
+            traffic_class,
+            fragment,
+        }
+        .find_payload(frame)
     }
 
     fn find_payload(mut self, frame: &[u8]) -> Option<Self> {
         let body = frame.get(self.transport..self.end)?;
         let header = match self.protocol {
             _ if self.fragment => None,
-            TCP => TcpPacket::new(body).map(|tcp| usize::from(tcp.get_data_offset()) * 4).filter(|&n| n >= 20),
+            TCP => TcpPacket::new(body)
+                .map(|tcp| usize::from(tcp.get_data_offset()) * 4)
+                .filter(|&n| n >= 20),
             UDP => Some(8),
             _ => None,
         };
@@ -88,17 +110,27 @@ impl Ip {
 
     /// The source address and then the destination.
     pub(super) fn addresses<'a>(&self, frame: &'a [u8]) -> &'a [u8] {
-        if self.v6 { &frame[self.start + 8..self.start + 40] } else { &frame[self.start + 12..self.start + 20] }
+        if self.v6 {
+            &frame[self.start + 8..self.start + 40]
+        } else {
+            &frame[self.start + 12..self.start + 20]
+        }
     }
 
     fn ports(&self, frame: &[u8]) -> [u8; 4] {
-        frame[self.transport..self.payload].first_chunk().copied().unwrap_or_default()
+        frame[self.transport..self.payload]
+            .first_chunk()
+            .copied()
+            .unwrap_or_default()
     }
 
     pub(super) fn flow_hash(&self, frame: &[u8]) -> FlowHash {
-        let ports = u64::from(u32::from_be_bytes(self.ports(frame))) << 8 | u64::from(self.protocol);
+        let ports =
+            u64::from(u32::from_be_bytes(self.ports(frame))) << 8 | u64::from(self.protocol);
         let (words, _) = self.addresses(frame).as_chunks();
-        FlowHash(words.iter().fold(mix(ports), |hash, word| mix(hash ^ u64::from_be_bytes(*word))) as u32)
+        FlowHash(words.iter().fold(mix(ports), |hash, word| {
+            mix(hash ^ u64::from_be_bytes(*word))
+        }) as u32)
     }
 
     pub(super) fn flow_key(&self, frame: &[u8]) -> FlowKey {
@@ -127,7 +159,11 @@ pub struct FlowKey {
 
 impl fmt::Display for FlowKey {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Self { source, destination, .. } = self;
+        let Self {
+            source,
+            destination,
+            ..
+        } = self;
         match self.protocol {
             TCP => write!(f, "tcp {source} > {destination}"),
             UDP => write!(f, "udp {source} > {destination}"),

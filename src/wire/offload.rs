@@ -36,18 +36,30 @@ impl Offload {
         head[TAG_AT..].copy_from_slice(&tag);
         let header = head.first_chunk_mut()?;
         let offload = Self::parse(*header);
-        *header =
-            Self { checksum: offload.checksum.map(|(start, at)| (start.saturating_add(4), at)), ..offload }.to_bytes();
+        *header = Self {
+            checksum: offload
+                .checksum
+                .map(|(start, at)| (start.saturating_add(4), at)),
+            ..offload
+        }
+        .to_bytes();
         Some(())
     }
 
     pub fn to_bytes(self) -> [u8; Self::LENGTH] {
         let (start, offset) = self.checksum.unwrap_or_default();
         let mut bytes = [0; Self::LENGTH];
-        bytes[..2].copy_from_slice(&[self.checksum.map_or(0, |_| NEEDS_CHECKSUM), self.segmentation]);
+        bytes[..2].copy_from_slice(&[
+            self.checksum.map_or(0, |_| NEEDS_CHECKSUM),
+            self.segmentation,
+        ]);
         // The kernel copies this many bytes into the frame's linear part and the rest into pages. Left at zero, it
         // would look for one 64 kB block.
-        let linear = if self.segmentation == 0 { 0 } else { start.saturating_add(offset).saturating_add(2) };
+        let linear = if self.segmentation == 0 {
+            0
+        } else {
+            start.saturating_add(offset).saturating_add(2)
+        };
         for (at, word) in [(2, linear), (4, self.segment_size), (6, start), (8, offset)] {
             bytes[at..at + 2].copy_from_slice(&word.to_ne_bytes());
         }

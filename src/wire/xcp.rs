@@ -52,7 +52,10 @@ pub enum Header {
 
 impl Header {
     pub fn parse(bytes: &[u8]) -> Option<Self> {
-        let ([first, spacing, rtt, feedback, delta], _) = bytes.get(..LENGTH)?.as_chunks::<4>() else { return None };
+        let ([first, spacing, rtt, feedback, delta], _) = bytes.get(..LENGTH)?.as_chunks::<4>()
+        else {
+            return None;
+        };
         let [_protocol, length, format, _unused] = *first;
         match (usize::from(length), format >> 4, format & 0xf) {
             (LENGTH, VERSION, STANDARD) => Some(Self::Standard(Stamp {
@@ -60,7 +63,9 @@ impl Header {
                 rtt: Ticks(u32::from_be_bytes(*rtt)),
                 delta: i32::from_be_bytes(*delta),
             })),
-            (LENGTH, VERSION, MINIMAL) => Some(Self::Minimal { feedback: i32::from_be_bytes(*feedback) }),
+            (LENGTH, VERSION, MINIMAL) => Some(Self::Minimal {
+                feedback: i32::from_be_bytes(*feedback),
+            }),
             _ => None,
         }
     }
@@ -85,10 +90,20 @@ mod tests {
 
     #[test]
     fn both_formats_match_the_drafts_layout() {
-        let stamp = Stamp { spacing: Span::millis(1).into(), rtt: Span::millis(100).into(), delta: 1000 };
+        let stamp = Stamp {
+            spacing: Span::millis(1).into(),
+            rtt: Span::millis(100).into(),
+            delta: 1000,
+        };
         for (header, words) in [
-            (Header::Standard(stamp), [0x0614_3100_u32, 0x0004_1893, 0x0199_999a, 0, 0x0000_03e8]),
-            (Header::Minimal { feedback: -1500 }, [0x0614_3200, 0, 0, 0xffff_fa24, 0]),
+            (
+                Header::Standard(stamp),
+                [0x0614_3100_u32, 0x0004_1893, 0x0199_999a, 0, 0x0000_03e8],
+            ),
+            (
+                Header::Minimal { feedback: -1500 },
+                [0x0614_3200, 0, 0, 0xffff_fa24, 0],
+            ),
         ] {
             let mut bytes = Vec::new();
             header.write(6, &mut bytes);

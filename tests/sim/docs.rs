@@ -22,12 +22,16 @@ fn check(root: Node) -> bool {
     } else {
         BoxConfig::resolve(&root).map(drop)
     };
-    outcome.map(|()| is_scenario).unwrap_or_else(|error| panic!("{error}"))
+    outcome
+        .map(|()| is_scenario)
+        .unwrap_or_else(|error| panic!("{error}"))
 }
 
 #[test]
 fn every_shipped_config_is_valid_and_every_scenario_is_built_in() {
-    let scenarios = files("configs", "yaml").into_iter().filter(|path| check(Node::load(path).unwrap()));
+    let scenarios = files("configs", "yaml")
+        .into_iter()
+        .filter(|path| check(Node::load(path).unwrap()));
     assert_eq!(scenarios.count(), builtin::SCENARIOS.len());
 }
 
@@ -35,8 +39,18 @@ fn every_shipped_config_is_valid_and_every_scenario_is_built_in() {
 fn every_yaml_example_in_the_manual_is_valid() {
     let mut examples = 0;
     for page in [files("docs", "md"), files(".", "md")].concat() {
-        for example in fs::read_to_string(&page).unwrap().split("```yaml\n").skip(1) {
-            check(Node::parse(example.split("```").next().unwrap(), &page.display().to_string()).unwrap());
+        for example in fs::read_to_string(&page)
+            .unwrap()
+            .split("```yaml\n")
+            .skip(1)
+        {
+            check(
+                Node::parse(
+                    example.split("```").next().unwrap(),
+                    &page.display().to_string(),
+                )
+                .unwrap(),
+            );
             examples += 1;
         }
     }
@@ -45,9 +59,15 @@ fn every_yaml_example_in_the_manual_is_valid() {
 
 #[test]
 fn the_manual_names_every_key_and_metric() {
-    let manual: String = files("docs", "md").iter().map(|page| fs::read_to_string(page).unwrap()).collect();
+    let manual: String = files("docs", "md")
+        .iter()
+        .map(|page| fs::read_to_string(page).unwrap())
+        .collect();
     let schema = |kind| {
-        let output = std::process::Command::new(env!("CARGO_BIN_EXE_weir")).args(["schema", kind]).output().unwrap();
+        let output = std::process::Command::new(env!("CARGO_BIN_EXE_weir"))
+            .args(["schema", kind])
+            .output()
+            .unwrap();
         serde_json::from_slice::<serde_json::Value>(&output.stdout).unwrap()
     };
     let mut names = Vec::new();
@@ -61,8 +81,9 @@ fn the_manual_names_every_key_and_metric() {
         names.extend(structs.flat_map(|keys| keys.keys().map(|key| format!("`{key}`"))));
     }
     let source = include_str!("../../src/metrics/exposition.rs");
-    let calls =
-        ["out.counter(", "out.gauge(", "out.histogram("].into_iter().flat_map(|call| source.split(call).skip(1));
+    let calls = ["out.counter(", "out.gauge(", "out.histogram("]
+        .into_iter()
+        .flat_map(|call| source.split(call).skip(1));
     names.extend(calls.map(|call| format!("`weir_{}`", call.split('"').nth(1).unwrap())));
     assert!(names.len() > 150);
     names.retain(|name| !manual.contains(name));

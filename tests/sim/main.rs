@@ -13,8 +13,17 @@ mod xcp;
 use papers::Claim;
 
 fn assert_all_hold(claims: &[Claim]) {
-    let describe = |Claim { what, published, measured, .. }: &Claim| format!("{what}: {measured} against {published}");
-    let failed: Vec<_> = claims.iter().filter(|claim| !claim.holds()).map(describe).collect();
+    let describe = |Claim {
+                        what,
+                        published,
+                        measured,
+                        ..
+                    }: &Claim| format!("{what}: {measured} against {published}");
+    let failed: Vec<_> = claims
+        .iter()
+        .filter(|claim| !claim.holds())
+        .map(describe)
+        .collect();
     assert!(failed.is_empty() && !claims.is_empty(), "{failed:#?}");
 }
 

@@ -5,7 +5,10 @@ use weir::scenario::{Scenario, builtin};
 
 /// `changes` are as for `--set`, with `; ` between them.
 pub fn simulate(text: &str, changes: &str) -> Results {
-    let changes: Vec<_> = changes.split_terminator("; ").map(|change| change.parse().unwrap()).collect();
+    let changes: Vec<_> = changes
+        .split_terminator("; ")
+        .map(|change| change.parse().unwrap())
+        .collect();
     let scenario = Scenario::parse(text, "test", &changes).unwrap();
     weir::sim::run(&scenario, None, |_| ControlFlow::Continue(())).unwrap()
 }

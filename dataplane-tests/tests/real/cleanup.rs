@@ -28,7 +28,10 @@ fn folder_with(scenario: &str) -> TempDir {
 }
 
 fn summary(folder: &Path) -> Value {
-    fs::read_to_string(folder.join("summary.json")).unwrap().parse().unwrap()
+    fs::read_to_string(folder.join("summary.json"))
+        .unwrap()
+        .parse()
+        .unwrap()
 }
 
 /// Of all the processes that work in `folder`.
@@ -36,7 +39,9 @@ fn processes_in(folder: &TempDir) -> usize {
     fs::read_dir("/proc")
         .unwrap()
         .flatten()
-        .filter(|entry| fs::read_link(entry.path().join("cwd")).is_ok_and(|cwd| cwd == folder.path()))
+        .filter(|entry| {
+            fs::read_link(entry.path().join("cwd")).is_ok_and(|cwd| cwd == folder.path())
+        })
         .count()
 }
 
@@ -48,9 +53,13 @@ fn a_signal_ends_the_run_with_partial_results_and_nothing_outlives_even_kill_9()
         let before = state();
         for signal in [Signal::SIGINT, Signal::SIGTERM, Signal::SIGKILL] {
             let folder = folder_with(STUBBORN);
-            let mut lab = Net::start(&net.middle, weir("lab lab.yaml --out out").current_dir(&folder));
+            let mut lab = Net::start(
+                &net.middle,
+                weir("lab lab.yaml --out out").current_dir(&folder),
+            );
             wait_until("the client runs", || {
-                fs::read(folder.path().join("out/%2E.%2Fodd.client.log")).is_ok_and(|log| !log.is_empty())
+                fs::read(folder.path().join("out/%2E.%2Fodd.client.log"))
+                    .is_ok_and(|log| !log.is_empty())
             });
             sleep(0.5);
             assert!(processes_in(&folder) >= 4 && state() == before);
@@ -62,7 +71,9 @@ fn a_signal_ends_the_run_with_partial_results_and_nothing_outlives_even_kill_9()
             if signal != Signal::SIGKILL {
                 let summary = summary(&folder.path().join("out"));
                 assert!(
-                    status.code() == Some(1) && summary["partial"] == true && figure(&summary, "flows/0/bytes") > 0.0
+                    status.code() == Some(1)
+                        && summary["partial"] == true
+                        && figure(&summary, "flows/0/bytes") > 0.0
                 );
             }
         }
@@ -72,21 +83,39 @@ fn a_signal_ends_the_run_with_partial_results_and_nothing_outlives_even_kill_9()
 #[test]
 fn failed_commands_unknown_controllers_and_a_second_lab_get_sensible_outcomes() {
     in_turn(&[], || {
-        let folder = folder_with("{duration: 2s, links: [{rate: 9mbit}], flows: [{cc: xcp, rtt: 9ms}]}");
-        let start = |arguments: &str| Process::start(weir(&format!("lab lab.yaml {arguments}")).current_dir(&folder));
+        let folder =
+            folder_with("{duration: 2s, links: [{rate: 9mbit}], flows: [{cc: xcp, rtt: 9ms}]}");
+        let start = |arguments: &str| {
+            Process::start(weir(&format!("lab lab.yaml {arguments}")).current_dir(&folder))
+        };
         let (first, second) = (start("--out taken"), start(""));
-        wait_until("the first has its folder", || folder.path().join("taken").exists());
+        wait_until("the first has its folder", || {
+            folder.path().join("taken").exists()
+        });
         sleep(0.2);
         for (arguments, status, said) in [
             ("--out taken --force", 2, "another run is writing there"),
-            ("--set flows.0.stack=kernel --set flows.0.cc=cubik", 2, "did you mean `cubic`?"),
-            ("--set flows=[{\"client\":\"no-such-program\"}]", 1, "named a program that is not installed"),
+            (
+                "--set flows.0.stack=kernel --set flows.0.cc=cubik",
+                2,
+                "did you mean `cubic`?",
+            ),
+            (
+                "--set flows=[{\"client\":\"no-such-program\"}]",
+                1,
+                "named a program that is not installed",
+            ),
         ] {
             let mut lab = start(arguments);
             lab.wait_for(said);
             assert_eq!(lab.wait().code(), Some(status));
         }
-        assert!([first, second].map(Process::finish).iter().all(|log| log.contains("Report: ")));
+        assert!(
+            [first, second]
+                .map(Process::finish)
+                .iter()
+                .all(|log| log.contains("Report: "))
+        );
     });
 }
 
@@ -94,7 +123,9 @@ fn failed_commands_unknown_controllers_and_a_second_lab_get_sensible_outcomes() 
 fn an_endless_lab_reloads_its_links() {
     in_turn(&[], || {
         let scenario = |rate| {
-            format!("{{duration: 1s, links: [{{name: core, rate: {rate}mbit}}], flows: [{{cc: xcp, rtt: 20ms}}]}}")
+            format!(
+                "{{duration: 1s, links: [{{name: core, rate: {rate}mbit}}], flows: [{{cc: xcp, rtt: 20ms}}]}}"
+            )
         };
         let (net, folder) = (Net::new(0), folder_with(&scenario(10)));
         let mut lab = Net::start(
@@ -105,11 +136,16 @@ fn an_endless_lab_reloads_its_links() {
         fs::write(folder.path().join("lab.yaml"), scenario(90)).unwrap();
         lab.signal(Signal::SIGHUP);
         sleep(2.0);
-        let window = Metrics(http_get(&net.middle, 9347, "/metrics").unwrap()).sum("sender_window_packets", &[]);
+        let window = Metrics(http_get(&net.middle, 9347, "/metrics").unwrap())
+            .sum("sender_window_packets", &[]);
         assert_within("of the new BDP", window / 150.0, 0.8..1.5);
         lab.signal(Signal::SIGINT);
         lab.finish();
-        assert_within("seconds", figure(&summary(&folder.path().join("out")), "measured_s"), 1.5..);
+        assert_within(
+            "seconds",
+            figure(&summary(&folder.path().join("out")), "measured_s"),
+            1.5..,
+        );
     });
 }
 
@@ -124,14 +160,21 @@ fn an_ordinary_user_gets_a_lab_and_a_shell_and_owns_the_files() {
         if std::os::unix::fs::chown(folder.path().join("lab.yaml"), Some(NOBODY), None).is_err() {
             return skip("root, to become another user").unwrap_or_default();
         }
-        let ordinary = |line: &str| Process::start(command(line).current_dir(&folder).uid(NOBODY).gid(NOBODY)).finish();
+        let ordinary = |line: &str| {
+            Process::start(command(line).current_dir(&folder).uid(NOBODY).gid(NOBODY)).finish()
+        };
         ordinary("./weir lab lab.yaml --out out");
-        assert_within("utilization", figure(&summary(&folder.path().join("out")), "links/0/utilization"), 0.9..);
+        assert_within(
+            "utilization",
+            figure(&summary(&folder.path().join("out")), "links/0/utilization"),
+            0.9..,
+        );
         ordinary(
             "./weir shell --rate 9mbit --rtt 9ms --server 'iperf3 -s' -- sh -c 'ping -c 1 $WEIR_PEER && iperf3 -C cubic -t 1 -c $WEIR_PEER > made'",
         );
         assert_eq!(
-            ["out/summary.json", "made"].map(|file| fs::metadata(folder.path().join(file)).unwrap().uid()),
+            ["out/summary.json", "made"]
+                .map(|file| fs::metadata(folder.path().join(file)).unwrap().uid()),
             [NOBODY; 2]
         );
     });

@@ -17,11 +17,17 @@ use self::turn::in_turn;
 /// `path` is as in `links/0/utilization`.
 #[track_caller]
 fn figure(summary: &Value, path: &str) -> f64 {
-    summary.pointer(&format!("/{path}")).and_then(Value::as_f64).unwrap_or_else(|| panic!("no {path} in {summary:#}"))
+    summary
+        .pointer(&format!("/{path}"))
+        .and_then(Value::as_f64)
+        .unwrap_or_else(|| panic!("no {path} in {summary:#}"))
 }
 
 #[track_caller]
 fn assert_within(what: &str, value: f64, range: impl std::ops::RangeBounds<f64> + std::fmt::Debug) {
     println!("{what}: {value:.4}");
-    assert!(range.contains(&value), "{what} is {value}, outside {range:?}");
+    assert!(
+        range.contains(&value),
+        "{what} is {value}, outside {range:?}"
+    );
 }

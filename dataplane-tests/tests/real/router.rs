@@ -25,31 +25,63 @@ fn ping_traceroute_mtu_discovery_tcp_and_xcp_work_over_both_ip_versions() {
         }
         net.in_middle("ip link set p1 mtu 1400");
         // The far host fits its own packets to the port, and still invites larger ones.
-        net.on(1, "ip route replace default via 198.18.2.1 mtu 1400 advmss 1460");
+        net.on(
+            1,
+            "ip route replace default via 198.18.2.1 mtu 1400 advmss 1460",
+        );
         let weir_box = WeirBox::start(&net, CONFIG, "");
         let output = |line: String| net.on(0, &format!("{line} || true"));
-        assert_eq!(net.ping(0, "-c 1 -M dont -s 1472 198.18.2.2").len(), 1, "no fragments came through");
+        assert_eq!(
+            net.ping(0, "-c 1 -M dont -s 1472 198.18.2.2").len(),
+            1,
+            "no fragments came through"
+        );
         for (gateway, far, absent, socket) in [
             ("198.18.1.1", "198.18.2.2", "198.19.0.1", "198.18.2.2:9000"),
             ("fd01::1", "fd02::2", "fd03::1", "[fd02::2]:9000"),
         ] {
-            assert!([gateway, far].iter().all(|target| net.ping(0, &format!("-c 3 -i 0.1 -w 4 {target}")).len() >= 3));
+            assert!(
+                [gateway, far]
+                    .iter()
+                    .all(|target| net.ping(0, &format!("-c 3 -i 0.1 -w 4 {target}")).len() >= 3)
+            );
             let hops = output(format!("traceroute -n -q 1 -m 4 {far}"));
             assert_eq!(
-                hops.lines().skip(1).filter_map(|line| line.split_whitespace().nth(1)).collect::<Vec<_>>(),
+                hops.lines()
+                    .skip(1)
+                    .filter_map(|line| line.split_whitespace().nth(1))
+                    .collect::<Vec<_>>(),
                 [gateway, far]
             );
-            assert!(output(format!("ping -n -c 1 -W 1 {absent}")).to_lowercase().contains("unreachable"));
+            assert!(
+                output(format!("ping -n -c 1 -W 1 {absent}"))
+                    .to_lowercase()
+                    .contains("unreachable")
+            );
 
-            assert_within("Mbit/s", net.iperf(&format!("-c {far} -t 1 -O 1")) / 1e6, 70.0..100.0);
+            assert_within(
+                "Mbit/s",
+                net.iperf(&format!("-c {far} -t 1 -O 1")) / 1e6,
+                70.0..100.0,
+            );
             assert!(output(format!("ip route get {far}")).contains("mtu 1400"));
-            let receiver = Net::start(&net.hosts[1], &mut weir("recv --listen [::]:9000 --out /dev/null"));
-            Net::start(&net.hosts[0], &mut weir(&format!("send {socket} --time 1s --cc xcp"))).finish();
+            let receiver = Net::start(
+                &net.hosts[1],
+                &mut weir("recv --listen [::]:9000 --out /dev/null"),
+            );
+            Net::start(
+                &net.hosts[0],
+                &mut weir(&format!("send {socket} --time 1s --cc xcp")),
+            )
+            .finish();
             receiver.finish();
         }
         assert_within(
             "XCP's megabytes",
-            weir_box.metrics().sum("link_sent_bytes_total", &["\"xcp\""]) / 1e6,
+            weir_box
+                .metrics()
+                .sum("link_sent_bytes_total", &["\"xcp\""])
+                / 1e6,
             12.0..30.0,
         );
     });

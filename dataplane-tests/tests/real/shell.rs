@@ -9,7 +9,8 @@ fn a_command_sees_the_link_and_its_status_is_passed_on() {
     in_turn(&["iperf3", "ping"], || {
         let run = |server: &str, line: &str| {
             Process::start(
-                weir("shell --rate 20mbit --rtt 40ms --buffer 2bdp --server").args([server, "--", "sh", "-c", line]),
+                weir("shell --rate 20mbit --rtt 40ms --buffer 2bdp --server")
+                    .args([server, "--", "sh", "-c", line]),
             )
         };
         let log = run(
@@ -18,16 +19,30 @@ fn a_command_sees_the_link_and_its_status_is_passed_on() {
         )
         .finish();
         assert_within("RTT", median(ping_times(&log)), 40.0..43.0);
-        assert_within("of the allowed goodput", iperf_rate(&log) / 20e6 / TCP_EFFICIENCY, 0.85..1.1);
-        for (arguments, status) in
-            [("-- false", 1), ("-- no-such-program", 127), ("--rate 20 -- true", 2), ("--server false -- true", 1)]
-        {
+        assert_within(
+            "of the allowed goodput",
+            iperf_rate(&log) / 20e6 / TCP_EFFICIENCY,
+            0.85..1.1,
+        );
+        for (arguments, status) in [
+            ("-- false", 1),
+            ("-- no-such-program", 127),
+            ("--rate 20 -- true", 2),
+            ("--server false -- true", 1),
+        ] {
             assert_eq!(
-                Process::start(&mut weir(&format!("shell {arguments}"))).wait().code(),
+                Process::start(&mut weir(&format!("shell {arguments}")))
+                    .wait()
+                    .code(),
                 Some(status),
                 "{arguments}"
             );
         }
-        assert_eq!(Process::start(weir("shell -- sh -c").arg("kill -TERM $$")).wait().code(), Some(143));
+        assert_eq!(
+            Process::start(weir("shell -- sh -c").arg("kill -TERM $$"))
+                .wait()
+                .code(),
+            Some(143)
+        );
     });
 }

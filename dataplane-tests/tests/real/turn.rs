@@ -13,13 +13,21 @@ const SECONDS_FOR_CALM: usize = 120;
 /// The `steal` column of /proc/stat.
 fn stolen_seconds() -> f64 {
     let stat = std::fs::read_to_string("/proc/stat").unwrap();
-    stat.split_whitespace().nth(8).unwrap().parse::<f64>().unwrap() / 100.0
+    stat.split_whitespace()
+        .nth(8)
+        .unwrap()
+        .parse::<f64>()
+        .unwrap()
+        / 100.0
 }
 
 /// Also returns the part of a core that the host took meanwhile.
 fn watching_the_host<T>(work: impl FnOnce() -> T) -> (T, f64) {
     let (before, started) = (stolen_seconds(), Instant::now());
-    (work(), (stolen_seconds() - before) / started.elapsed().as_secs_f64())
+    (
+        work(),
+        (stolen_seconds() - before) / started.elapsed().as_secs_f64(),
+    )
 }
 
 /// A host takes nothing from cores that never ask to run.
@@ -29,7 +37,9 @@ fn is_calm() -> bool {
 
 /// A failure stands unless the host disturbed the test, and then it is tried again, a few times at most.
 pub fn in_turn(programs: &[&str], test: impl Fn() + Copy + UnwindSafe) {
-    let Some(_turn) = take_turn(programs) else { return };
+    let Some(_turn) = take_turn(programs) else {
+        return;
+    };
     for _ in 1..ATTEMPTS {
         match watching_the_host(|| catch_unwind(test)) {
             (Ok(()), _) => return,
@@ -40,7 +50,9 @@ pub fn in_turn(programs: &[&str], test: impl Fn() + Copy + UnwindSafe) {
                 stolen * 100.0
             )),
         }
-        (0..SECONDS_FOR_CALM).take_while(|_| !is_calm()).for_each(drop);
+        (0..SECONDS_FOR_CALM)
+            .take_while(|_| !is_calm())
+            .for_each(drop);
     }
     test();
 }

@@ -53,12 +53,25 @@ impl Router {
             return None;
         }
         let for_router = frame.destination() == self.interfaces[port].mac;
-        let ip = *frame.ip().filter(|ip| for_router && ip.start == ETHERNET_HEADER && ip.is_intact(frame.bytes()))?;
-        let (source, destination) = frame.flow_key().map(|key| (key.source.ip(), key.destination.ip()))?;
+        let ip = *frame.ip().filter(|ip| {
+            for_router && ip.start == ETHERNET_HEADER && ip.is_intact(frame.bytes())
+        })?;
+        let (source, destination) = frame
+            .flow_key()
+            .map(|key| (key.source.ip(), key.destination.ip()))?;
         if self.table.owner(destination).is_some() {
-            let reply = control::echo_reply(&frame, (self.interfaces[port].mac, destination), (frame.source(), source));
-            self.outbox.extend(reply.filter(|_| self.table.is_one_host(source)).map(|reply| (port, reply)));
-            return matches!(ip.protocol, TCP | UDP).then(|| self.complain(now, port, &frame, Complaint::NoPort))?;
+            let reply = control::echo_reply(
+                &frame,
+                (self.interfaces[port].mac, destination),
+                (frame.source(), source),
+            );
+            self.outbox.extend(
+                reply
+                    .filter(|_| self.table.is_one_host(source))
+                    .map(|reply| (port, reply)),
+            );
+            return matches!(ip.protocol, TCP | UDP)
+                .then(|| self.complain(now, port, &frame, Complaint::NoPort))?;
         }
         if !self.table.is_routable(source) || !self.table.is_routable(destination) {
             return None;
@@ -90,8 +103,15 @@ impl Router {
 
     fn on_discovery(&mut self, now: Time, port: usize, discovery: &Discovery) {
         let (mac, address) = discovery.sender;
-        if let Some(own) = discovery.wanted.filter(|wanted| self.table.owner(*wanted) == Some(port)) {
-            self.outbox.extend(discovery.answer((self.interfaces[port].mac, own)).map(|answer| (port, answer)));
+        if let Some(own) = discovery
+            .wanted
+            .filter(|wanted| self.table.owner(*wanted) == Some(port))
+        {
+            self.outbox.extend(
+                discovery
+                    .answer((self.interfaces[port].mac, own))
+                    .map(|answer| (port, answer)),
+            );
         }
         if self.table.attached_port(address) == Some(port) && !mac.is_multicast() {
             for (from, mut frame) in self.neighbours.learn(now, (port, address), mac) {
@@ -102,14 +122,31 @@ impl Router {
     }
 
     /// Answers by the way that the packet came. Always `None`: the packet goes no further.
-    fn complain(&mut self, now: Time, port: usize, about: &Frame, complaint: Complaint) -> Option<usize> {
-        let (source, destination) = about.flow_key().map(|key| (key.source.ip(), key.destination.ip()))?;
+    fn complain(
+        &mut self,
+        now: Time,
+        port: usize,
+        about: &Frame,
+        complaint: Complaint,
+    ) -> Option<usize> {
+        let (source, destination) = about
+            .flow_key()
+            .map(|key| (key.source.ip(), key.destination.ip()))?;
         let paid_until = self.complaints_paid_until.max(now);
         if paid_until - now >= COMPLAINT_GAP * COMPLAINT_BURST || !self.table.is_routable(source) {
             return None;
         }
-        let own = if complaint == Complaint::NoPort { destination } else { self.table.source(port, source)? };
-        let message = control::complaint(complaint, about, (self.interfaces[port].mac, own), (about.source(), source))?;
+        let own = if complaint == Complaint::NoPort {
+            destination
+        } else {
+            self.table.source(port, source)?
+        };
+        let message = control::complaint(
+            complaint,
+            about,
+            (self.interfaces[port].mac, own),
+            (about.source(), source),
+        )?;
         self.outbox.push_back((port, message));
         self.complaints_paid_until = paid_until + COMPLAINT_GAP;
         None
@@ -124,9 +161,14 @@ impl Router {
         while let Some(due) = self.neighbours.poll(now) {
             match due {
                 Due::Ask((port, wanted)) => {
-                    let own = self.table.source(port, wanted).map(|own| (self.interfaces[port].mac, own));
-                    self.outbox
-                        .extend(own.and_then(|own| Discovery::question(own, wanted)).map(|question| (port, question)));
+                    let own = self
+                        .table
+                        .source(port, wanted)
+                        .map(|own| (self.interfaces[port].mac, own));
+                    self.outbox.extend(
+                        own.and_then(|own| Discovery::question(own, wanted))
+                            .map(|question| (port, question)),
+                    );
                 }
                 Due::GaveUp(frames) => frames.iter().for_each(|(from, bytes)| {
                     Frame::parse_with_offload(bytes)

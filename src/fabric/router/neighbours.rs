@@ -41,7 +41,9 @@ impl Neighbours {
     /// A stale address stays in use while it is asked for again.
     pub fn find(&mut self, now: Time, neighbour: Neighbour) -> Option<Mac> {
         let known = self.known.get(&neighbour).copied();
-        if known.is_none_or(|(_, heard)| now > heard + REACHABLE) && self.pending.len() < MOST_PENDING {
+        if known.is_none_or(|(_, heard)| now > heard + REACHABLE)
+            && self.pending.len() < MOST_PENDING
+        {
             self.pending.entry(neighbour).or_default();
         }
         known.map(|(mac, _)| mac)
@@ -50,7 +52,12 @@ impl Neighbours {
     /// A frame that finds no room is dropped in silence: the neighbour may well be there.
     pub fn hold(&mut self, neighbour: Neighbour, from: usize, frame: &[u8]) {
         let has_room = |pending: &&mut Pending| {
-            pending.frames.iter().map(|(_, held)| held.len()).sum::<usize>() < MOST_WAITING_BYTES
+            pending
+                .frames
+                .iter()
+                .map(|(_, held)| held.len())
+                .sum::<usize>()
+                < MOST_WAITING_BYTES
         };
         if let Some(pending) = self.pending.get_mut(&neighbour).filter(has_room) {
             pending.frames.push((from, frame.to_vec()));
@@ -64,20 +71,32 @@ impl Neighbours {
             self.known.pop_last();
         }
         self.known.insert(neighbour, (mac, now));
-        self.pending.remove(&neighbour).map(|pending| pending.frames).unwrap_or_default()
+        self.pending
+            .remove(&neighbour)
+            .map(|pending| pending.frames)
+            .unwrap_or_default()
     }
 
     pub fn deadline(&self) -> Time {
-        self.pending.values().map(|pending| pending.next).min().unwrap_or(Time::NEVER)
+        self.pending
+            .values()
+            .map(|pending| pending.next)
+            .min()
+            .unwrap_or(Time::NEVER)
     }
 
     pub fn poll(&mut self, now: Time) -> Option<Due> {
-        let (&neighbour, pending) = self.pending.iter_mut().find(|(_, pending)| pending.next <= now)?;
+        let (&neighbour, pending) = self
+            .pending
+            .iter_mut()
+            .find(|(_, pending)| pending.next <= now)?;
         if pending.attempts < ATTEMPTS {
             (pending.attempts, pending.next) = (pending.attempts + 1, now + RETRY);
             return Some(Due::Ask(neighbour));
         }
         self.known.remove(&neighbour);
-        self.pending.remove(&neighbour).map(|pending| Due::GaveUp(pending.frames))
+        self.pending
+            .remove(&neighbour)
+            .map(|pending| Due::GaveUp(pending.frames))
     }
 }

@@ -16,7 +16,10 @@ pub struct CodelParams {
 
 impl Default for CodelParams {
     fn default() -> Self {
-        Self { target: Span::millis(5), interval: Span::millis(100) }
+        Self {
+            target: Span::millis(5),
+            interval: Span::millis(100),
+        }
     }
 }
 
@@ -61,7 +64,11 @@ impl ControlLaw {
         } else if overdue {
             // A drop rate that controlled the queue a moment ago is a better start than one drop an interval.
             let recent = self.count.saturating_sub(self.last_count);
-            self.count = if recent > 1 && now - self.drop_next < params.interval * 16 { recent } else { 1 };
+            self.count = if recent > 1 && now - self.drop_next < params.interval * 16 {
+                recent
+            } else {
+                1
+            };
             (self.last_count, self.dropping) = (self.count, true);
             self.schedule(params, now);
             if !context.signal(&mut item.packet.info) {
@@ -93,7 +100,10 @@ impl ControlLaw {
             self.above_until = None;
             return Some((item, false));
         }
-        Some((item, now >= *self.above_until.get_or_insert(now + params.interval)))
+        Some((
+            item,
+            now >= *self.above_until.get_or_insert(now + params.interval),
+        ))
     }
 }
 
@@ -105,7 +115,11 @@ pub struct Codel<B> {
 
 impl<B> Codel<B> {
     pub fn new(params: CodelParams) -> Self {
-        Self { params, queue: Fifo::default(), law: ControlLaw::default() }
+        Self {
+            params,
+            queue: Fifo::default(),
+            law: ControlLaw::default(),
+        }
     }
 }
 
@@ -114,6 +128,7 @@ impl<B: Body> Discipline<B> for Codel<B> {
 
     fn pop(&mut self, context: &mut Context) -> Option<Timed<B>> {
         let mut total = *self.queue.backlog();
-        self.law.pop(&self.params, &mut self.queue, &mut total, context)
+        self.law
+            .pop(&self.params, &mut self.queue, &mut total, context)
     }
 }

@@ -12,7 +12,10 @@ pub struct Fifo<B> {
 
 impl<B> Default for Fifo<B> {
     fn default() -> Self {
-        Self { items: VecDeque::new(), backlog: Backlog::default() }
+        Self {
+            items: VecDeque::new(),
+            backlog: Backlog::default(),
+        }
     }
 }
 
@@ -20,11 +23,15 @@ impl<B> Fifo<B> {
     #[inline]
     pub fn pop_oldest(&mut self) -> Option<Timed<B>> {
         self.items.front().inspect(|first| prefetch_after(*first));
-        self.items.pop_front().inspect(|item| self.backlog.remove(&item.packet.info))
+        self.items
+            .pop_front()
+            .inspect(|item| self.backlog.remove(&item.packet.info))
     }
 
     pub fn pop_newest(&mut self) -> Option<Timed<B>> {
-        self.items.pop_back().inspect(|item| self.backlog.remove(&item.packet.info))
+        self.items
+            .pop_back()
+            .inspect(|item| self.backlog.remove(&item.packet.info))
     }
 }
 

@@ -30,7 +30,12 @@ impl Default for FqCodelParams {
     fn default() -> Self {
         let CodelParams { target, interval } = CodelParams::default();
         // The RFC's quantum of 1514 includes an Ethernet header, which weir does not count.
-        Self { target, interval, flows: NonZeroU16::MIN.saturating_add(1023), quantum: Bytes(super::FULL_PACKET) }
+        Self {
+            target,
+            interval,
+            flows: NonZeroU16::MIN.saturating_add(1023),
+            quantum: Bytes(super::FULL_PACKET),
+        }
     }
 }
 
@@ -52,9 +57,17 @@ pub struct FqCodel<B> {
 
 impl<B> FqCodel<B> {
     pub fn new(params: FqCodelParams) -> Self {
-        let idle = |_| FlowQueue { queue: Fifo::default(), law: ControlLaw::default(), credits: 0, listed: false };
+        let idle = |_| FlowQueue {
+            queue: Fifo::default(),
+            law: ControlLaw::default(),
+            credits: 0,
+            listed: false,
+        };
         Self {
-            codel: CodelParams { target: params.target, interval: params.interval },
+            codel: CodelParams {
+                target: params.target,
+                interval: params.interval,
+            },
             quantum: params.quantum.max(FqCodelParams::LEAST_QUANTUM).0 as i64,
             flows: (0..params.flows.get()).map(idle).collect(),
             new: VecDeque::new(),
@@ -87,7 +100,10 @@ impl<B: Body> Discipline<B> for FqCodel<B> {
             let spent = flow.credits <= 0;
             if spent {
                 flow.credits += self.quantum;
-            } else if let Some(item) = flow.law.pop(&self.codel, &mut flow.queue, &mut self.total, context) {
+            } else if let Some(item) =
+                flow.law
+                    .pop(&self.codel, &mut flow.queue, &mut self.total, context)
+            {
                 flow.credits -= i64::from(item.packet.info.bytes);
                 return Some(item);
             }
@@ -102,9 +118,15 @@ impl<B: Body> Discipline<B> for FqCodel<B> {
 
     /// Section 4.1: from the head of the queue with the most bytes. One packet rather than Linux's batch of up to 64.
     fn shed(&mut self) -> Option<Timed<B>> {
-        let fattest =
-            *self.new.iter().chain(&self.old).max_by_key(|&&index| self.flows[index].queue.backlog().bytes)?;
-        self.flows[fattest].queue.pop_oldest().inspect(|item| self.total.remove(&item.packet.info))
+        let fattest = *self
+            .new
+            .iter()
+            .chain(&self.old)
+            .max_by_key(|&&index| self.flows[index].queue.backlog().bytes)?;
+        self.flows[fattest]
+            .queue
+            .pop_oldest()
+            .inspect(|item| self.total.remove(&item.packet.info))
     }
 
     fn sheds_for_arrivals(&self) -> bool {
@@ -113,7 +135,10 @@ impl<B: Body> Discipline<B> for FqCodel<B> {
 
     fn drain(&mut self) -> Vec<Timed<B>> {
         self.total = Backlog::default();
-        self.flows.iter_mut().flat_map(|flow| flow.queue.drain()).collect()
+        self.flows
+            .iter_mut()
+            .flat_map(|flow| flow.queue.drain())
+            .collect()
     }
 
     fn backlog(&self) -> &Backlog {

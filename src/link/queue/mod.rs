@@ -39,7 +39,8 @@ impl QueueConfig {
     /// The remedy, if the constants cannot work.
     pub fn fault(&self) -> Option<&'static str> {
         match self {
-            Self::Codel(CodelParams { interval, .. }) | Self::FqCodel(FqCodelParams { interval, .. })
+            Self::Codel(CodelParams { interval, .. })
+            | Self::FqCodel(FqCodelParams { interval, .. })
                 if interval.is_zero() =>
             {
                 Some("`interval` is zero; write a time such as 100ms")
@@ -50,7 +51,9 @@ impl QueueConfig {
             Self::Pie(params) if params.update < PieParams::SHORTEST_UPDATE => {
                 Some("write an `update` of 100us or more")
             }
-            Self::Red(params) if params.min >= params.max => Some("`min` is not below `max`; lower it"),
+            Self::Red(params) if params.min >= params.max => {
+                Some("`min` is not below `max`; lower it")
+            }
             _ => None,
         }
     }
@@ -125,8 +128,18 @@ pub struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    pub(super) fn new(now: Time, link: &'a LinkConfig, random: &'a mut Random, ledger: &'a mut Ledger) -> Self {
-        Self { now, link, random, ledger }
+    pub(super) fn new(
+        now: Time,
+        link: &'a LinkConfig,
+        random: &'a mut Random,
+        ledger: &'a mut Ledger,
+    ) -> Self {
+        Self {
+            now,
+            link,
+            random,
+            ledger,
+        }
     }
 
     /// Signals congestion with a mark where that is possible, and a drop otherwise. Returns whether the packet lives.
@@ -141,7 +154,8 @@ impl<'a> Context<'a> {
 
     /// Drops a packet even if it could be marked. Returns false, as `signal` would.
     pub fn discard(&mut self, info: &Info) -> bool {
-        self.ledger.count_drop(Class::of_kind(info.kind), DropReason::Aqm);
+        self.ledger
+            .count_drop(Class::of_kind(info.kind), DropReason::Aqm);
         false
     }
 }

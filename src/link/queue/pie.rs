@@ -40,8 +40,14 @@ impl Default for PieParams {
 }
 
 /// Section 4.2: the smaller the probability, the smaller its steps. Each pair is a bound and a divisor.
-const STEP_SCALES: [(f64, f64); 6] =
-    [(1e-6, 2048.0), (1e-5, 512.0), (1e-4, 128.0), (1e-3, 32.0), (1e-2, 8.0), (0.1, 2.0)];
+const STEP_SCALES: [(f64, f64); 6] = [
+    (1e-6, 2048.0),
+    (1e-5, 512.0),
+    (1e-4, 128.0),
+    (1e-3, 32.0),
+    (1e-2, 8.0),
+    (0.1, 2.0),
+];
 const IDLE_DECAY: f64 = 0.98;
 
 pub struct Pie<B> {
@@ -73,7 +79,8 @@ impl<B: Body> Pie<B> {
             if self.queue.backlog().packets == 0 {
                 self.delay = Span::ZERO;
             }
-            let at_rest = self.probability == 0.0 && self.delay.is_zero() && self.old_delay.is_zero();
+            let at_rest =
+                self.probability == 0.0 && self.delay.is_zero() && self.old_delay.is_zero();
             self.next_update = if at_rest { now } else { self.next_update } + period;
             self.update(period);
         }
@@ -82,9 +89,12 @@ impl<B: Body> Pie<B> {
     /// Sections 4.2 and 4.4.
     fn update(&mut self, period: Span) {
         let (delay, params) = (self.delay.as_secs(), &self.params);
-        let step =
-            params.alpha.0 * (delay - params.target.as_secs()) + params.beta.0 * (delay - self.old_delay.as_secs());
-        let divisor = STEP_SCALES.iter().find(|(bound, _)| self.probability < *bound).map_or(1.0, |scale| scale.1);
+        let step = params.alpha.0 * (delay - params.target.as_secs())
+            + params.beta.0 * (delay - self.old_delay.as_secs());
+        let divisor = STEP_SCALES
+            .iter()
+            .find(|(bound, _)| self.probability < *bound)
+            .map_or(1.0, |scale| scale.1);
         self.probability += step / divisor;
         if self.delay.is_zero() && self.old_delay.is_zero() {
             self.probability *= IDLE_DECAY;
@@ -111,11 +121,17 @@ impl<B: Body> Discipline<B> for Pie<B> {
         if spared || !chance(context.random, Fraction(self.probability)) {
             return true;
         }
-        if self.probability > self.params.mark_limit.0 { context.discard(arrival) } else { context.signal(arrival) }
+        if self.probability > self.params.mark_limit.0 {
+            context.discard(arrival)
+        } else {
+            context.signal(arrival)
+        }
     }
 
     fn pop(&mut self, context: &mut Context) -> Option<Timed<B>> {
         self.catch_up(context.now);
-        self.queue.pop_oldest().inspect(|item| self.delay = context.now - item.time)
+        self.queue
+            .pop_oldest()
+            .inspect(|item| self.delay = context.now - item.time)
     }
 }

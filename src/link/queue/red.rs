@@ -47,14 +47,26 @@ pub struct Red<B> {
 
 impl<B> Red<B> {
     pub fn new(params: RedParams) -> Self {
-        Self { params, queue: Fifo::default(), average: 0.0, spared: 0.0, last_active: Time::ZERO }
+        Self {
+            params,
+            queue: Fifo::default(),
+            average: 0.0,
+            spared: 0.0,
+            last_active: Time::ZERO,
+        }
     }
 
     fn base_probability(&self) -> f64 {
-        let (min, max, probability) = (self.params.min.0, self.params.max.0, self.params.probability.0);
+        let (min, max, probability) = (
+            self.params.min.0,
+            self.params.max.0,
+            self.params.probability.0,
+        );
         match self.average {
             average if average < max => probability * (average - min) / (max - min),
-            average if self.params.gentle => probability + (1.0 - probability) * (average - max) / max,
+            average if self.params.gentle => {
+                probability + (1.0 - probability) * (average - max) / max
+            }
             _ => 1.0,
         }
     }
@@ -64,11 +76,18 @@ impl<B: Body> Discipline<B> for Red<B> {
     backed_by_fifo!();
 
     fn admit(&mut self, arrival: &mut Info, room: u64, context: &mut Context) -> bool {
-        let (backlog, limit, weight) = (self.queue.backlog(), context.link.buffer, self.params.weight.0);
+        let (backlog, limit, weight) = (
+            self.queue.backlog(),
+            context.link.buffer,
+            self.params.weight.0,
+        );
         if backlog.packets == 0 {
             // An idle link counts as having sampled an empty queue for each packet that it could have sent.
-            let could_send =
-                context.link.capacity.mean().map_or(0.0, |rate| rate.bytes_in(context.now - self.last_active));
+            let could_send = context
+                .link
+                .capacity
+                .mean()
+                .map_or(0.0, |rate| rate.bytes_in(context.now - self.last_active));
             self.average *= (1.0 - weight).powf(could_send / FULL_PACKET as f64);
         } else {
             let fill = limit.measure(backlog.packets, backlog.bytes) as f64 / room.max(1) as f64;
@@ -81,7 +100,10 @@ impl<B: Body> Discipline<B> for Red<B> {
         }
         // Growing with each spared packet spreads the gaps between signals evenly.
         let base = self.base_probability();
-        if chance(context.random, Fraction(base / (1.0 - self.spared * base).max(f64::MIN_POSITIVE))) {
+        if chance(
+            context.random,
+            Fraction(base / (1.0 - self.spared * base).max(f64::MIN_POSITIVE)),
+        ) {
             self.spared = 0.0;
             return context.signal(arrival);
         }

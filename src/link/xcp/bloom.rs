@@ -53,7 +53,11 @@ impl Bloom {
     /// The paper counts every flow in a window, so a stream of short ones looks like a crowd. Those that cross the
     /// boundary between two windows are the ones alive at that moment, whatever their length.
     fn count(&self) -> u64 {
-        if self.only_lasting && self.previous_seen > 0 { self.lasting.max(self.seen.min(1)) } else { self.seen }
+        if self.only_lasting && self.previous_seen > 0 {
+            self.lasting.max(self.seen.min(1))
+        } else {
+            self.seen
+        }
     }
 }
 
@@ -70,9 +74,15 @@ impl FlowCounter for Bloom {
             let bit = level * self.bins + ((position * self.bins) >> 32);
             ((bit / 64) as usize, 1u64 << (bit % 64))
         });
-        if bits.clone().any(|(word, mask)| self.current[word] & mask == 0) {
+        if bits
+            .clone()
+            .any(|(word, mask)| self.current[word] & mask == 0)
+        {
             self.seen += 1;
-            self.lasting += u64::from(bits.clone().all(|(word, mask)| self.previous[word] & mask != 0));
+            self.lasting += u64::from(
+                bits.clone()
+                    .all(|(word, mask)| self.previous[word] & mask != 0),
+            );
             bits.for_each(|(word, mask)| self.current[word] |= mask);
         }
     }
@@ -84,12 +94,23 @@ impl FlowCounter for Bloom {
         }
         // A first window cannot tell short flows from lasting ones, so neither it nor its count is kept for long.
         let is_first = self.only_lasting && self.previous_seen == 0;
-        let has_enough = is_first || self.packets >= self.seen * PACKETS_A_FLOW || open >= self.window * STRETCH;
+        let has_enough =
+            is_first || self.packets >= self.seen * PACKETS_A_FLOW || open >= self.window * STRETCH;
         if open >= self.window && has_enough {
-            (self.previous_count, self.previous_seen, self.previous_was_first) = (self.count(), self.seen, is_first);
+            (
+                self.previous_count,
+                self.previous_seen,
+                self.previous_was_first,
+            ) = (self.count(), self.seen, is_first);
             std::mem::swap(&mut self.current, &mut self.previous);
             self.current.fill(0);
-            (self.opened, self.packets, self.recent, self.seen, self.lasting) = (now, 0, [None; _], 0, 0);
+            (
+                self.opened,
+                self.packets,
+                self.recent,
+                self.seen,
+                self.lasting,
+            ) = (now, 0, [None; _], 0, 0);
         }
         self.count().max(self.previous_count) as f64
     }

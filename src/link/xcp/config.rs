@@ -98,18 +98,64 @@ impl XcpConfig {
     /// The first key whose value cannot work, and the remedy.
     pub fn fault(&self) -> Option<(&'static str, &'static str)> {
         let checks = [
-            (self.min_interval < Self::SHORTEST_TIMER, "min_interval", "is too short; write at least 100us"),
-            (self.allowed_queue < Self::SHORTEST_TIMER, "allowed_queue", "is too short; write at least 100us"),
-            (self.max_interval < self.min_interval, "max_interval", "is below min_interval; raise it"),
-            (self.i_drop.0 < 1.0, "i_drop", "would lower p_drop; write 1 or more"),
-            (self.d_drop.0 > 1.0, "d_drop", "would raise p_drop; write 1 or less"),
-            (self.window.is_zero(), "window", "is zero; write a time such as 500ms"),
-            (self.levels.get() > 16, "levels", "is too large; write at most 16"),
-            (self.bins.get() > 1 << 24, "bins", "is too large; write at most 16777216"),
-            (self.zombies.get() > 1_000_000, "zombies", "is too large; write at most 1000000"),
-            (self.replace.0 == 0.0, "replace", "is zero, so the table would never change; write a part such as 25%"),
-            (self.sample < self.replace, "sample", "is below `replace`; raise it, or lower `replace` to match"),
+            (
+                self.min_interval < Self::SHORTEST_TIMER,
+                "min_interval",
+                "is too short; write at least 100us",
+            ),
+            (
+                self.allowed_queue < Self::SHORTEST_TIMER,
+                "allowed_queue",
+                "is too short; write at least 100us",
+            ),
+            (
+                self.max_interval < self.min_interval,
+                "max_interval",
+                "is below min_interval; raise it",
+            ),
+            (
+                self.i_drop.0 < 1.0,
+                "i_drop",
+                "would lower p_drop; write 1 or more",
+            ),
+            (
+                self.d_drop.0 > 1.0,
+                "d_drop",
+                "would raise p_drop; write 1 or less",
+            ),
+            (
+                self.window.is_zero(),
+                "window",
+                "is zero; write a time such as 500ms",
+            ),
+            (
+                self.levels.get() > 16,
+                "levels",
+                "is too large; write at most 16",
+            ),
+            (
+                self.bins.get() > 1 << 24,
+                "bins",
+                "is too large; write at most 16777216",
+            ),
+            (
+                self.zombies.get() > 1_000_000,
+                "zombies",
+                "is too large; write at most 1000000",
+            ),
+            (
+                self.replace.0 == 0.0,
+                "replace",
+                "is zero, so the table would never change; write a part such as 25%",
+            ),
+            (
+                self.sample < self.replace,
+                "sample",
+                "is below `replace`; raise it, or lower `replace` to match",
+            ),
         ];
-        checks.into_iter().find_map(|(failed, key, remedy)| failed.then_some((key, remedy)))
+        checks
+            .into_iter()
+            .find_map(|(failed, key, remedy)| failed.then_some((key, remedy)))
     }
 }

@@ -39,7 +39,10 @@ fn bounded(config: &XcpConfig, time: Ticks) -> f64 {
 
 impl Controller {
     pub fn interval(&self, config: &XcpConfig) -> Span {
-        self.average_rtt.unwrap_or(IDLE_RTT).min(config.max_interval).max(config.min_interval)
+        self.average_rtt
+            .unwrap_or(IDLE_RTT)
+            .min(config.max_interval)
+            .max(config.min_interval)
     }
 
     #[inline]
@@ -53,16 +56,26 @@ impl Controller {
     }
 
     pub fn on_control_timeout(&mut self, config: &XcpConfig, interval: &Interval) {
-        self.average_rtt = (self.spacing > 0.0).then(|| Span::from_secs(self.weighted_rtt / self.spacing));
+        self.average_rtt =
+            (self.spacing > 0.0).then(|| Span::from_secs(self.weighted_rtt / self.spacing));
         let drain = self.persistent_queue as f64 / self.interval(config).as_secs();
-        let feedback = config.alpha.0 * (interval.capacity - interval.input_rate) - config.beta.0 * drain;
+        let feedback =
+            config.alpha.0 * (interval.capacity - interval.input_rate) - config.beta.0 * drain;
         // The draft knows only XCP traffic. Beside TCP, only XCP's own bytes can be shuffled or cut.
         let shuffled = (config.gamma.0 * self.bytes / interval.seconds - feedback.abs()).max(0.0);
         self.aggregate_feedback = if self.bytes > 0.0 { feedback } else { 0.0 };
         self.gain_left = shuffled + feedback.max(0.0);
         self.cut_left = shuffled + (-feedback).max(0.0);
-        self.gain_per_second = if self.spacing > 0.0 { self.gain_left / self.spacing } else { 0.0 };
-        self.cut_per_byte = if self.bytes > 0.0 { self.cut_left / self.bytes } else { 0.0 };
+        self.gain_per_second = if self.spacing > 0.0 {
+            self.gain_left / self.spacing
+        } else {
+            0.0
+        };
+        self.cut_per_byte = if self.bytes > 0.0 {
+            self.cut_left / self.bytes
+        } else {
+            0.0
+        };
         (self.bytes, self.spacing, self.weighted_rtt) = (0.0, 0.0, 0.0);
     }
 
@@ -106,17 +119,33 @@ mod tests {
     use super::*;
 
     fn stamp(packets: u32) -> Stamp {
-        Stamp { spacing: Ticks::from_secs(0.1 / f64::from(packets)), rtt: Ticks::from_secs(0.1), delta: i32::MAX }
+        Stamp {
+            spacing: Ticks::from_secs(0.1 / f64::from(packets)),
+            rtt: Ticks::from_secs(0.1),
+            delta: i32::MAX,
+        }
     }
 
     /// One interval of 0.1 s on 1.25 MB/s with packets of 1,000 bytes.
     fn after_interval(flows: [u32; 2], queue: u64) -> Controller {
-        let mut controller = Controller { persistent_queue: queue, ..Controller::default() };
+        let mut controller = Controller {
+            persistent_queue: queue,
+            ..Controller::default()
+        };
         for packets in flows {
-            (0..packets).for_each(|_| controller.on_arrival(&XcpConfig::default(), &stamp(packets), 1000.0));
+            (0..packets).for_each(|_| {
+                controller.on_arrival(&XcpConfig::default(), &stamp(packets), 1000.0)
+            });
         }
         let input_rate = f64::from(flows[0] + flows[1]) * 10_000.0;
-        controller.on_control_timeout(&XcpConfig::default(), &Interval { seconds: 0.1, capacity: 1.25e6, input_rate });
+        controller.on_control_timeout(
+            &XcpConfig::default(),
+            &Interval {
+                seconds: 0.1,
+                capacity: 1.25e6,
+                input_rate,
+            },
+        );
         controller
     }
 
@@ -137,14 +166,26 @@ mod tests {
             assert!((controller.aggregate_feedback - aggregate).abs() < 0.1);
             assert!((controller.gain_per_second - per_second).abs() < 2.0);
             assert!((controller.cut_per_byte - per_byte).abs() < 1e-6);
-            assert_eq!(flows.map(|packets| granted(&mut controller, stamp(packets))), feedback);
+            assert_eq!(
+                flows.map(|packets| granted(&mut controller, stamp(packets))),
+                feedback
+            );
         }
     }
 
     #[test]
     fn a_smaller_request_stands_and_a_spent_budget_grants_nothing() {
         let mut controller = after_interval([25, 25], 0);
-        assert_eq!(granted(&mut controller, Stamp { delta: 10, ..stamp(25) }), 10);
+        assert_eq!(
+            granted(
+                &mut controller,
+                Stamp {
+                    delta: 10,
+                    ..stamp(25)
+                }
+            ),
+            10
+        );
         let total: i32 = (0..100).map(|_| granted(&mut controller, stamp(25))).sum();
         assert!((total - 299_990).abs() <= 1, "{total}");
         assert_eq!(granted(&mut controller, stamp(25)), 0);

@@ -68,7 +68,10 @@ pub(super) struct XcpRouter {
 fn counters(now: Time, config: &XcpConfig, seed: Seed) -> [Box<dyn FlowCounter>; 2] {
     [0, 1].map(|class| match config.estimator {
         Estimator::Bloom => Box::new(bloom::Bloom::new(now, config)) as Box<dyn FlowCounter>,
-        Estimator::Zombie => Box::new(zombie::Zombie::new(config, seed.branch("zombie", class).generator())),
+        Estimator::Zombie => Box::new(zombie::Zombie::new(
+            config,
+            seed.branch("zombie", class).generator(),
+        )),
     })
 }
 
@@ -95,8 +98,18 @@ impl XcpRouter {
     }
 
     pub fn reconfigure(&mut self, config: XcpConfig) {
-        let counting =
-            |c: &XcpConfig| (c.estimator, c.window, c.levels, c.bins, c.lasting, c.zombies, c.replace, c.sample);
+        let counting = |c: &XcpConfig| {
+            (
+                c.estimator,
+                c.window,
+                c.levels,
+                c.bins,
+                c.lasting,
+                c.zombies,
+                c.replace,
+                c.sample,
+            )
+        };
         if counting(&config) != counting(&self.config) {
             self.counters = counters(self.settled, &config, self.seed);
         }
@@ -116,11 +129,13 @@ impl XcpRouter {
         if info.kind == Kind::Xcp {
             self.meter.has_xcp = true;
             self.counters[0].on_packet(info.flow);
-            self.controller.on_arrival(&self.config, &info.stamp, bytes as f64);
+            self.controller
+                .on_arrival(&self.config, &info.stamp, bytes as f64);
         } else if info.kind == Kind::Tcp {
             self.meter.has_tcp = true;
             self.counters[1].on_packet(info.flow);
-            return self.config.limiter != Limiter::Pdrop || !chance(&mut self.random, self.pdrop.probability());
+            return self.config.limiter != Limiter::Pdrop
+                || !chance(&mut self.random, self.pdrop.probability());
         }
         true
     }
@@ -130,7 +145,9 @@ impl XcpRouter {
     pub fn on_departure(&mut self, info: &mut Info, bytes: u64, queued: u64) {
         self.controller.observe_queue(queued);
         match info.kind {
-            Kind::Xcp => self.controller.on_departure(&self.config, &mut info.stamp, bytes as f64),
+            Kind::Xcp => self
+                .controller
+                .on_departure(&self.config, &mut info.stamp, bytes as f64),
             Kind::XcpControl => {}
             Kind::Tcp | Kind::Other => self.meter.other_out += bytes,
         }
@@ -153,7 +170,9 @@ impl XcpRouter {
     ) {
         while self.deadline() <= now {
             if self.next_queue_check <= self.next_control {
-                self.next_queue_check += self.controller.on_queue_timeout(&self.config, queued, self.open_capacity);
+                self.next_queue_check +=
+                    self.controller
+                        .on_queue_timeout(&self.config, queued, self.open_capacity);
             } else {
                 self.settle(self.next_control, ledger);
                 self.control(shaper, turns.as_deref_mut());
@@ -167,22 +186,40 @@ impl XcpRouter {
         // A router cannot see a trace's future, so it takes the interval that just ended.
         let room = shaper.capacity_between(self.interval_start, now);
         let load = |bytes: u64| bytes as f64 / room.max(1.0);
-        self.flows = self.counters.each_mut().map(|counter| counter.estimate(now));
+        self.flows = self
+            .counters
+            .each_mut()
+            .map(|counter| counter.estimate(now));
         let (open, input) = match turns {
-            Some(turns) => {
-                (turns.on_control_timeout(self.flows, load(meter.xcp_in), load(meter.other_out)), meter.xcp_in)
-            }
+            Some(turns) => (
+                turns.on_control_timeout(self.flows, load(meter.xcp_in), load(meter.other_out)),
+                meter.xcp_in,
+            ),
             None => (1.0, meter.xcp_in + meter.other_in),
         };
         if self.config.limiter == Limiter::Pdrop {
-            let xcp = if meter.has_xcp { load(meter.xcp_in) } else { 0.0 };
-            let load = Load { total: load(input), xcp, has_tcp: meter.has_tcp };
-            self.pdrop.on_control_timeout(&self.config, &load, self.fair_share());
+            let xcp = if meter.has_xcp {
+                load(meter.xcp_in)
+            } else {
+                0.0
+            };
+            let load = Load {
+                total: load(input),
+                xcp,
+                has_tcp: meter.has_tcp,
+            };
+            self.pdrop
+                .on_control_timeout(&self.config, &load, self.fair_share());
         }
         self.open_capacity = open * room / seconds;
-        let interval = Interval { seconds, capacity: self.open_capacity, input_rate: input as f64 / seconds };
+        let interval = Interval {
+            seconds,
+            capacity: self.open_capacity,
+            input_rate: input as f64 / seconds,
+        };
         self.controller.on_control_timeout(&self.config, &interval);
-        (self.interval_start, self.next_control) = (now, now + self.controller.interval(&self.config));
+        (self.interval_start, self.next_control) =
+            (now, now + self.controller.interval(&self.config));
     }
 
     /// The paper's equation 3.
@@ -193,11 +230,14 @@ impl XcpRouter {
     /// Adds the estimates that have held since the last call to the ledger's time integrals.
     pub fn settle(&mut self, now: Time, ledger: &mut Ledger) {
         let seconds = (now - std::mem::replace(&mut self.settled, now)).as_secs();
-        ledger.flow_seconds = [0, 1].map(|class| ledger.flow_seconds[class] + self.flows[class] * seconds);
+        ledger.flow_seconds =
+            [0, 1].map(|class| ledger.flow_seconds[class] + self.flows[class] * seconds);
         ledger.counted_secs += seconds;
         if self.flows != [0.0; 2] {
-            ledger.share_seconds =
-                [ledger.share_seconds[0] + self.fair_share() * seconds, ledger.share_seconds[1] + seconds];
+            ledger.share_seconds = [
+                ledger.share_seconds[0] + self.fair_share() * seconds,
+                ledger.share_seconds[1] + seconds,
+            ];
         }
     }
 

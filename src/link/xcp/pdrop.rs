@@ -17,7 +17,10 @@ pub struct Pdrop {
 
 impl Pdrop {
     pub fn new(config: &XcpConfig) -> Self {
-        Self { probability: config.p_drop.0, active: false }
+        Self {
+            probability: config.p_drop.0,
+            active: false,
+        }
     }
 
     /// Zero while the limiter rests.
@@ -31,7 +34,11 @@ impl Pdrop {
         if !bottleneck {
             self.probability = config.p_drop.0;
         } else if self.active && load.xcp != fair_share {
-            let factor = if load.xcp < fair_share { config.i_drop } else { config.d_drop };
+            let factor = if load.xcp < fair_share {
+                config.i_drop
+            } else {
+                config.d_drop
+            };
             self.probability = (self.probability * factor.0).clamp(f64::MIN_POSITIVE, 1.0);
         }
     }
@@ -46,7 +53,17 @@ mod tests {
         let config = XcpConfig::default();
         let mut limiter = Pdrop::new(&config);
         let mut after = |intervals, total, xcp, has_tcp| {
-            (0..intervals).for_each(|_| limiter.on_control_timeout(&config, &Load { total, xcp, has_tcp }, 0.5));
+            (0..intervals).for_each(|_| {
+                limiter.on_control_timeout(
+                    &config,
+                    &Load {
+                        total,
+                        xcp,
+                        has_tcp,
+                    },
+                    0.5,
+                )
+            });
             (limiter.probability().0 * 1e6).round()
         };
         assert_eq!(after(6932, 1.0, 0.2, true), 2000.0);

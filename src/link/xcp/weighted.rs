@@ -21,7 +21,13 @@ pub struct Turns {
 
 impl Default for Turns {
     fn default() -> Self {
-        Self { xcp_share: 0.5, tcp_room: 1.0, tcp_credit: 0, xcp_lead: 0.0, lead_bound: 0 }
+        Self {
+            xcp_share: 0.5,
+            tcp_room: 1.0,
+            tcp_credit: 0,
+            xcp_lead: 0.0,
+            lead_bound: 0,
+        }
     }
 }
 
@@ -38,7 +44,11 @@ impl Turns {
             [_, 0.0] => 1.0 - SHARE_WITHOUT_FLOWS,
             [xcp, tcp] => xcp / (xcp + tcp),
         };
-        self.tcp_room = if flows[0] == 0.0 { 1.0 } else { 1.0 - self.xcp_share.min(xcp_load) };
+        self.tcp_room = if flows[0] == 0.0 {
+            1.0
+        } else {
+            1.0 - self.xcp_share.min(xcp_load)
+        };
         if tcp_load >= FILLED * (1.0 - self.xcp_share) {
             self.tcp_credit = (self.tcp_credit + 1).min(LONGEST_PAUSE * INTERVALS_TO_EARN_ONE);
         } else if let Some(left) = self.tcp_credit.checked_sub(INTERVALS_TO_EARN_ONE) {
@@ -77,8 +87,8 @@ impl Turns {
     #[inline]
     fn shift(&mut self, bytes: u32, weight: f64) {
         self.lead_bound = self.lead_bound.max(bytes);
-        self.xcp_lead =
-            (self.xcp_lead + f64::from(bytes) * weight).clamp(-f64::from(self.lead_bound), self.lead_bound.into());
+        self.xcp_lead = (self.xcp_lead + f64::from(bytes) * weight)
+            .clamp(-f64::from(self.lead_bound), self.lead_bound.into());
     }
 }
 

@@ -74,6 +74,10 @@ impl FlowCounter for Zombie {
             self.table.clear();
             (self.hits, self.comparisons) = (0.0, 0.0);
         }
-        if self.table.is_empty() { 0.0 } else { (self.comparisons / self.hits.max(FIRST_HITS * self.gain)).max(1.0) }
+        if self.table.is_empty() {
+            0.0
+        } else {
+            (self.comparisons / self.hits.max(FIRST_HITS * self.gain)).max(1.0)
+        }
     }
 }

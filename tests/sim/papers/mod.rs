@@ -16,7 +16,12 @@ pub struct Claim {
 
 impl Claim {
     fn within(what: String, published: f64, measured: f64, margin: f64) -> Self {
-        Self { what, published, measured, accepted: published - margin..=published + margin }
+        Self {
+            what,
+            published,
+            measured,
+            accepted: published - margin..=published + margin,
+        }
     }
 
     pub fn holds(&self) -> bool {

@@ -21,17 +21,33 @@ fn reduction(plain: f64, rc3: f64) -> f64 {
 
 pub fn idle_path() -> Vec<Claim> {
     let claim = |(size, published)| {
-        let groups = demo("rc3-idle-path", &format!("flows.*.size={size}")).summary.groups;
-        let measured = reduction(groups[0].fct_ms.unwrap().mean, groups[1].fct_ms.unwrap().mean);
-        Claim::within(format!("idle path, {size} bytes: time saved, %"), published, measured, 5.0)
+        let groups = demo("rc3-idle-path", &format!("flows.*.size={size}"))
+            .summary
+            .groups;
+        let measured = reduction(
+            groups[0].fct_ms.unwrap().mean,
+            groups[1].fct_ms.unwrap().mean,
+        );
+        Claim::within(
+            format!("idle path, {size} bytes: time saved, %"),
+            published,
+            measured,
+            5.0,
+        )
     };
     MODEL.map(claim).into()
 }
 
 /// Section 4.1.
 pub fn under_load() -> Vec<Claim> {
-    let [plain, rc3] = [false, true].map(|on| demo("rc3-load", &format!("flows.0.rc3={on}")).summary);
-    let load = Claim::within("offered load".into(), 0.3, plain.links[0].utilization.unwrap(), 0.03);
+    let [plain, rc3] =
+        [false, true].map(|on| demo("rc3-load", &format!("flows.0.rc3={on}")).summary);
+    let load = Claim::within(
+        "offered load".into(),
+        0.3,
+        plain.links[0].utilization.unwrap(),
+        0.03,
+    );
     let (plain, rc3) = (&plain.groups[0], &rc3.groups[0]);
     let mean = reduction(plain.fct_ms.unwrap().mean, rc3.fct_ms.unwrap().mean);
     let by_size = plain
@@ -41,7 +57,12 @@ pub fn under_load() -> Vec<Claim> {
         .map(|(plain, rc3)| reduction(plain.fct_ms.mean, rc3.fct_ms.mean));
     vec![
         load,
-        Claim { what: "30% load: mean time saved, %".into(), published: 43.5, measured: mean, accepted: 43.0..=100.0 },
+        Claim {
+            what: "30% load: mean time saved, %".into(),
+            published: 43.5,
+            measured: mean,
+            accepted: 43.0..=100.0,
+        },
         Claim {
             what: "30% load: least saved at any size, %".into(),
             published: 0.0,

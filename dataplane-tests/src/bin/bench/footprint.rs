@@ -10,7 +10,10 @@ pub fn memory() {
     let large = |net: &Net| {
         drop(net.on(0, "ping -n -q -c 6000 -l 6000 -s 20000 -w 2 198.18.0.2 || true; ping -n -q -c 3000 -i 0 -s 20000 -w 1 198.18.0.2 || true"))
     };
-    for (what, fill) in [("46-byte packets", &small as &dyn Fn(&Net)), ("1,500-byte packets", &large)] {
+    for (what, fill) in [
+        ("46-byte packets", &small as &dyn Fn(&Net)),
+        ("1,500-byte packets", &large),
+    ] {
         let net = Net::new(2);
         let weir = WeirBox::with_egress(&net, "rate: 1mbit, buffer: 50MB");
         net.ping(0, "-c 1 198.18.0.2");
@@ -31,5 +34,9 @@ pub fn idle() {
     let before = weir.process.cpu_seconds();
     sleep(5.0);
     println!("\nAn idle box");
-    target("% of a core", (weir.process.cpu_seconds() - before) / 5.0 * 100.0, ..1.0);
+    target(
+        "% of a core",
+        (weir.process.cpu_seconds() - before) / 5.0 * 100.0,
+        ..1.0,
+    );
 }

@@ -9,16 +9,33 @@ use weir::wire::Frame;
 
 use crate::{peers, race, target};
 
-fn through_weir<T>(hosts: usize, egress: &str, workers: usize, measure: impl FnOnce(&Net) -> T) -> T {
+fn through_weir<T>(
+    hosts: usize,
+    egress: &str,
+    workers: usize,
+    measure: impl FnOnce(&Net) -> T,
+) -> T {
     let net = Net::new(hosts);
-    let _box = WeirBox::start(&net, &format!("{}workers: {workers}", WeirBox::bridge(&net, egress)), "");
-    (0..hosts).step_by(2).for_each(|host| drop(net.ping(host, &format!("-c 1 198.18.0.{}", host + 2))));
+    let _box = WeirBox::start(
+        &net,
+        &format!("{}workers: {workers}", WeirBox::bridge(&net, egress)),
+        "",
+    );
+    (0..hosts)
+        .step_by(2)
+        .for_each(|host| drop(net.ping(host, &format!("-c 1 198.18.0.{}", host + 2))));
     measure(&net)
 }
 
 pub fn unshaped() {
     let gbit = |net: &Net| net.iperf("-t 2") / 1e9;
-    let rattan = |cores| iperf_rate(&peers::rattan(cores, "", "iperf3 -J -C cubic -t 2 -c $RATTAN_BASE")) / 1e9;
+    let rattan = |cores| {
+        iperf_rate(&peers::rattan(
+            cores,
+            "",
+            "iperf3 -J -C cubic -t 2 -c $RATTAN_BASE",
+        )) / 1e9
+    };
     let [bridge, weir, _, one, two] = race(
         "One CUBIC flow, unshaped, Gbit/s",
         [
@@ -35,7 +52,14 @@ pub fn unshaped() {
 
 pub fn shaped() {
     let gbit = |net: &Net| net.iperf("-t 3 -O 2") / 1e9;
-    let weir = |rate: u32| through_weir(2, &format!("rate: {rate}gbit, delay: 5ms, buffer: 10ms"), 1, gbit);
+    let weir = |rate: u32| {
+        through_weir(
+            2,
+            &format!("rate: {rate}gbit, delay: 5ms, buffer: 10ms"),
+            1,
+            gbit,
+        )
+    };
     let tbf = || {
         let net = peers::bridge();
         net.in_middle("tc qdisc add dev p1 root tbf rate 10gbit burst 1250000 latency 10ms");
@@ -59,17 +83,27 @@ pub fn shaped() {
 fn delivered_rate(net: &Net) -> f64 {
     let _flows = net.start_iperf(0, 1, "-t 9 -P 2");
     sleep(1.5);
-    let (mut ring, started) = (Ring::new(net.raw_socket(1), 16 << 20).unwrap(), Instant::now());
+    let (mut ring, started) = (
+        Ring::new(net.raw_socket(1), 16 << 20).unwrap(),
+        Instant::now(),
+    );
     let (mut arrivals, mut buffer) = (Vec::new(), vec![0; 1 << 17]);
     while started.elapsed().as_secs() < 2 {
         sleep(0.002);
         while let Some((stamp, mut slot)) = ring.peek().zip(ring.take()) {
             let bytes = &mut buffer[..slot.length()];
             assert!(slot.read(bytes));
-            arrivals.push((stamp as f64 / 1e9, f64::from(Frame::parse_with_offload(bytes).unwrap().info().bytes)));
+            arrivals.push((
+                stamp as f64 / 1e9,
+                f64::from(Frame::parse_with_offload(bytes).unwrap().info().bytes),
+            ));
         }
     }
-    arrivals[1..].iter().map(|(_, bytes)| bytes * 8.0).sum::<f64>() / (arrivals[arrivals.len() - 1].0 - arrivals[0].0)
+    arrivals[1..]
+        .iter()
+        .map(|(_, bytes)| bytes * 8.0)
+        .sum::<f64>()
+        / (arrivals[arrivals.len() - 1].0 - arrivals[0].0)
 }
 
 pub fn rate_accuracy() {
@@ -86,12 +120,21 @@ pub fn rate_accuracy() {
             ("1gbit", &|| error("1gbit")),
         ],
     );
-    target("the worst, %", errors.into_iter().map(f64::abs).fold(0.0, f64::max), ..=0.5);
+    target(
+        "the worst, %",
+        errors.into_iter().map(f64::abs).fold(0.0, f64::max),
+        ..=0.5,
+    );
 }
 
 /// Millions of frames a second that reach the odd hosts while the even ones send.
 fn megapackets(net: &Net) -> f64 {
-    let delivered = || (1..net.hosts.len()).step_by(2).map(|port| net.port_counters(port)[1]).sum::<f64>();
+    let delivered = || {
+        (1..net.hosts.len())
+            .step_by(2)
+            .map(|port| net.port_counters(port)[1])
+            .sum::<f64>()
+    };
     let (before, started) = (delivered(), Instant::now());
     std::thread::scope(|scope| {
         for host in (0..net.hosts.len()).step_by(2) {
@@ -125,8 +168,18 @@ pub fn latency() {
     let [weir, rattan] = race(
         "Ping's median RTT beyond the configured 8 ms, µs",
         [
-            ("weir", &|| excess(through_weir(2, "delay: 4ms", 1, |net| net.ping(0, "-c 100 -i 0.02 198.18.0.2")))),
-            ("Rattan", &|| excess(ping_times(&peers::rattan("[1]", "4ms", "ping -n -c 100 -i 0.02 $RATTAN_BASE")))),
+            ("weir", &|| {
+                excess(through_weir(2, "delay: 4ms", 1, |net| {
+                    net.ping(0, "-c 100 -i 0.02 198.18.0.2")
+                }))
+            }),
+            ("Rattan", &|| {
+                excess(ping_times(&peers::rattan(
+                    "[1]",
+                    "4ms",
+                    "ping -n -c 100 -i 0.02 $RATTAN_BASE",
+                )))
+            }),
         ],
     );
     target("weir over Rattan", weir / rattan, ..=0.5);
@@ -137,7 +190,10 @@ pub fn workers() {
     // Cutting frames into segments is the box's work alone, so the generators leave it most of the machine.
     let segmented = |net: &Net| {
         let pairs = [0, 2].map(|from| net.start_iperf(from, from + 1, "-t 2 -M 200"));
-        pairs.map(|(_server, client)| iperf_rate(&client.finish()) / 1e9).iter().sum::<f64>()
+        pairs
+            .map(|(_server, client)| iperf_rate(&client.finish()) / 1e9)
+            .iter()
+            .sum::<f64>()
     };
     let shaped = "rate: 100gbit, buffer: 20MB";
     let [one, two] = race(

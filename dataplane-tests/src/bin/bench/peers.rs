@@ -14,15 +14,22 @@ pub fn bridge() -> Net {
     net.in_middle(
         "ip link add br0 type bridge && ip link set p0 master br0 && ip link set p1 master br0 && ip link set br0 up",
     );
-    wait_until("the bridge forwards", || !net.ping(0, "-c 1 198.18.0.2").is_empty());
+    wait_until("the bridge forwards", || {
+        !net.ping(0, "-c 1 198.18.0.2").is_empty()
+    });
     net
 }
 
 /// A thread and two system calls for each frame, in each direction.
 pub fn forward_with_pnet() {
     let open = |name: &str| {
-        let interface = pnet_datalink::interfaces().into_iter().find(|interface| interface.name == name).unwrap();
-        let Ok(Channel::Ethernet(sender, receiver)) = pnet_datalink::channel(&interface, Default::default()) else {
+        let interface = pnet_datalink::interfaces()
+            .into_iter()
+            .find(|interface| interface.name == name)
+            .unwrap();
+        let Ok(Channel::Ethernet(sender, receiver)) =
+            pnet_datalink::channel(&interface, Default::default())
+        else {
             panic!("no channel on {name}")
         };
         (sender, receiver)
@@ -41,7 +48,10 @@ pub fn forward_with_pnet() {
 }
 
 pub fn pnet(net: &Net) -> Process {
-    let mut process = Net::start(&net.middle, Command::new(std::env::current_exe().unwrap()).arg(PNET_ROLE));
+    let mut process = Net::start(
+        &net.middle,
+        Command::new(std::env::current_exe().unwrap()).arg(PNET_ROLE),
+    );
     process.wait_for("forwarding");
     process
 }
@@ -52,7 +62,9 @@ pub fn rattan(cores: &str, one_way: &str, client: &str) -> String {
     let (cells, links) = match one_way {
         "" => (String::new(), "left = 'right'\nright = 'left'"),
         _ => (
-            ["up", "down"].map(|way| format!("[cells.{way}]\ntype = 'Delay'\ndelay = '{one_way}'\n")).concat(),
+            ["up", "down"]
+                .map(|way| format!("[cells.{way}]\ntype = 'Delay'\ndelay = '{one_way}'\n"))
+                .concat(),
             "left = 'up'\nup = 'right'\nright = 'down'\ndown = 'left'",
         ),
     };
@@ -65,8 +77,11 @@ pub fn rattan(cores: &str, one_way: &str, client: &str) -> String {
     std::fs::write(folder.path().join("rattan.toml"), config).unwrap();
     // It names its namespaces under /run, so it gets a network and a /run of its own.
     let line = "exec unshare --net --mount sh -c 'mount -t tmpfs none /run && exec rattan run -c rattan.toml'";
-    let (mut process, done, started) =
-        (Process::start(command(line).current_dir(&folder)), folder.path().join("done"), Instant::now());
+    let (mut process, done, started) = (
+        Process::start(command(line).current_dir(&folder)),
+        folder.path().join("done"),
+        Instant::now(),
+    );
     while !done.exists() && started.elapsed().as_secs() < 30 {
         sleep(0.1);
     }
