@@ -11,7 +11,7 @@ use crate::fabric::router::{Interface, Router};
 use crate::metrics::{self, Exporter, Names};
 use crate::random::{Seed, mix};
 use crate::results::{Capture, CaptureConfig, Health, Sample};
-use crate::sys::{self, Clock, PacketSocket, Signals, privileges};
+use crate::sys::{self, Clock, Condition, OnHangup, PacketSocket, Signals, privileges};
 use crate::units::{Span, Time};
 use crate::wire::Mac;
 
@@ -80,13 +80,14 @@ struct Watched {
     name: String,
     socket: Arc<PacketSocket>,
     /// The MTU and whether it is up; `None` while it is missing.
-    condition: Option<(u32, bool)>,
+    condition: Option<Condition>,
 }
 
 impl Watched {
     fn mtu(&self) -> u16 {
-        self.condition
-            .map_or(u16::MAX, |(mtu, _)| mtu.try_into().unwrap_or(u16::MAX))
+        self.condition.map_or(u16::MAX, |condition| {
+            condition.mtu.try_into().unwrap_or(u16::MAX)
+        })
     }
 
     /// Returns whether anything changed.
@@ -95,7 +96,7 @@ impl Watched {
             if self
                 .socket
                 .attachment()
-                .is_some_and(|(own, _)| own == index)
+                .is_some_and(|attachment| attachment.index == index)
             {
                 Ok(())
             } else {
@@ -111,8 +112,10 @@ impl Watched {
 
     fn announce(&self) {
         match self.condition {
-            Some((mtu, true)) => say(format_args!("{} is up, with an MTU of {mtu}", self.name)),
-            Some((_, false)) => warn(format_args!(
+            Some(Condition { mtu, is_up: true }) => {
+                say(format_args!("{} is up, with an MTU of {mtu}", self.name))
+            }
+            Some(Condition { is_up: false, .. }) => warn(format_args!(
                 "{0} is down; the other ports carry on (`ip link set {0} up`)",
                 self.name
             )),
@@ -128,7 +131,7 @@ impl Watched {
         let Mac(own) = self
             .socket
             .attachment()
-            .map(|(_, mac)| mac)
+            .map(|attachment| attachment.mac)
             .unwrap_or_default();
         let [a, b, c, d, e, ..] = own
             .iter()
@@ -156,7 +159,7 @@ fn reload(running: &BoxConfig, new: &BoxConfig, dataplane: &Dataplane) -> Result
 
 /// Runs until SIGINT or SIGTERM. `load` reads the file, at the start and on each SIGHUP.
 pub fn run(load: impl Fn() -> Result<BoxConfig>, capture: Option<&CaptureConfig>) -> Result<()> {
-    let (signals, config) = (Signals::watch(true)?, load()?);
+    let (signals, config) = (Signals::watch(OnHangup::Reload)?, load()?);
     privileges::raise_descriptor_limit();
     let ports = open_ports(&config)?;
     let listener = config
@@ -228,7 +231,7 @@ pub fn run(load: impl Fn() -> Result<BoxConfig>, capture: Option<&CaptureConfig>
             exporter.set_ports_up(
                 watched
                     .iter()
-                    .map(|port| port.condition.is_some_and(|(_, up)| up))
+                    .map(|port| port.condition.is_some_and(|condition| condition.is_up))
                     .collect(),
             );
             exporter.publish(&sample);

@@ -11,7 +11,7 @@ use crate::error::{Error, Result, say};
 use crate::report::{self, Case, Comparison, Measures};
 use crate::results::{Engine, Folder, file_stem, write_atomically};
 use crate::sweep::{self, Axis, Manifest, Plan, Shard};
-use crate::sys::{self, Signals};
+use crate::sys::{self, OnHangup, Signals};
 
 #[derive(Args)]
 pub struct SweepArgs {
@@ -83,7 +83,10 @@ pub fn sweep(args: SweepArgs) -> Result<u8> {
             &plan.manifest.fingerprint[..8]
         ))
     };
-    let (folder, signals) = (args.out.unwrap_or_else(default), Signals::watch(false)?);
+    let (folder, signals) = (
+        args.out.unwrap_or_else(default),
+        Signals::watch(OnHangup::Stop)?,
+    );
     plan.claim(&folder)?;
     let runs = sweep::pending(&plan, &folder, args.shard);
     say(format_args!(

@@ -11,7 +11,7 @@ use crate::config::Override;
 use crate::error::{Context, Result, say};
 use crate::results::{Engine, Folder, Results, Sample, summary};
 use crate::scenario::{Scenario, Traffic, builtin};
-use crate::sys::Signals;
+use crate::sys::{OnHangup, Signals};
 use crate::units::Time;
 use crate::{lab, report, sim};
 
@@ -173,7 +173,13 @@ fn execute(
     args: &RunArgs,
     lab: &LabArgs,
 ) -> Result<u8> {
-    let (scenario, signals) = (load()?, Signals::watch(lab.forever)?);
+    let on_hangup = if lab.forever {
+        OnHangup::Reload
+    } else {
+        OnHangup::Stop
+    };
+    let scenario = load()?;
+    let signals = Signals::watch(on_hangup)?;
     if engine == Engine::Sim {
         sim::check(&scenario)?;
     }

@@ -15,7 +15,7 @@ use crate::host::recv::{self, News, Settings};
 use crate::host::send::{self, Input, Transfer};
 use crate::report::{rate, size};
 use crate::results::summary::bits_per_sec;
-use crate::sys::Signals;
+use crate::sys::{OnHangup, Signals};
 use crate::transport::{Framing, Rc3Config, SenderConfig};
 use crate::units::{Bytes, Rate, Span};
 use crate::wire::Dscp;
@@ -186,7 +186,7 @@ pub fn send(args: &SendArgs) -> Result<()> {
             |_| "{bar:30} {decimal_bytes} at {decimal_bytes_per_sec}, {eta} left",
         ),
     );
-    let report = send::send(transfer, input, &Signals::watch(false)?, |bytes| {
+    let report = send::send(transfer, input, &Signals::watch(OnHangup::Stop)?, |bytes| {
         bar.set_position(bytes.0)
     })?;
     bar.finish_and_clear();
@@ -223,7 +223,7 @@ pub fn recv(
             buffer: limits.buffer,
             patience: limits.timeout,
         },
-        &Signals::watch(false)?,
+        &Signals::watch(OnHangup::Stop)?,
         |news| match news {
             News::Listening(address) => say(format_args!("listening on {address}")),
             News::Progress(bytes) => bar.set_position(bytes.0),

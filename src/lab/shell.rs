@@ -11,7 +11,7 @@ use crate::dataplane::{Dataplane, Switch};
 use crate::error::{Context, Error, Result, warn};
 use crate::results::{Capture, CaptureConfig};
 use crate::scenario::Scenario;
-use crate::sys::{Clock, Nursery, Signals};
+use crate::sys::{Clock, Nursery, OnHangup, Signals};
 use crate::units::Span;
 
 /// `scenario` has one group. Returns the command's exit status, in the shell's convention.
@@ -21,7 +21,7 @@ pub fn run(
     server: Option<&str>,
     capture: Option<&CaptureConfig>,
 ) -> Result<u8> {
-    let signals = Signals::watch(false)?;
+    let signals = Signals::watch(OnHangup::Stop)?;
     let (network, ports) = Network::build(scenario)?;
     let Some(Pair { sender, receiver }) = network.pairs.first() else {
         return Ok(0);

@@ -18,10 +18,10 @@ use std::os::fd::{AsFd, AsRawFd};
 
 pub use clock::{Clock, CpuTimes, Stamps, sharpen_timers};
 pub use namespace::{Namespace, set_sysctl};
-pub use packet::{PacketSocket, interface_index, interface_names};
+pub use packet::{Attachment, Condition, PacketSocket, interface_index, interface_names};
 pub use process::{ChildId, Nursery};
 pub use ring::{Ring, Slot};
-pub use signals::Signals;
+pub use signals::{OnHangup, Signals};
 pub use udp::{Peer, Received, UdpPort};
 pub use wait::{Poller, Waker, wait};
 

@@ -24,6 +24,20 @@ pub fn interface_names() -> Vec<String> {
         .collect()
 }
 
+/// The interface that a socket is attached to.
+#[derive(Clone, Copy, Debug)]
+pub struct Attachment {
+    pub index: u32,
+    pub mac: Mac,
+}
+
+/// The state of an interface.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Condition {
+    pub mtu: u32,
+    pub is_up: bool,
+}
+
 /// Frames are read and written with the offload header in front.
 pub struct PacketSocket(Socket);
 
@@ -70,7 +84,7 @@ impl PacketSocket {
     }
 
     /// The interface's index and address. `None` once it is gone, or if it is not Ethernet.
-    pub fn attachment(&self) -> Option<(u32, Mac)> {
+    pub fn attachment(&self) -> Option<Attachment> {
         let (mut address, mut length) = (
             zeroed::<libc::sockaddr_ll>(),
             size_of::<libc::sockaddr_ll>() as u32,
@@ -84,14 +98,14 @@ impl PacketSocket {
             )
         })
         .ok()?;
-        (address.sll_hatype == libc::ARPHRD_ETHER).then_some((
-            address.sll_ifindex as u32,
-            Mac(*address.sll_addr.first_chunk()?),
-        ))
+        (address.sll_hatype == libc::ARPHRD_ETHER).then_some(Attachment {
+            index: address.sll_ifindex as u32,
+            mac: Mac(*address.sll_addr.first_chunk()?),
+        })
     }
 
     /// The MTU, and whether the interface is up with a carrier.
-    pub fn condition(&self, name: &str) -> io::Result<(u32, bool)> {
+    pub fn condition(&self, name: &str) -> io::Result<Condition> {
         let mut request = libc::ifreq {
             ifr_name: [0; libc::IFNAMSIZ],
             ifr_ifru: libc::__c_anonymous_ifr_ifru { ifru_mtu: 0 },
@@ -114,10 +128,10 @@ impl PacketSocket {
                 libc::SIOCGIFFLAGS as _,
                 &raw mut request,
             ))?;
-            Ok((
+            Ok(Condition {
                 mtu,
-                i32::from(request.ifr_ifru.ifru_flags) & libc::IFF_RUNNING != 0,
-            ))
+                is_up: i32::from(request.ifr_ifru.ifru_flags) & libc::IFF_RUNNING != 0,
+            })
         }
     }
 

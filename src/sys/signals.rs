@@ -14,17 +14,26 @@ pub struct Signals {
     reload: Arc<AtomicBool>,
 }
 
+/// What SIGHUP asks of a command.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OnHangup {
+    /// Stop, unless the process was started to ignore the signal, as by `nohup`.
+    Stop,
+    /// Read the configuration again.
+    Reload,
+}
+
 impl Signals {
     /// SIGHUP stops a command that does not reload, unless it was started to ignore it, as by `nohup`.
-    pub fn watch(reloads: bool) -> Result<Self> {
+    pub fn watch(on_hangup: OnHangup) -> Result<Self> {
         let signals = Self::default();
         let stop_on = |signal: i32| {
             flag::register_usize(signal, signals.stop.clone(), signal as usize).map(drop)
         };
-        let hangup = match reloads {
-            true => flag::register(SIGHUP, signals.reload.clone()).map(drop),
-            false if is_ignored(SIGHUP) => Ok(()),
-            false => stop_on(SIGHUP),
+        let hangup = match on_hangup {
+            OnHangup::Reload => flag::register(SIGHUP, signals.reload.clone()).map(drop),
+            OnHangup::Stop if is_ignored(SIGHUP) => Ok(()),
+            OnHangup::Stop => stop_on(SIGHUP),
         };
         // With a handler, a file-size limit is an error to report, as a full disk is.
         let file_limit = flag::register(SIGXFSZ, Arc::default()).map(drop);
