@@ -9,7 +9,7 @@ use weir::random::Seed;
 use weir::scenario::{Scenario, builtin};
 use weir::transport::{Arrival, Rc3Config, Receiver, Ring, Sender, SenderConfig};
 use weir::units::{Bytes, Rate, Span, Time};
-use weir::wire::control::Discovery;
+use weir::wire::control::{Discovery, Station};
 use weir::wire::datagram::{Ack, ConnectionId, Data, Datagram, Message};
 use weir::wire::{
     self, Dscp, Ecn, FlowHash, FlowKey, Frame, Info, Kind, Mac, Offload, Run, build, xcp,
@@ -117,7 +117,10 @@ fn frame_samples() -> Vec<Vec<u8>> {
     ] {
         let [source, destination, router] =
             ends.map(|end| end.parse::<std::net::SocketAddr>().unwrap());
-        samples.extend(Discovery::question((Mac([2; 6]), source.ip()), router.ip()));
+        samples.extend(Discovery::question(
+            Station::new(Mac([2; 6]), source.ip()),
+            router.ip(),
+        ));
         for (protocol, segmentation) in [
             (build::UDP, 0),
             (build::UDP, Offload::UDP),
@@ -202,7 +205,7 @@ fn frame(bytes: &[u8]) {
         ],
     );
     let neighbour = Discovery::question(
-        (Mac([2; 6]), [198, 18, 1, 2].into()),
+        Station::new(Mac([2; 6]), [198, 18, 1, 2].into()),
         [198, 18, 1, 1].into(),
     );
     router.handle_frame(Time::ZERO, 1, &mut neighbour.unwrap());

@@ -19,7 +19,17 @@ const ON_LINK_HOP_LIMIT: u8 = 255;
 const ICMP_HEADER: usize = 8;
 
 /// An Ethernet and an IP address.
-pub type Station = (Mac, IpAddr);
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Station {
+    pub mac: Mac,
+    pub address: IpAddr,
+}
+
+impl Station {
+    pub fn new(mac: Mac, address: IpAddr) -> Self {
+        Self { mac, address }
+    }
+}
 
 /// ARP and neighbour discovery, which say the same things.
 pub struct Discovery {
@@ -29,7 +39,7 @@ pub struct Discovery {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Complaint {
+pub enum IcmpError {
     NoRoute,
     NoHost,
     NoPort,
@@ -55,12 +65,12 @@ fn icmp_checksum(v6_addresses: Option<&[u8]>, message: &[u8]) -> [u8; 2] {
 }
 
 fn icmp_frame(from: Station, to: Station, parts: &[&[u8]]) -> Vec<u8> {
-    let (v6, mut message) = (from.1.is_ipv6(), parts.concat());
-    let [source, destination] = [from, to].map(|(_, address)| SocketAddr::new(address, 0));
+    let (v6, mut message) = (from.address.is_ipv6(), parts.concat());
+    let [source, destination] = [from, to].map(|end| SocketAddr::new(end.address, 0));
     let mut out = Offload::default().to_bytes().to_vec();
     build::ip_headers(
         &mut out,
-        [to.0, from.0],
+        [to.mac, from.mac],
         &FlowKey {
             protocol: if v6 { ICMP6 } else { ICMP },
             source,
@@ -103,7 +113,7 @@ impl Discovery {
         if let Some(body) = frame.bytes()[12..].strip_prefix(&ARP) {
             let address = |at: usize| Some(IpAddr::from(*body.get(at..)?.first_chunk::<4>()?));
             let (sender, target) = (
-                (Mac(*body.get(2..)?.first_chunk()?), address(8)?),
+                Station::new(Mac(*body.get(2..)?.first_chunk()?), address(8)?),
                 address(18)?,
             );
             return Some(Self {
@@ -122,11 +132,11 @@ impl Discovery {
         };
         match message[0] {
             SOLICITATION => Some(Self {
-                sender: (mac, frame.flow_key()?.source.ip()),
+                sender: Station::new(mac, frame.flow_key()?.source.ip()),
                 wanted: Some(target),
             }),
             ADVERTISEMENT => Some(Self {
-                sender: (mac, target),
+                sender: Station::new(mac, target),
                 wanted: None,
             }),
             _ => None,
@@ -135,9 +145,9 @@ impl Discovery {
 
     /// `None` if the addresses differ in version.
     pub fn question(from: Station, wanted: IpAddr) -> Option<Vec<u8>> {
-        match (from.1, wanted) {
+        match (from.address, wanted) {
             (IpAddr::V4(own), IpAddr::V4(wanted)) => {
-                Some(arp_frame(1, (from.0, own), (Mac([0xff; 6]), wanted)))
+                Some(arp_frame(1, (from.mac, own), (Mac([0xff; 6]), wanted)))
             }
             (IpAddr::V6(_), IpAddr::V6(wanted)) => {
                 let [.., a, b, c] = wanted.octets();
@@ -146,11 +156,11 @@ impl Discovery {
                     &[SOLICITATION, 0, 0, 0, 0, 0, 0, 0][..],
                     &wanted.octets(),
                     &[SOURCE_OPTION, 1],
-                    &from.0.0,
+                    &from.mac.0,
                 ];
                 Some(icmp_frame(
                     from,
-                    (Mac([0x33, 0x33, 0xff, a, b, c]), group.into()),
+                    Station::new(Mac([0x33, 0x33, 0xff, a, b, c]), group.into()),
                     &parts,
                 ))
             }
@@ -159,13 +169,13 @@ impl Discovery {
     }
 
     pub fn answer(&self, own: Station) -> Option<Vec<u8>> {
-        match (own.1, self.sender.1) {
+        match (own.address, self.sender.address) {
             (IpAddr::V4(address), IpAddr::V4(asker)) => {
-                Some(arp_frame(2, (own.0, address), (self.sender.0, asker)))
+                Some(arp_frame(2, (own.mac, address), (self.sender.mac, asker)))
             }
             (IpAddr::V6(address), IpAddr::V6(asker)) => {
                 // A host that checks for a duplicate has no address yet, so all are told (RFC 4861, section 7.2.4).
-                let all_nodes = (
+                let all_nodes = Station::new(
                     Mac([0x33, 0x33, 0, 0, 0, 1]),
                     Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1).into(),
                 );
@@ -181,7 +191,7 @@ impl Discovery {
                         &[ADVERTISEMENT, 0, 0, 0, flags, 0, 0, 0],
                         &address.octets(),
                         &[TARGET_OPTION, 1],
-                        &own.0.0,
+                        &own.mac.0,
                     ],
                 ))
             }
@@ -192,18 +202,17 @@ impl Discovery {
 
 /// `None` unless `frame` is an echo request.
 pub fn echo_reply(frame: &Frame, from: Station, to: Station) -> Option<Vec<u8>> {
-    let (request, reply) = if from.1.is_ipv6() { (128, 129) } else { (8, 0) };
+    let (request, reply) = if from.address.is_ipv6() {
+        (128, 129)
+    } else {
+        (8, 0)
+    };
     let message = icmp_message(frame).filter(|message| message[0] == request)?;
     Some(icmp_frame(from, to, &[&[reply, 0, 0, 0], &message[4..]]))
 }
 
 /// `None` for a packet about which nobody may complain: an ICMP error, or a later IPv4 fragment (RFC 1812, section 4.3.2.7).
-pub fn complaint(
-    complaint: Complaint,
-    about: &Frame,
-    from: Station,
-    to: Station,
-) -> Option<Vec<u8>> {
+pub fn error_frame(error: IcmpError, about: &Frame, from: Station, to: Station) -> Option<Vec<u8>> {
     let ip = about.ip()?;
     let packet = &about.bytes()[ip.start..ip.end];
     let offset = if ip.v6 {
@@ -221,12 +230,12 @@ pub fn complaint(
     if is_later_fragment && !ip.v6 || !is_later_fragment && is_error {
         return None;
     }
-    let (v4, v6, mtu) = match complaint {
-        Complaint::NoRoute => ([3, 0], [1, 0], 0),
-        Complaint::NoHost => ([3, 1], [1, 3], 0),
-        Complaint::NoPort => ([3, 3], [1, 4], 0),
-        Complaint::TimeExceeded => ([11, 0], [3, 0], 0),
-        Complaint::TooBig { mtu } => ([3, 4], [2, 0], mtu),
+    let (v4, v6, mtu) = match error {
+        IcmpError::NoRoute => ([3, 0], [1, 0], 0),
+        IcmpError::NoHost => ([3, 1], [1, 3], 0),
+        IcmpError::NoPort => ([3, 3], [1, 4], 0),
+        IcmpError::TimeExceeded => ([11, 0], [3, 0], 0),
+        IcmpError::TooBig { mtu } => ([3, 4], [2, 0], mtu),
     };
     let (kind, room) = if ip.v6 {
         (v6, 1280 - IPV6_HEADER)

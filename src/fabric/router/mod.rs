@@ -12,7 +12,7 @@ pub use table::{NextHop, RoutingTable};
 use self::neighbours::{Due, Neighbours};
 use crate::units::{Span, Time};
 use crate::wire::build::{TCP, UDP};
-use crate::wire::control::{self, Complaint, Discovery};
+use crate::wire::control::{self, Discovery, IcmpError, Station};
 use crate::wire::{self, ETHERNET_HEADER, Frame, Mac, Offload};
 
 /// Linux's limits on ICMP errors: 1,000 a second, in bursts of 50.
@@ -62,8 +62,8 @@ impl Router {
         if self.table.owner(destination).is_some() {
             let reply = control::echo_reply(
                 &frame,
-                (self.interfaces[port].mac, destination),
-                (frame.source(), source),
+                Station::new(self.interfaces[port].mac, destination),
+                Station::new(frame.source(), source),
             );
             self.outbox.extend(
                 reply
@@ -71,21 +71,21 @@ impl Router {
                     .map(|reply| (port, reply)),
             );
             return matches!(ip.protocol, TCP | UDP)
-                .then(|| self.complain(now, port, &frame, Complaint::NoPort))?;
+                .then(|| self.complain(now, port, &frame, IcmpError::NoPort))?;
         }
         if !self.table.is_routable(source) || !self.table.is_routable(destination) {
             return None;
         }
         if ip.hop_limit(frame.bytes()) <= 1 {
-            return self.complain(now, port, &frame, Complaint::TimeExceeded);
+            return self.complain(now, port, &frame, IcmpError::TimeExceeded);
         }
         let Some(hop) = self.table.lookup(destination) else {
-            return self.complain(now, port, &frame, Complaint::NoRoute);
+            return self.complain(now, port, &frame, IcmpError::NoRoute);
         };
         let Interface { mac: own, mtu } = self.interfaces[hop.port];
         let too_big = frame.segment_info(frame.info(), 0).bytes > mtu.into();
         if too_big && !ip.may_fragment(frame.bytes()) {
-            return self.complain(now, port, &frame, Complaint::TooBig { mtu });
+            return self.complain(now, port, &frame, IcmpError::TooBig { mtu });
         }
         let neighbour = (hop.port, hop.via.unwrap_or(destination));
         let Some(next) = self.neighbours.find(now, neighbour) else {
@@ -102,14 +102,14 @@ impl Router {
     }
 
     fn on_discovery(&mut self, now: Time, port: usize, discovery: &Discovery) {
-        let (mac, address) = discovery.sender;
+        let Station { mac, address } = discovery.sender;
         if let Some(own) = discovery
             .wanted
             .filter(|wanted| self.table.owner(*wanted) == Some(port))
         {
             self.outbox.extend(
                 discovery
-                    .answer((self.interfaces[port].mac, own))
+                    .answer(Station::new(self.interfaces[port].mac, own))
                     .map(|answer| (port, answer)),
             );
         }
@@ -127,7 +127,7 @@ impl Router {
         now: Time,
         port: usize,
         about: &Frame,
-        complaint: Complaint,
+        complaint: IcmpError,
     ) -> Option<usize> {
         let (source, destination) = about
             .flow_key()
@@ -136,16 +136,16 @@ impl Router {
         if paid_until - now >= COMPLAINT_GAP * COMPLAINT_BURST || !self.table.is_routable(source) {
             return None;
         }
-        let own = if complaint == Complaint::NoPort {
+        let own = if complaint == IcmpError::NoPort {
             destination
         } else {
             self.table.source(port, source)?
         };
-        let message = control::complaint(
+        let message = control::error_frame(
             complaint,
             about,
-            (self.interfaces[port].mac, own),
-            (about.source(), source),
+            Station::new(self.interfaces[port].mac, own),
+            Station::new(about.source(), source),
         )?;
         self.outbox.push_back((port, message));
         self.complaints_paid_until = paid_until + COMPLAINT_GAP;
@@ -164,7 +164,7 @@ impl Router {
                     let own = self
                         .table
                         .source(port, wanted)
-                        .map(|own| (self.interfaces[port].mac, own));
+                        .map(|own| Station::new(self.interfaces[port].mac, own));
                     self.outbox.extend(
                         own.and_then(|own| Discovery::question(own, wanted))
                             .map(|question| (port, question)),
@@ -172,7 +172,7 @@ impl Router {
                 }
                 Due::GaveUp(frames) => frames.iter().for_each(|(from, bytes)| {
                     Frame::parse_with_offload(bytes)
-                        .and_then(|frame| self.complain(now, *from, &frame, Complaint::NoHost));
+                        .and_then(|frame| self.complain(now, *from, &frame, IcmpError::NoHost));
                 }),
             }
         }

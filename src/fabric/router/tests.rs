@@ -77,7 +77,9 @@ fn a_packet_waits_for_the_neighbour_of_its_longest_prefix() {
     router.handle_frame(
         Time::ZERO,
         1,
-        &mut question.answer((HOST, address("198.18.1.7"))).unwrap(),
+        &mut question
+            .answer(Station::new(HOST, address("198.18.1.7")))
+            .unwrap(),
     );
     let [(1, sent)] = &drain(&mut router, 0)[..] else {
         panic!("the packet did not follow")
