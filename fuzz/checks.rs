@@ -10,7 +10,7 @@ use weir::scenario::{Scenario, builtin};
 use weir::transport::{Arrival, Rc3Config, Receiver, Ring, Sender, SenderConfig};
 use weir::units::{Bytes, Rate, Span, Time};
 use weir::wire::control::{Discovery, Station};
-use weir::wire::datagram::{Ack, ConnectionId, Data, Datagram, Message};
+use weir::wire::datagram::{Ack, AckRun, ConnectionId, Data, Datagram, Message};
 use weir::wire::{
     self, Dscp, Ecn, FlowHash, FlowKey, Frame, Info, Kind, Mac, Offload, Run, build, xcp,
 };
@@ -58,7 +58,7 @@ fn datagrams() -> Vec<Datagram> {
     let ack = |next_number| {
         Message::Ack(Ack {
             next_number,
-            runs: [(0, 1), (3, 4), (0, 0)],
+            runs: [(0, 1), (3, 4), (0, 0)].map(|(end, start)| AckRun { end, start }),
             delivered: 1424,
             window: 1 << 20,
             ..Ack::default()

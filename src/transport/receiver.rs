@@ -7,7 +7,7 @@ use rangemap::RangeSet;
 
 use super::{Ring, Transmit};
 use crate::cache::prefetch;
-use crate::wire::datagram::{Ack, ConnectionId, Data, Datagram, Message};
+use crate::wire::datagram::{Ack, AckRun, ConnectionId, Data, Datagram, Message};
 use crate::wire::{Dscp, Ecn, xcp};
 
 const REMEMBERED_RUNS: usize = 32;
@@ -289,20 +289,26 @@ impl Receiver {
     fn ack(&self, done: bool) -> Ack {
         let next_number = self.numbers.back().map_or(0, |newest| newest.end);
         let below = |number: u64| (next_number - number).try_into().unwrap_or(u32::MAX);
-        let mut runs = [(0, 0); Ack::RUNS];
+        let mut runs = [AckRun::default(); Ack::RUNS];
         for (slot, run) in runs.iter_mut().zip(self.numbers.iter().rev()) {
-            *slot = (below(run.end), below(run.start));
+            *slot = AckRun {
+                end: below(run.end),
+                start: below(run.start),
+            };
         }
         // As with SACK, the latest packet is always reported, however late it came.
         let [.., oldest] = &mut runs;
-        if oldest.1 > 0
-            && below(self.latest_number.min(next_number)) > oldest.1
+        if oldest.start > 0
+            && below(self.latest_number.min(next_number)) > oldest.start
             && let Some(run) = self
                 .numbers
                 .iter()
                 .find(|run| run.contains(&self.latest_number))
         {
-            *oldest = (below(run.end), below(run.start));
+            *oldest = AckRun {
+                end: below(run.end),
+                start: below(run.start),
+            };
         }
         Ack {
             next_number,

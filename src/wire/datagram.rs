@@ -75,7 +75,7 @@ pub struct Ack {
     /// One more than the highest packet number received.
     pub next_number: u64,
     /// The newest runs of received numbers, as distances below `next_number`: (end, start). Unused ones are empty.
-    pub runs: [(u32, u32); Self::RUNS],
+    pub runs: [AckRun; Self::RUNS],
     /// Every byte below this offset has arrived.
     pub delivered: u64,
     /// Bytes beyond `delivered` that the receiver has room for.
@@ -84,6 +84,13 @@ pub struct Ack {
     pub marks: u32,
     /// The receiver holds the whole stream safely.
     pub done: bool,
+}
+
+/// Consecutive packet numbers that have arrived, as distances below [`Ack::next_number`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct AckRun {
+    pub end: u32,
+    pub start: u32,
 }
 
 impl Ack {
@@ -95,7 +102,7 @@ impl Ack {
         self.runs
             .iter()
             .rev()
-            .map(move |&(end, start)| below(start)..below(end))
+            .map(move |&AckRun { end, start }| below(start)..below(end))
     }
 }
 
@@ -175,9 +182,15 @@ impl Datagram {
                     (ack.marks.into(), 4),
                 ]);
                 // The newest run always ends at `next_number`.
-                let [(_, first), second, third] = ack.runs;
-                put(&[first, second.0, second.1, third.0, third.1]
-                    .map(|distance| (distance.into(), 4)));
+                let [first, second, third] = ack.runs;
+                put(&[
+                    first.start,
+                    second.end,
+                    second.start,
+                    third.end,
+                    third.start,
+                ]
+                .map(|distance| (distance.into(), 4)));
             }
             Message::LowAck { start, end, .. } => put(&[(start, 6), (end, 6)]),
             Message::Close(_) | Message::Filler { .. } => {}
@@ -219,7 +232,8 @@ impl Datagram {
                 let (next_number, delivered) = (take(6)?, take(6)?);
                 let mut word = || take(4).map(|word| word as u32);
                 let (window, marks) = (word()?, word()?);
-                let runs = [(0, word()?), (word()?, word()?), (word()?, word()?)];
+                let runs = [(0, word()?), (word()?, word()?), (word()?, word()?)]
+                    .map(|(end, start)| AckRun { end, start });
                 Message::Ack(Ack {
                     next_number,
                     runs,
@@ -285,7 +299,7 @@ mod tests {
 
     #[test]
     fn every_message_survives_the_wire_and_no_cut_header_parses() {
-        let runs = [(0, 2), (4, 9), (11, 70)];
+        let runs = [(0, 2), (4, 9), (11, 70)].map(|(end, start)| AckRun { end, start });
         for message in [
             Message::Hello { attempt: 2 },
             Message::Welcome {
