@@ -89,7 +89,7 @@ fn link(criterion: &mut Criterion) {
                             now,
                             Packet {
                                 info,
-                                route: 0,
+                                route: Default::default(),
                                 hop: 0,
                                 body: stored.share(0),
                             },

@@ -251,7 +251,7 @@ fn xcp(bytes: &[u8]) {
             now,
             Packet {
                 info,
-                route: 0,
+                route: weir::ids::RouteId(0),
                 hop: 0,
                 body: Asked(stamp.delta),
             },

@@ -12,6 +12,7 @@ pub mod distribution;
 pub mod error;
 pub mod fabric;
 pub mod host;
+pub mod ids;
 pub mod lab;
 pub mod link;
 pub mod metrics;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use crate::config::{BoxConfig, suggestion};
 use crate::dataplane::{Change, Dataplane, Layout, Port, Switch};
 use crate::error::{Error, Result, say, warn};
-use crate::fabric::Route;
 use crate::fabric::router::{Interface, Router};
+use crate::fabric::{LinkSetup, Route};
 use crate::metrics::{self, Exporter, Names};
 use crate::random::{Seed, mix};
 use crate::results::{Capture, CaptureConfig, Health, Sample};
@@ -59,12 +59,15 @@ fn layout(config: &BoxConfig) -> Layout {
         .collect();
     Layout {
         links: (config.ports.iter().enumerate())
-            .map(|(index, port)| (port.egress.clone(), Seed(config.seed).branch("link", index)))
+            .map(|(index, port)| LinkSetup {
+                config: port.egress.clone(),
+                seed: Seed(config.seed).branch("link", index),
+            })
             .collect(),
         routes: (0..ports)
             .map(|port| Route {
                 access_delay: Span::ZERO,
-                links: vec![port],
+                links: vec![port.into()],
             })
             .collect(),
         owners: (0..ports)
@@ -150,10 +153,9 @@ fn reload(running: &BoxConfig, new: &BoxConfig, dataplane: &Dataplane) -> Result
             "{what} cannot change while the box runs; restart it, or change only `egress`"
         )));
     }
-    new.ports
-        .iter()
-        .enumerate()
-        .for_each(|(link, port)| dataplane.change(Change::Link(link, port.egress.clone().into())));
+    new.ports.iter().enumerate().for_each(|(link, port)| {
+        dataplane.change(Change::Link(link.into(), port.egress.clone().into()))
+    });
     Ok(())
 }
 

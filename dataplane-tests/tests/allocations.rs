@@ -57,7 +57,9 @@ fn packets_in_steady_state_allocate_nothing() {
         sleep(1.0);
         region.change().allocations + region.change().reallocations
     });
-    let packets = dataplane.take_sample().fabric.links[1].ledger.delivered;
+    let packets = dataplane.take_sample().fabric.links[weir::ids::LinkId(1)]
+        .ledger
+        .delivered;
     assert!(
         counts.contains(&0) && packets > 100_000,
         "{counts:?} for {packets} packets"

@@ -63,7 +63,7 @@ pub fn check(args: &CheckArgs) -> Result<()> {
         .link_names()
         .into_iter()
         .zip(scenario.fabric_links())
-        .map(|(name, (link, _))| derived(&name, &link));
+        .map(|(name, link)| derived(&name, &link.config));
     print(links.collect::<String>() + &scenario.resolved)
 }
 

@@ -16,13 +16,15 @@ use std::thread::JoinHandle;
 use crossbeam_channel::{Sender, bounded, unbounded};
 pub use store::Stored;
 pub use switch::Switch;
+use typed_index_collections::TiVec;
 
 use self::handoff::Mailbox;
 use self::worker::{Assignment, Command};
 use crate::error::{Context, Result};
-use crate::fabric::Route;
+use crate::fabric::{LinkSetup, Route};
+use crate::ids::{LinkId, RouteId};
 use crate::link::LinkConfig;
-use crate::random::Seed;
+
 use crate::results::{Capture, Sample};
 use crate::sys::{self, Clock, PacketSocket, Ring, Waker};
 use crate::units::Span;
@@ -76,8 +78,8 @@ impl Port {
 
 /// Which worker does what. Routes that share a link must have one owner.
 pub struct Layout {
-    pub links: Vec<(LinkConfig, Seed)>,
-    pub routes: Vec<Route>,
+    pub links: TiVec<LinkId, LinkSetup>,
+    pub routes: TiVec<RouteId, Route>,
     /// The worker that reads each port, and the one that owns each route.
     pub readers: Vec<usize>,
     pub owners: Vec<usize>,
@@ -89,14 +91,14 @@ impl Layout {
     fn link_owner(&self, link: usize) -> usize {
         self.routes
             .iter()
-            .position(|route| route.links.contains(&link))
+            .position(|route| route.links.contains(&LinkId(link)))
             .map_or(0, |route| self.owners[route])
     }
 }
 
 pub enum Change {
-    Link(usize, Box<LinkConfig>),
-    AccessDelay(usize, Span),
+    Link(LinkId, Box<LinkConfig>),
+    AccessDelay(RouteId, Span),
     Mtu(usize, u16),
 }
 
@@ -195,8 +197,9 @@ impl Dataplane {
 
     pub fn change(&self, change: Change) {
         let worker = match change {
-            Change::Link(link, _) => self.link_owners[link],
-            Change::AccessDelay(route, _) | Change::Mtu(route, _) => self.layout.owners[route],
+            Change::Link(link, _) => self.link_owners[link.0],
+            Change::AccessDelay(route, _) => self.layout.owners[usize::from(route)],
+            Change::Mtu(port, _) => self.layout.owners[port],
         };
         self.tell(worker, Command::Change(change));
     }

@@ -2,6 +2,7 @@
 
 use super::store::{Store, Stored};
 use crate::fabric::Tap;
+use crate::ids::LinkId;
 use crate::link::Timed;
 use crate::results::Capture;
 use crate::wire::{self, Frame, Kind, Offload, Run};
@@ -13,8 +14,8 @@ pub struct Captures {
 }
 
 impl Tap<Stored> for Captures {
-    fn on_departure(&mut self, link: usize, Timed { time, packet }: &Timed<Stored>) {
-        let (Some(Some(file)), info) = (self.files.get_mut(link), &packet.info) else {
+    fn on_departure(&mut self, link: LinkId, Timed { time, packet }: &Timed<Stored>) {
+        let (Some(Some(file)), info) = (self.files.get_mut(link.0), &packet.info) else {
             return;
         };
         Store::with(|store| {

@@ -14,8 +14,9 @@ use super::store::{Store, Stored};
 use super::tap::Captures;
 use super::{Change, Layout, Switch};
 use crate::agenda::Agenda;
-use crate::fabric::Fabric;
 use crate::fabric::bridge::Verdict;
+use crate::fabric::{Fabric, LinkSetup};
+use crate::ids::RouteId;
 use crate::link::{LinkConfig, Packet};
 use crate::results::{Capture, Health, Role, Sample, ThreadLoad};
 use crate::sys::{self, Clock, CpuTimes, PacketSocket, Ring, Stamps};
@@ -90,15 +91,13 @@ pub fn run(assignment: Assignment) -> Vec<String> {
         clock,
     } = assignment;
     sys::sharpen_timers();
-    let own = |(link, (config, seed)): (usize, &(LinkConfig, _))| {
-        (
-            if layout.link_owner(link) == index {
-                config.clone()
-            } else {
-                LinkConfig::default()
-            },
-            *seed,
-        )
+    let own = |(link, setup): (usize, &LinkSetup)| LinkSetup {
+        config: if layout.link_owner(link) == index {
+            setup.config.clone()
+        } else {
+            LinkConfig::default()
+        },
+        seed: setup.seed,
     };
     let (waker, read) = (
         mailboxes[index].waker.clone(),
@@ -123,7 +122,7 @@ pub fn run(assignment: Assignment) -> Vec<String> {
         mailbox: mailboxes[index].clone(),
         couriers: mailboxes.into_iter().map(Courier::new).collect(),
         fabric: Fabric::new(
-            layout.links.iter().enumerate().map(own),
+            layout.links.iter().enumerate().map(own).collect(),
             layout.routes.clone(),
         ),
         reached: Time::ZERO,
@@ -275,7 +274,7 @@ impl Worker {
                 self.reached,
                 Packet {
                     info,
-                    route: route as u16,
+                    route: route.into(),
                     hop: 0,
                     body,
                 },
@@ -371,10 +370,14 @@ impl Worker {
 
     fn note_least_delay(&mut self) {
         // Another worker's links are blank here, so frames for them are never kept waiting.
-        self.least_delay = self.fabric.least_delay(self.switch.exits(
-            self.rings.iter().map(|(port, _)| *port),
-            self.outboxes.len(),
-        ));
+        self.least_delay = self.fabric.least_delay(
+            self.switch
+                .exits(
+                    self.rings.iter().map(|(port, _)| *port),
+                    self.outboxes.len(),
+                )
+                .map(RouteId::from),
+        );
     }
 
     fn obey(&mut self) -> ControlFlow<()> {

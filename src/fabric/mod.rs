@@ -1,9 +1,13 @@
-//! Links joined into routes, and the switches that choose a route for a frame.
+//! The fabric: one-way links joined into routes. Its submodules are the switches that choose a
+//! route for a frame.
 
 pub mod bridge;
 pub mod router;
 
+use typed_index_collections::TiVec;
+
 use crate::agenda::Agenda;
+use crate::ids::{LinkId, RouteId};
 use crate::link::{Body, DelayLine, Link, LinkConfig, LinkSample, Packet, Timed};
 use crate::random::Seed;
 use crate::units::{Span, Time};
@@ -11,19 +15,27 @@ use crate::units::{Span, Time};
 /// The way from one host or port to another: an access delay, and then some links.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Route {
+    /// A delay with no queue and no limit. It gives flows that share links different RTTs.
     pub access_delay: Span,
-    /// Indices of the fabric's links.
-    pub links: Vec<usize>,
+    pub links: Vec<LinkId>,
 }
 
-/// Is shown each packet that reaches the far end of a link.
+/// What one of the fabric's links is built from.
+#[derive(Clone, Debug)]
+pub struct LinkSetup {
+    pub config: LinkConfig,
+    /// The source of the link's random choices.
+    pub seed: Seed,
+}
+
+/// An observer of each packet that reaches the far end of a link, such as a packet capture.
 pub trait Tap<B> {
-    fn on_departure(&mut self, link: usize, item: &Timed<B>);
+    fn on_departure(&mut self, link: LinkId, item: &Timed<B>);
 }
 
 impl<B, T: Tap<B>> Tap<B> for Option<T> {
     #[inline]
-    fn on_departure(&mut self, link: usize, item: &Timed<B>) {
+    fn on_departure(&mut self, link: LinkId, item: &Timed<B>) {
         if let Some(tap) = self {
             tap.on_departure(link, item);
         }
@@ -33,53 +45,62 @@ impl<B, T: Tap<B>> Tap<B> for Option<T> {
 /// What the fabric did since the last sample.
 #[derive(Clone, Debug, Default)]
 pub struct FabricSample {
-    pub links: Vec<LinkSample>,
-    /// IP bytes that reached the end of each route.
-    pub route_bytes: Vec<u64>,
+    pub links: TiVec<LinkId, LinkSample>,
+    /// The IP bytes that reached the end of each route.
+    pub route_bytes: TiVec<RouteId, u64>,
+}
+
+/// A place in the fabric where packets wait for a time to come.
+#[derive(Clone, Copy)]
+enum Stage {
+    Link(LinkId),
+    /// The access delay at the start of this route.
+    Access(RouteId),
 }
 
 /// Moves packets along their routes, in the order of logical time across all links.
 pub struct Fabric<B> {
-    links: Vec<Link<B>>,
-    routes: Vec<Route>,
-    access: Vec<DelayLine<B>>,
-    route_bytes: Vec<u64>,
-    /// A slot for each link, and then one for each route's access line.
+    links: TiVec<LinkId, Link<B>>,
+    routes: TiVec<RouteId, Route>,
+    access_lines: TiVec<RouteId, DelayLine<B>>,
+    route_bytes: TiVec<RouteId, u64>,
+    /// When each [`Stage`] next has a packet to hand on.
     agenda: Agenda,
 }
 
 impl<B: Body> Fabric<B> {
-    pub fn new(links: impl IntoIterator<Item = (LinkConfig, Seed)>, routes: Vec<Route>) -> Self {
+    pub fn new(links: TiVec<LinkId, LinkSetup>, routes: TiVec<RouteId, Route>) -> Self {
+        let links = links.into_iter();
         Self {
             links: links
-                .into_iter()
-                .map(|(config, seed)| Link::new(config, seed))
+                .map(|setup| Link::new(setup.config, setup.seed))
                 .collect(),
-            access: routes.iter().map(|_| DelayLine::default()).collect(),
-            route_bytes: vec![0; routes.len()],
+            access_lines: routes.iter().map(|_| DelayLine::default()).collect(),
+            route_bytes: routes.iter().map(|_| 0).collect(),
             routes,
             agenda: Agenda::default(),
         }
     }
 
-    /// Starts a packet on `packet.route`. For exact order, first poll everything that is due by `now`.
+    /// Starts a packet on `packet.route`. To keep exact order, the caller first polls every packet
+    /// that is due by `now`.
     #[inline(always)]
     pub fn handle_packet(&mut self, now: Time, mut packet: Packet<B>) {
-        let index = usize::from(packet.route);
-        let route = &self.routes[index];
+        let id = packet.route;
+        let route = &self.routes[id];
+        let access_is_empty = self.access_lines[id].segments() == 0;
         packet.hop = 0;
-        match route.links.first() {
-            Some(&link) if route.access_delay.is_zero() && self.access[index].segments() == 0 => {
-                self.enter(link, now, packet)
-            }
-            _ => {
-                if self.access[index].segments() == 0 {
-                    self.agenda
-                        .set(self.links.len() + index, now + route.access_delay);
-                }
-                self.access[index].push(now + route.access_delay, packet);
-            }
+        if route.access_delay.is_zero()
+            && access_is_empty
+            && let Some(&first_link) = route.links.first()
+        {
+            return self.enter(first_link, now, packet);
         }
+        let exit = now + route.access_delay;
+        if access_is_empty {
+            self.agenda.set(self.slot_of(Stage::Access(id)), exit);
+        }
+        self.access_lines[id].push(exit, packet);
     }
 
     /// The next packet to have finished its route by `until`, and when it did.
@@ -90,20 +111,12 @@ impl<B: Body> Fabric<B> {
             if due > until || due == Time::NEVER {
                 return None;
             }
-            let (item, next) = match slot.checked_sub(self.links.len()) {
-                None => (
-                    self.links[slot].poll_packet(due),
-                    self.links[slot].deadline(),
-                ),
-                Some(route) => (self.access[route].pop(due), self.access[route].deadline()),
+            let Some(item) = self.poll_stage(slot, due, tap) else {
+                continue;
             };
-            self.agenda.set(slot, next);
-            let Some(item) = item else { continue };
-            if slot < self.links.len() {
-                tap.on_departure(slot, &item);
-            }
-            let route = usize::from(item.packet.route);
-            match self.routes[route].links.get(usize::from(item.packet.hop)) {
+            let route = item.packet.route;
+            let next_link = self.routes[route].links.get(usize::from(item.packet.hop));
+            match next_link {
                 Some(&link) => self.enter(link, item.time, item.packet),
                 None => {
                     self.route_bytes[route] += u64::from(item.packet.info.bytes);
@@ -113,64 +126,109 @@ impl<B: Body> Fabric<B> {
         }
     }
 
-    /// Nothing moves before this.
-    #[inline]
-    pub fn deadline(&self) -> Time {
-        self.agenda.earliest().0
-    }
-
-    /// A guess at the packet that will be next to finish a route, or one that ends as it does.
-    #[inline]
-    pub fn upcoming(&self, route: usize) -> Option<&Packet<B>> {
-        let on_last_link = self.routes[route]
-            .links
-            .last()
-            .and_then(|&link| self.links[link].first_in_flight());
-        on_last_link.or(self.access[route].first())
-    }
-
-    pub fn reconfigure(&mut self, now: Time, link: usize, config: LinkConfig) {
-        self.links[link].reconfigure(now, config);
-        self.agenda.set(link, self.links[link].deadline());
-    }
-
-    pub fn set_access_delay(&mut self, route: usize, delay: Span) {
-        self.routes[route].access_delay = delay;
-    }
-
-    /// No packet gets through any of these routes in less time.
-    pub fn least_delay(&self, routes: impl Iterator<Item = usize>) -> Span {
-        let delay = |route: &Route| {
-            route.links.iter().fold(route.access_delay, |sum, &link| {
-                sum + self.links[link].least_delay()
-            })
-        };
-        routes
-            .map(|route| delay(&self.routes[route]))
-            .min()
-            .unwrap_or_default()
-    }
-
-    pub fn take_sample(&mut self, now: Time) -> FabricSample {
-        let links = self
-            .links
-            .iter_mut()
-            .map(|link| link.take_sample(now))
-            .collect();
-        self.links
-            .iter()
-            .enumerate()
-            .for_each(|(slot, link)| self.agenda.set(slot, link.deadline()));
-        FabricSample {
-            links,
-            route_bytes: self.route_bytes.iter_mut().map(std::mem::take).collect(),
+    /// Takes the packet that is due from the stage in `slot`. A link may have none, if it was due
+    /// only to start sending.
+    #[inline(always)]
+    fn poll_stage(&mut self, slot: usize, due: Time, tap: &mut impl Tap<B>) -> Option<Timed<B>> {
+        match self.stage_in(slot) {
+            Stage::Link(id) => {
+                let link = &mut self.links[id];
+                let item = link.poll_packet(due);
+                self.agenda.set(slot, link.deadline());
+                if let Some(item) = &item {
+                    tap.on_departure(id, item);
+                }
+                item
+            }
+            Stage::Access(route) => {
+                let line = &mut self.access_lines[route];
+                let item = line.pop(due);
+                self.agenda.set(slot, line.deadline());
+                item
+            }
         }
     }
 
+    /// The time before which no packet moves.
+    #[inline]
+    pub fn deadline(&self) -> Time {
+        let (deadline, _) = self.agenda.earliest();
+        deadline
+    }
+
+    /// A guess at the next packet to finish `route`, for prefetching. It may belong to another
+    /// route with the same last link.
+    #[inline]
+    pub fn upcoming(&self, route: RouteId) -> Option<&Packet<B>> {
+        let last_link = self.routes[route].links.last();
+        let on_last_link = last_link.and_then(|&link| self.links[link].first_in_flight());
+        on_last_link.or(self.access_lines[route].first())
+    }
+
+    /// Changes a link. The packets on it stay.
+    pub fn reconfigure(&mut self, now: Time, link: LinkId, config: LinkConfig) {
+        self.links[link].reconfigure(now, config);
+        self.reschedule(link);
+    }
+
+    pub fn set_access_delay(&mut self, route: RouteId, delay: Span) {
+        self.routes[route].access_delay = delay;
+    }
+
+    /// The least time in which a packet can get through any of these routes.
+    pub fn least_delay(&self, routes: impl Iterator<Item = RouteId>) -> Span {
+        let delays = routes.map(|route| self.least_delay_of(&self.routes[route]));
+        delays.min().unwrap_or_default()
+    }
+
+    fn least_delay_of(&self, route: &Route) -> Span {
+        let mut delay = route.access_delay;
+        for &link in &route.links {
+            delay += self.links[link].least_delay();
+        }
+        delay
+    }
+
+    pub fn take_sample(&mut self, now: Time) -> FabricSample {
+        let mut sample = FabricSample::default();
+        for link in self.links.keys() {
+            sample.links.push(self.links[link].take_sample(now));
+            // Taking a sample runs the link up to `now`, which may move its deadline.
+            self.reschedule(link);
+        }
+        for bytes in &mut self.route_bytes {
+            sample.route_bytes.push(std::mem::take(bytes));
+        }
+        sample
+    }
+
     #[inline(never)]
-    fn enter(&mut self, link: usize, now: Time, mut packet: Packet<B>) {
+    fn enter(&mut self, link: LinkId, now: Time, mut packet: Packet<B>) {
         packet.hop += 1;
         self.links[link].handle_packet(now, packet);
-        self.agenda.set(link, self.links[link].deadline());
+        self.reschedule(link);
+    }
+
+    #[inline(always)]
+    fn reschedule(&mut self, link: LinkId) {
+        let slot = self.slot_of(Stage::Link(link));
+        self.agenda.set(slot, self.links[link].deadline());
+    }
+
+    /// The agenda has a slot for each link, and after those one for each route.
+    #[inline(always)]
+    fn slot_of(&self, stage: Stage) -> usize {
+        match stage {
+            Stage::Link(link) => usize::from(link),
+            Stage::Access(route) => self.links.len() + usize::from(route),
+        }
+    }
+
+    #[inline(always)]
+    fn stage_in(&self, slot: usize) -> Stage {
+        match slot.checked_sub(self.links.len()) {
+            None => Stage::Link(LinkId::from(slot)),
+            Some(route) => Stage::Access(RouteId::from(route)),
+        }
     }
 }

@@ -12,8 +12,9 @@ use super::udp_flow::UdpFlow;
 use crate::agenda::Agenda;
 use crate::error::{Context, Result};
 use crate::host::{Batch, Inbox};
+use crate::ids::{End, GroupId};
 use crate::results::{Health, Role, Sample, ThreadLoad};
-use crate::scenario::{End, FlowPlan, FlowSample, Group, Scenario, Schedule, Traffic};
+use crate::scenario::{FlowPlan, FlowSample, Group, Scenario, Schedule, Traffic};
 use crate::sys::{self, Clock, CpuTimes, Poller, Waker};
 use crate::units::{Rate, Time};
 use crate::wire::datagram::ConnectionId;
@@ -45,12 +46,12 @@ enum Running {
 
 enum Command {
     Sample(Sender<(Vec<FlowSample>, Health, Option<String>)>),
-    LineRate(usize, Rate),
+    LineRate(GroupId, Rate),
 }
 
 struct Driver {
     index: usize,
-    groups: Vec<(Group, Pair)>,
+    groups: typed_index_collections::TiVec<GroupId, (Group, Pair)>,
     schedule: Schedule,
     flows: Vec<Option<Running>>,
     free_slots: Vec<usize>,
@@ -208,7 +209,7 @@ impl Driver {
         (flows, health, self.failure.take())
     }
 
-    fn set_line_rate(&mut self, group: usize, rate: Rate) {
+    fn set_line_rate(&mut self, group: GroupId, rate: Rate) {
         if let Traffic::Weir(config) = &mut self.groups[group].0.traffic {
             Arc::make_mut(config).line_rate = rate;
         }
@@ -280,8 +281,8 @@ impl Hosts {
         waker.wake();
     }
 
-    pub fn set_line_rate(&self, group: usize, rate: Rate) {
-        self.tell(group % self.threads.len(), Command::LineRate(group, rate));
+    pub fn set_line_rate(&self, group: GroupId, rate: Rate) {
+        self.tell(group.0 % self.threads.len(), Command::LineRate(group, rate));
     }
 
     /// Returns why flows failed.

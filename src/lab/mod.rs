@@ -97,7 +97,7 @@ pub fn run(
     let exporter = listener
         .map(|listener| Exporter::start(listener, Names::of_scenario(scenario)))
         .transpose()?;
-    let captures = Capture::create_all(options.capture, &scenario.link_names())?;
+    let captures = Capture::create_all(options.capture, &scenario.link_names().raw)?;
     let mut commands = Commands::prepare(scenario, &network.pairs, options.logs, options.signals)?;
     let clock = Clock::starting_in(LEAD);
     let dataplane = Dataplane::start(
@@ -192,16 +192,16 @@ impl Lab {
             ));
         }
         new.fabric_links()
-            .into_iter()
-            .enumerate()
-            .for_each(|(link, (config, _))| {
-                self.dataplane.change(Change::Link(link, config.into()))
+            .into_iter_enumerated()
+            .for_each(|(link, setup)| {
+                self.dataplane
+                    .change(Change::Link(link, setup.config.into()))
             });
-        new.routes().iter().enumerate().for_each(|(index, route)| {
+        new.routes().iter_enumerated().for_each(|(index, route)| {
             self.dataplane
                 .change(Change::AccessDelay(index, route.access_delay))
         });
-        for (index, group) in new.groups.iter().enumerate() {
+        for (index, group) in new.groups.iter_enumerated() {
             if let (Traffic::Weir(config), Some(hosts)) = (&group.traffic, &self.hosts) {
                 hosts.set_line_rate(index, config.line_rate);
             }

@@ -111,7 +111,7 @@ fn tune_tcp(group: &Group) -> io::Result<()> {
 impl Network {
     /// The process must have one thread. Port 2n leads to group n's receiver, and the next to its sender.
     pub fn build(scenario: &Scenario) -> Result<(Self, Vec<Port>)> {
-        if let Some(extra) = scenario.groups.get(MOST_GROUPS) {
+        if let Some(extra) = scenario.groups.raw.get(MOST_GROUPS) {
             return Err(extra.node.error(format_args!(
                 "the lab has room for {MOST_GROUPS} groups; use `count`, or `weir sim`"
             )));
@@ -182,7 +182,7 @@ pub fn layout(scenario: &Scenario, counts_flows: bool) -> Layout {
     );
     let owners: Vec<_> = routes
         .iter()
-        .map(|route| route.links.first().map_or(0, |link| link % workers))
+        .map(|route| route.links.first().map_or(0, |link| link.0 % workers))
         .collect();
     let readers = (0..owners.len()).map(|port| owners[port ^ 1]).collect();
     Layout {

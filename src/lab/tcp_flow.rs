@@ -7,7 +7,8 @@ use socket2::Socket;
 
 use super::hosts::Tools;
 use super::network::Pair;
-use crate::scenario::{End, FlowPlan, FlowSample};
+use crate::ids::End;
+use crate::scenario::{FlowPlan, FlowSample};
 use crate::sys::tcp;
 use crate::transport::{Framing, SenderStats};
 use crate::units::{Bytes, Time};

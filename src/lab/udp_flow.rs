@@ -4,7 +4,8 @@ use std::io;
 
 use super::hosts::Tools;
 use super::network::{Host, Pair};
-use crate::scenario::{End, Flow, FlowPlan, FlowSample, Group, Traffic};
+use crate::ids::End;
+use crate::scenario::{Flow, FlowPlan, FlowSample, Group, Traffic};
 use crate::sys::UdpPort;
 use crate::units::{Span, Time};
 use crate::wire::datagram::ConnectionId;

@@ -2,7 +2,7 @@
 
 use super::queue::{Backlog, Context, Discipline, Fifo};
 use super::xcp::Turns;
-use super::{Body, Class, DropReason, Limit, LinkConfig, Timed};
+use super::{Body, ByClass, Class, DropReason, Limit, LinkConfig, Timed};
 use crate::wire::{Dscp, Info, Kind};
 
 pub struct Buffer<B> {
@@ -90,12 +90,16 @@ impl<B: Body> Buffer<B> {
         }
     }
 
-    pub fn queued_bytes(&self) -> Vec<u64> {
-        let normal = (0..Class::NORMAL)
-            .map(|class| self.xcp.backlog().by_kind[class] + self.shared_backlog.by_kind[class]);
-        normal
-            .chain(self.worse.iter().map(|queue| queue.backlog().bytes))
-            .collect()
+    pub fn queued_bytes(&self) -> ByClass<Option<u64>> {
+        let mut queued = ByClass::default();
+        for class in [Class::XCP, Class::TCP, Class::OTHER] {
+            queued[class] =
+                Some(self.xcp.backlog().by_kind[class] + self.shared_backlog.by_kind[class]);
+        }
+        for (level, queue) in self.worse.iter().enumerate() {
+            queued[Class::of_level(level)] = Some(queue.backlog().bytes);
+        }
+        queued
     }
 
     #[inline]

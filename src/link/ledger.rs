@@ -1,152 +1,200 @@
-//! Where every packet went.
+//! The account that a link keeps of where every packet went.
+
+use std::ops::Index;
 
 use super::xcp::XcpSample;
+use super::{ByClass, Class, XcpAndTcp};
 use crate::distribution::Distribution;
 use crate::units::Span;
-use crate::wire::{Info, Kind};
+use crate::wire::Info;
 
-/// The most worse-service classes that a link can have.
-pub const MAX_LEVELS: usize = 8;
-
-/// XCP data, other flows' data, everything else at normal priority, and then the worse-service levels.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Class(pub usize);
-
-impl Class {
-    pub const XCP: Self = Self(0);
-    pub const TCP: Self = Self(1);
-    pub const OTHER: Self = Self(2);
-    pub const NORMAL: usize = 3;
-    pub const NAMES: [&str; Self::NORMAL + MAX_LEVELS] = [
-        "xcp", "tcp", "other", "low1", "low2", "low3", "low4", "low5", "low6", "low7", "low8",
-    ];
-
-    pub fn of_kind(kind: Kind) -> Self {
-        match kind {
-            Kind::Xcp => Self::XCP,
-            Kind::Tcp => Self::TCP,
-            Kind::XcpControl | Kind::Other => Self::OTHER,
-        }
-    }
-
-    /// Level 0 is the best of the worse.
-    pub fn of_level(level: usize) -> Self {
-        Self(Self::NORMAL + level)
-    }
-
-    pub fn level(self) -> Option<usize> {
-        self.0.checked_sub(Self::NORMAL)
-    }
-}
-
+/// Why a link dropped a packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DropReason {
+    /// The buffer was full.
     Overflow,
+    /// The packet was in a worse-service class, and a better one needed its place.
     PushedOut,
+    /// The link's random loss chose it.
     Loss,
+    /// The XCP router held TCP to its share.
     Limiter,
+    /// The queue discipline dropped it to signal congestion (active queue management).
     Aqm,
 }
 
 impl DropReason {
-    pub const NAMES: [&str; 5] = ["overflow", "pushed_out", "loss", "limiter", "aqm"];
+    pub const ALL: [Self; 5] = [
+        Self::Overflow,
+        Self::PushedOut,
+        Self::Loss,
+        Self::Limiter,
+        Self::Aqm,
+    ];
+
+    /// The names that results and metrics use, in the order of [`Self::ALL`].
+    pub const NAMES: [&str; Self::ALL.len()] = ["overflow", "pushed_out", "loss", "limiter", "aqm"];
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self as usize]
+    }
 }
 
+/// Dropped packets, by reason.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct DropCounts([u64; DropReason::ALL.len()]);
+
+impl DropCounts {
+    pub fn total(&self) -> u64 {
+        self.0.iter().sum()
+    }
+
+    fn add(&mut self, other: &Self) {
+        for reason in DropReason::ALL {
+            self.0[reason as usize] += other[reason];
+        }
+    }
+}
+
+impl Index<DropReason> for DropCounts {
+    type Output = u64;
+
+    fn index(&self, reason: DropReason) -> &u64 {
+        &self.0[reason as usize]
+    }
+}
+
+/// What a link did with the packets of one class.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct ClassCounts {
     pub sent_packets: u64,
     pub sent_bytes: u64,
-    /// By [`DropReason`].
-    pub drops: [u64; DropReason::NAMES.len()],
+    pub drops: DropCounts,
 }
 
-/// What a link did over some time. Packets are segments, and bytes are IP bytes unless a field says otherwise.
+/// The mean over time of a value that changes now and then.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct TimeAverage {
+    /// The sum of each value times the seconds for which it held.
+    integral: f64,
+    seconds: f64,
+}
+
+impl TimeAverage {
+    /// Notes that `value` held for `seconds`.
+    pub fn record(&mut self, value: f64, seconds: f64) {
+        self.integral += value * seconds;
+        self.seconds += seconds;
+    }
+
+    /// The mean, or `None` if no time was recorded.
+    pub fn mean(&self) -> Option<f64> {
+        (self.seconds > 0.0).then(|| self.integral / self.seconds)
+    }
+
+    fn add(&mut self, other: &Self) {
+        self.integral += other.integral;
+        self.seconds += other.seconds;
+    }
+}
+
+/// What a link did over some time. An offloaded frame counts as one packet for each of its
+/// segments, and bytes are IP bytes unless a field says otherwise.
 #[derive(Clone, Debug, Default)]
 pub struct Ledger {
+    /// The time that this ledger covers.
     pub span: Span,
+    /// Packets that were offered to the link.
     pub arrived: u64,
     /// Packets that reached the far end.
     pub delivered: u64,
-    pub classes: [ClassCounts; Class::NAMES.len()],
+    pub classes: ByClass<ClassCounts>,
     pub ecn_marks: u64,
-    /// The wait of normal-priority packets.
+    /// How long the packets of normal priority waited in the buffer.
     pub queue_delay: Distribution,
-    /// What the link could have sent and what it did, with overhead, while it had a rate or a trace.
+    /// What the link could have sent while it had a rate or a trace.
     pub capacity_bytes: f64,
+    /// What the link did send in that time, with the overhead of each packet.
     pub used_bytes: f64,
-    /// XCP's and TCP's flow estimates, each integrated over `counted_secs`.
-    pub flow_seconds: [f64; 2],
-    pub counted_secs: f64,
-    /// XCP's fair share integrated over the time that any flow was counted, and that time.
-    pub share_seconds: [f64; 2],
+    /// The XCP router's estimates of how many flows were active.
+    pub(super) flow_counts: XcpAndTcp<TimeAverage>,
+    /// XCP's part of the counted flows, over the time in which there were any.
+    pub(super) fair_share: TimeAverage,
 }
 
 impl Ledger {
     #[inline]
     pub fn count_drop(&mut self, class: Class, reason: DropReason) {
-        self.classes[class.0].drops[reason as usize] += 1;
+        self.classes[class].drops.0[reason as usize] += 1;
     }
 
     #[inline]
     pub fn count_sent(&mut self, class: Class, info: &Info, waited: Span) {
-        self.classes[class.0].sent_packets += u64::from(info.segments);
-        self.classes[class.0].sent_bytes += u64::from(info.bytes);
-        if class.level().is_none() {
+        let counts = &mut self.classes[class];
+        counts.sent_packets += u64::from(info.segments);
+        counts.sent_bytes += u64::from(info.bytes);
+        if class.is_normal() {
             self.queue_delay.record(waited, info.segments.into());
         }
     }
 
+    /// Extends this ledger by the time that `other` covers.
     pub fn add(&mut self, other: &Self) {
         self.span += other.span;
         self.arrived += other.arrived;
         self.delivered += other.delivered;
-        for (own, other) in self.classes.iter_mut().zip(&other.classes) {
-            own.sent_packets += other.sent_packets;
-            own.sent_bytes += other.sent_bytes;
-            own.drops = std::array::from_fn(|reason| own.drops[reason] + other.drops[reason]);
+        for (class, theirs) in other.classes.iter() {
+            let ours = &mut self.classes[class];
+            ours.sent_packets += theirs.sent_packets;
+            ours.sent_bytes += theirs.sent_bytes;
+            ours.drops.add(&theirs.drops);
         }
         self.ecn_marks += other.ecn_marks;
         self.queue_delay.add(&other.queue_delay);
         self.capacity_bytes += other.capacity_bytes;
         self.used_bytes += other.used_bytes;
-        self.flow_seconds =
-            [0, 1].map(|class| self.flow_seconds[class] + other.flow_seconds[class]);
-        self.share_seconds =
-            [0, 1].map(|part| self.share_seconds[part] + other.share_seconds[part]);
-        self.counted_secs += other.counted_secs;
+        self.flow_counts.xcp.add(&other.flow_counts.xcp);
+        self.flow_counts.tcp.add(&other.flow_counts.tcp);
+        self.fair_share.add(&other.fair_share);
     }
 
-    /// By [`DropReason`], over all classes.
-    pub fn drops(&self) -> [u64; DropReason::NAMES.len()] {
-        std::array::from_fn(|reason| self.classes.iter().map(|class| class.drops[reason]).sum())
+    /// The drops of all classes together.
+    pub fn drops(&self) -> DropCounts {
+        let mut drops = DropCounts::default();
+        for (_, counts) in self.classes.iter() {
+            drops.add(&counts.drops);
+        }
+        drops
     }
 
+    /// The bytes that all classes sent together.
     pub fn sent_bytes(&self) -> u64 {
-        self.classes.iter().map(|class| class.sent_bytes).sum()
+        let classes = self.classes.iter();
+        classes.map(|(_, counts)| counts.sent_bytes).sum()
     }
 
+    /// The part of its capacity that the link used, or `None` if it had no limit.
     pub fn utilization(&self) -> Option<f64> {
         (self.capacity_bytes > 0.0).then(|| self.used_bytes / self.capacity_bytes)
     }
 
-    /// XCP's and TCP's, averaged over time.
-    pub fn flow_estimate(&self) -> Option<[f64; 2]> {
-        (self.counted_secs > 0.0).then(|| {
-            self.flow_seconds
-                .map(|integral| integral / self.counted_secs)
+    /// The mean number of flows that the XCP router counted, or `None` if the link has no router.
+    pub fn flow_estimate(&self) -> Option<XcpAndTcp<f64>> {
+        Some(XcpAndTcp {
+            xcp: self.flow_counts.xcp.mean()?,
+            tcp: self.flow_counts.tcp.mean()?,
         })
     }
 
-    /// N / (N + M), averaged over time. `None` while no flow is counted.
+    /// The mean of N / (N + M) for N flows of XCP and M of TCP, or `None` if no flow was counted.
     pub fn xcp_fair_share(&self) -> Option<f64> {
-        let [share, seconds] = self.share_seconds;
-        (seconds > 0.0).then(|| share / seconds)
+        self.fair_share.mean()
     }
 
-    /// XCP's part of the data that XCP and TCP sent.
+    /// XCP's part of the data that XCP and TCP sent, or `None` if they sent none.
     pub fn xcp_share(&self) -> Option<f64> {
-        let [xcp, tcp] =
-            [Class::XCP, Class::TCP].map(|class| self.classes[class.0].sent_bytes as f64);
+        let xcp = self.classes[Class::XCP].sent_bytes as f64;
+        let tcp = self.classes[Class::TCP].sent_bytes as f64;
         (xcp + tcp > 0.0).then(|| xcp / (xcp + tcp))
     }
 }
@@ -155,9 +203,9 @@ impl Ledger {
 #[derive(Clone, Debug, Default)]
 pub struct LinkSample {
     pub ledger: Ledger,
-    /// Packets queued or in flight.
+    /// Packets that are queued or in flight.
     pub held: u64,
-    /// By [`Class`], for the classes that the link has.
-    pub queued_bytes: Vec<u64>,
+    /// The bytes that wait in each class, or `None` for a class that the link does not have.
+    pub queued_bytes: ByClass<Option<u64>>,
     pub xcp: Option<XcpSample>,
 }

@@ -4,6 +4,7 @@
 //! the caller got round to asking.
 
 mod buffer;
+mod class;
 mod config;
 mod delay;
 mod ledger;
@@ -16,9 +17,10 @@ mod tests;
 mod trace;
 pub mod xcp;
 
+pub use class::{ByClass, Class, MAX_LEVELS, XcpAndTcp};
 pub use config::{Capacity, Limit, LinkConfig};
 pub use delay::DelayLine;
-pub use ledger::{Class, DropReason, Ledger, LinkSample, MAX_LEVELS};
+pub use ledger::{DropCounts, DropReason, Ledger, LinkSample};
 pub use loss::{Gilbert, LossModel};
 pub use packet::{Body, Packet, Timed};
 use rand::RngExt;

@@ -1,3 +1,4 @@
+use crate::ids::RouteId;
 use crate::units::Time;
 use crate::wire::Info;
 
@@ -6,7 +7,7 @@ use crate::wire::Info;
 pub struct Packet<B> {
     pub info: Info,
     /// The fabric's note of where the packet goes, and how far it has come.
-    pub route: u16,
+    pub route: RouteId,
     pub hop: u8,
     pub body: B,
 }

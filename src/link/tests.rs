@@ -21,7 +21,7 @@ fn packet(number: u32, dscp: u8) -> Packet<u32> {
     };
     Packet {
         info,
-        route: 0,
+        route: Default::default(),
         hop: 0,
         body: number,
     }
@@ -89,7 +89,13 @@ fn the_newest_of_the_lowest_class_is_pushed_out_and_equals_are_not() {
         .map(|item| item.packet.body)
         .collect();
     assert_eq!(order, [0, 6, 9, 3, 4]);
-    assert_eq!(link.take_sample(millis(9)).ledger.drops(), [2, 3, 0, 0, 0]);
+    assert_eq!(
+        {
+            let drops = link.take_sample(millis(9)).ledger.drops();
+            DropReason::ALL.map(|reason| drops[reason])
+        },
+        [2, 3, 0, 0, 0]
+    );
 }
 
 #[test]
@@ -165,7 +171,7 @@ fn a_million_flows_are_only_undercounted() {
         link.handle_packet(Time(number.into()), packet);
     }
     let sample = link.take_sample(millis(400));
-    let estimate = sample.ledger.flow_estimate().unwrap()[1];
+    let estimate = sample.ledger.flow_estimate().unwrap().tcp;
     assert!(
         (1e5..1e6).contains(&estimate) && sample.held <= 1002,
         "{estimate}"
@@ -278,12 +284,12 @@ proptest! {
             let sample = link.take_sample(now);
             total.add(&sample.ledger);
             prop_assert_eq!((total.arrived, total.delivered), (offered.into(), out.len() as u64));
-            prop_assert_eq!(total.arrived, total.delivered + total.drops().iter().sum::<u64>() + sample.held);
+            prop_assert_eq!(total.arrived, total.delivered + total.drops().total() + sample.held);
             prop_assert!(sample.xcp.is_none_or(|xcp| xcp.feedback.is_finite() && xcp.interval <= Span::secs(1)));
         }
         out.extend(deliver(&mut link, millis(1 << 20)));
         total.add(&link.take_sample(millis(1 << 20)).ledger);
-        prop_assert_eq!(u64::from(offered), out.len() as u64 + total.drops().iter().sum::<u64>());
+        prop_assert_eq!(u64::from(offered), out.len() as u64 + total.drops().total());
         for flow in 0..6 {
             prop_assert!(out.iter().filter(|item| item.packet.info.flow.0 == flow).is_sorted_by_key(|item| item.packet.body));
         }

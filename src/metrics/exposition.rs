@@ -2,7 +2,7 @@
 
 use super::families::Families;
 use super::totals::{LinkTotals, SenderTotals, Totals};
-use crate::link::{Class, DropReason};
+use crate::link::DropReason;
 use crate::units::Span;
 
 pub fn collect(totals: &Totals) -> Families {
@@ -76,12 +76,12 @@ fn collect_link(
         *jain,
         "Jain's index of the flows that left the box by this link in the last second.",
     );
-    for (index, (class, counts)) in Class::NAMES.into_iter().zip(&ledger.classes).enumerate() {
-        let queued = latest.queued_bytes.get(index).copied();
+    for (class, counts) in ledger.classes.iter() {
+        let queued = latest.queued_bytes[class];
         if queued.is_none() && counts.sent_packets == 0 {
             continue;
         }
-        let labels = &[("link", name), ("class", class)];
+        let labels = &[("link", name), ("class", class.name())];
         out.counter(
             "link_sent_bytes_total",
             labels,
@@ -100,10 +100,11 @@ fn collect_link(
             queued.unwrap_or(0) as f64,
             "IP bytes that wait.",
         );
-        for (reason, count) in DropReason::NAMES.into_iter().zip(counts.drops) {
+        for reason in DropReason::ALL {
+            let count = counts.drops[reason];
             out.counter(
                 "link_dropped_packets_total",
-                &[labels[0], labels[1], ("reason", reason)],
+                &[labels[0], labels[1], ("reason", reason.name())],
                 count as f64,
                 "Packets that the link dropped.",
             );
@@ -152,7 +153,10 @@ fn collect_xcp(out: &mut Families, name: &str, LinkTotals { latest, recent, .. }
         out.gauge(
             "xcp_estimated_flows",
             labels,
-            latest.ledger.flow_estimate().map(|flows| flows[index]),
+            latest
+                .ledger
+                .flow_estimate()
+                .map(|flows| [flows.xcp, flows.tcp][index]),
             "The estimated number of flows.",
         );
         out.gauge(
@@ -184,7 +188,7 @@ fn collect_flows(out: &mut Families, totals: &Totals) {
         flow(
             &totals.names.links[*link],
             &key.to_string(),
-            Class::NAMES[seen.class.0],
+            seen.class.name(),
             seen.bytes,
         );
     }
@@ -219,7 +223,7 @@ fn collect_senders(out: &mut Families, totals: &Totals) {
         );
     };
     for (id, sender) in &totals.senders {
-        let (group, flow) = (&totals.names.groups[id.group].0, id.index.to_string());
+        let (group, flow) = (&totals.names.groups[id.group.0].0, id.index.to_string());
         counters(out, group, &flow, sender);
         out.gauge(
             "sender_window_packets",

@@ -44,12 +44,12 @@ impl Names {
             .iter()
             .flat_map(|group| ["receiver", "sender"].map(|end| format!("{}:{end}", group.name)));
         Self {
-            links: scenario.link_names(),
+            links: scenario.link_names().raw,
             ports: hosts.collect(),
             exits: scenario
                 .routes()
                 .iter()
-                .map(|route| route.links.last().copied().unwrap_or(0))
+                .map(|route| route.links.last().map_or(0, |link| link.0))
                 .collect(),
             groups: scenario
                 .groups
@@ -201,14 +201,14 @@ impl Totals {
     fn add_senders(&mut self, sample: &Sample) {
         self.groups.iter_mut().for_each(|group| group.active = 0);
         for flow in &sample.flows {
-            let (id, group) = (flow.plan.id, &mut self.groups[flow.plan.id.group]);
+            let (id, group) = (flow.plan.id, &mut self.groups[flow.plan.id.group.0]);
             group.bytes += flow.bytes;
             group.active += u64::from(!flow.last);
             flow.completion_time()
                 .filter(|_| flow.last)
                 .into_iter()
                 .for_each(|time| group.completion_times.record(time, 1));
-            if self.names.groups[id.group].1 {
+            if self.names.groups[id.group.0].1 {
                 *self.window_bytes.entry(id).or_default() += flow.bytes;
             }
             // Flows that may end before the next scrape would only churn series.

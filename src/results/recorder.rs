@@ -119,7 +119,7 @@ impl<'a> Recorder<'a> {
         sample
             .flows
             .iter()
-            .for_each(|flow| phase.group_bytes[flow.plan.id.group] += flow.bytes);
+            .for_each(|flow| phase.group_bytes[flow.plan.id.group.0] += flow.bytes);
 
         self.links
             .iter_mut()
@@ -150,7 +150,7 @@ impl<'a> Recorder<'a> {
         let Some(summary) = flow.summary(group, &self.window()) else {
             return;
         };
-        self.groups[flow.plan.id.group].add(group, flow, Time::at(self.scenario.warmup));
+        self.groups[flow.plan.id.group.0].add(group, flow, Time::at(self.scenario.warmup));
         self.competing_rates
             .extend(group.competes().then_some(summary.goodput_bps));
         if self.listed.len() < self.most_listed || flow.plan.size.is_none() {

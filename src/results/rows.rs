@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use super::summary::bits_per_sec;
 use super::{Column, Row, Sample, Scope, Series, jain_index};
-use crate::link::LinkSample;
+use crate::ids::{End, GroupId, RouteId};
+use crate::link::{DropReason, LinkSample};
 use crate::scenario::{FlowId, FlowSample, Scenario, Starts};
 use crate::transport::SenderStats;
 use crate::units::{Span, Time};
@@ -45,8 +46,14 @@ fn link_values(link: &LinkSample) -> Values {
             (waits.count() > 0).then(|| waits.max().as_millis()),
         ),
         (Column::Marks, Some(ledger.ecn_marks as f64)),
-        (Column::XcpFlows, ledger.flow_estimate().map(|[xcp, _]| xcp)),
-        (Column::TcpFlows, ledger.flow_estimate().map(|[_, tcp]| tcp)),
+        (
+            Column::XcpFlows,
+            ledger.flow_estimate().map(|flows| flows.xcp),
+        ),
+        (
+            Column::TcpFlows,
+            ledger.flow_estimate().map(|flows| flows.tcp),
+        ),
         (Column::XcpShare, ledger.xcp_share()),
         (Column::XcpFairShare, ledger.xcp_fair_share()),
         (Column::PDrop, link.xcp.map(|xcp| xcp.p_drop.0)),
@@ -54,7 +61,7 @@ fn link_values(link: &LinkSample) -> Values {
     values.extend(
         Column::DROPS
             .into_iter()
-            .zip(ledger.drops().map(|count| Some(count as f64))),
+            .zip(DropReason::ALL.map(|reason| Some(ledger.drops()[reason] as f64))),
     );
     values
 }
@@ -124,8 +131,10 @@ impl RowWriter {
 
         let mut totals = vec![(0, SenderStats::default()); self.groups.len()];
         for flow @ FlowSample { plan, .. } in &sample.flows {
-            let ((bytes, stats), group) =
-                (&mut totals[plan.id.group], &scenario.groups[plan.id.group]);
+            let ((bytes, stats), group) = (
+                &mut totals[plan.id.group.0],
+                &scenario.groups[plan.id.group],
+            );
             *bytes += flow.bytes;
             stats.add(&flow.stats);
             if self.flows.len() < MOST_FLOWS && matches!(group.starts, Starts::Counted { .. }) {
@@ -142,14 +151,14 @@ impl RowWriter {
             }
         }
         for (index, (bytes, stats)) in totals.iter().enumerate() {
-            let known = scenario.groups[index].has_goodput();
+            let known = scenario.groups[GroupId(index)].has_goodput();
             let mut values = sender_values(known.then(|| bits_per_sec(*bytes, span)), stats);
             values.push((
                 Column::Throughput,
                 sample
                     .fabric
                     .route_bytes
-                    .get(2 * index)
+                    .get(RouteId::new(GroupId(index), End::Sender))
                     .map(|&bytes| bits_per_sec(bytes, span)),
             ));
             push(Scope::Group, &self.groups[index], values);

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Fidelity;
 use crate::distribution::Distribution;
-use crate::link::{Class, Ledger};
+use crate::link::{DropReason, Ledger, XcpAndTcp};
 use crate::units::Span;
 
 pub const FORMAT: u32 = 1;
@@ -150,21 +150,19 @@ impl LinkSummary {
     }
 
     pub fn new(name: &str, ledger: &Ledger) -> Self {
-        let [overflow, pushed_out, loss, limiter, aqm] = ledger.drops();
-        let classes = Class::NAMES
-            .iter()
-            .zip(&ledger.classes)
-            .map(|(name, counts)| {
-                let throughput_bps = bits_per_sec(counts.sent_bytes, ledger.span);
-                (
-                    (*name).to_owned(),
-                    ClassSummary {
-                        throughput_bps,
-                        packets: counts.sent_packets,
-                        drops: counts.drops.iter().sum(),
-                    },
-                )
-            });
+        let [overflow, pushed_out, loss, limiter, aqm] =
+            DropReason::ALL.map(|reason| ledger.drops()[reason]);
+        let classes = ledger.classes.iter().map(|(class, counts)| {
+            let throughput_bps = bits_per_sec(counts.sent_bytes, ledger.span);
+            (
+                class.name().to_owned(),
+                ClassSummary {
+                    throughput_bps,
+                    packets: counts.sent_packets,
+                    drops: counts.drops.total(),
+                },
+            )
+        });
         Self {
             name: name.to_owned(),
             utilization: ledger.utilization(),
@@ -180,7 +178,7 @@ impl LinkSummary {
             ecn_marks: ledger.ecn_marks,
             flow_estimate: ledger
                 .flow_estimate()
-                .map(|[xcp, tcp]| FlowEstimate { xcp, tcp }),
+                .map(|XcpAndTcp { xcp, tcp }| FlowEstimate { xcp, tcp }),
             xcp_share: ledger.xcp_share(),
             xcp_fair_share: ledger.xcp_fair_share(),
             arrived_packets: ledger.arrived,

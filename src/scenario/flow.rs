@@ -1,15 +1,10 @@
 //! Both ends of one of weir's own flows, as either engine runs it.
 
 use super::{FlowPlan, Traffic};
+use crate::ids::End;
 use crate::transport::{Arrival, Flood, Framing, Receiver, Sender, SenderStats, Transmit};
 use crate::units::{Bytes, Rate, Span, Time};
 use crate::wire::datagram::{ConnectionId, Datagram};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum End {
-    Sender,
-    Receiver,
-}
 
 /// What a flow did since its last sample.
 #[derive(Clone, Copy, Debug)]

@@ -9,6 +9,7 @@ use crate::config::{self, Either, Node, suggestion};
 use crate::congestion::{Algorithm, Window};
 use crate::error::{Context, Result};
 use crate::fabric::Route;
+use crate::ids::{ByEnd, LinkId};
 use crate::link::MAX_LEVELS;
 use crate::transport::{Framing, SenderConfig};
 use crate::units::{Bytes, Positive, Rate, Span, Time};
@@ -58,7 +59,7 @@ pub enum Starts {
 pub struct Group {
     pub name: String,
     pub traffic: Traffic,
-    pub routes: [Route; 2],
+    pub routes: ByEnd<Route>,
     pub rtt: Span,
     /// The peak rate of the slowest link on the way, at its fastest.
     pub bottleneck: Option<Rate>,
@@ -83,15 +84,15 @@ pub struct Setting<'a> {
 
 impl Setting<'_> {
     fn bottleneck(&self, route: &Route) -> Option<Rate> {
-        let fastest = |&index: &usize| {
+        let fastest = |&link: &LinkId| {
             let changes = self
                 .events
                 .iter()
-                .filter(|event| event.link == index / 2)
+                .filter(|event| event.link == link.duplex())
                 .map(|event| &event.configs);
-            let configs = changes.chain([&self.links[index / 2].configs]);
+            let configs = changes.chain([&self.links[link.duplex().0].configs]);
             configs
-                .map(|configs| configs[index % 2].capacity.peak())
+                .map(|configs| configs[link.direction()].capacity.peak())
                 .try_fold(Rate(0), |most, peak| Some(most.max(peak?)))
         };
         route.links.iter().filter_map(fastest).min()
@@ -110,7 +111,7 @@ impl Group {
         path: Path,
         setting: &Setting,
     ) -> Result<Self> {
-        let bottleneck = setting.bottleneck(&path.routes[0]);
+        let bottleneck = setting.bottleneck(&path.routes.sender);
         spec.cc = spec.cc.take().map(|cc| cc.trim().to_lowercase());
         let traffic = traffic(node, spec, setting.mtu, bottleneck)?;
         let stem = spec.cc.as_deref().unwrap_or("command");

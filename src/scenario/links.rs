@@ -1,10 +1,11 @@
 //! A scenario's chain of links, the paths across it, and the events that change it.
 
-use super::spec::{Direction, EventSpec, FlowSpec, NamedLinkSpec};
+use super::spec::{EventSpec, FlowSpec, NamedLinkSpec};
 use crate::config::link::{self, Traces};
 use crate::config::{self, Either, Node, suggestion};
 use crate::error::{Context, Result};
 use crate::fabric::Route;
+use crate::ids::{ByDirection, ByEnd, Direction, DuplexId, LinkId};
 use crate::link::LinkConfig;
 use crate::units::{Span, Time};
 
@@ -16,21 +17,21 @@ pub const ONE_WAY_KEYS: [&str; 4] = ["trace", "loss", "jitter", "reorder"];
 pub struct Duplex {
     pub name: String,
     /// Forward and reverse.
-    pub configs: [LinkConfig; 2],
+    pub configs: ByDirection<LinkConfig>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Event {
     pub at: Time,
-    pub link: usize,
+    pub link: DuplexId,
     /// The whole link from then on.
-    pub configs: [LinkConfig; 2],
+    pub configs: ByDirection<LinkConfig>,
     pub label: String,
 }
 
 /// The way there and the way back.
 pub struct Path {
-    pub routes: [Route; 2],
+    pub routes: ByEnd<Route>,
     pub rtt: Span,
 }
 
@@ -128,24 +129,37 @@ impl Chain {
         let access_delay = (rtt - least) / 2;
         let there = Route {
             access_delay,
-            links: hops.iter().map(|hop| 2 * hop).collect(),
+            links: hops
+                .iter()
+                .map(|&hop| LinkId::new(DuplexId(hop), Direction::Forward))
+                .collect(),
         };
         let back = Route {
             access_delay,
-            links: hops.iter().rev().map(|hop| 2 * hop + 1).collect(),
+            links: hops
+                .iter()
+                .rev()
+                .map(|&hop| LinkId::new(DuplexId(hop), Direction::Reverse))
+                .collect(),
         };
         Ok(Path {
             routes: if reverse {
-                [back, there]
+                ByEnd {
+                    sender: back,
+                    receiver: there,
+                }
             } else {
-                [there, back]
+                ByEnd {
+                    sender: there,
+                    receiver: back,
+                }
             },
             rtt,
         })
     }
 
     /// Both directions as the link now stands, and its keys with every default written out.
-    fn configs(&mut self, index: usize) -> Result<([LinkConfig; 2], serde_json::Value)> {
+    fn configs(&mut self, index: usize) -> Result<(ByDirection<LinkConfig>, serde_json::Value)> {
         let Written {
             name,
             node,
@@ -172,7 +186,10 @@ impl Chain {
                 .map(|keys| ("reverse".into(), keys.to_json())),
         );
         Ok((
-            [forward, link::resolve(&reverse, rtt, &mut self.traces)?.0],
+            ByDirection {
+                forward,
+                reverse: link::resolve(&reverse, rtt, &mut self.traces)?.0,
+            },
             written.into(),
         ))
     }
@@ -223,7 +240,7 @@ impl Chain {
             let label = format!("{}: {}", links[link].name, change.leaves().join(", "));
             events.push(Event {
                 at,
-                link,
+                link: DuplexId(link),
                 configs: self.configs(link)?.0,
                 label,
             });

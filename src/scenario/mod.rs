@@ -12,7 +12,9 @@ mod timeline;
 
 use std::path::Path;
 
-pub use flow::{End, Flow, FlowSample};
+use typed_index_collections::TiVec;
+
+pub use flow::{Flow, FlowSample};
 pub use group::{Group, Starts, Traffic, algorithm};
 pub use links::{Duplex, Event, ONE_WAY_KEYS};
 pub use schedule::{FlowId, FlowPlan, Schedule};
@@ -21,8 +23,9 @@ pub use timeline::Phase;
 
 use crate::config::{self, Node, Override, Workers};
 use crate::error::{Context, Result};
-use crate::fabric::Route;
-use crate::link::{Capacity, LinkConfig};
+use crate::fabric::{LinkSetup, Route};
+use crate::ids::{DuplexId, GroupId, LinkId, RouteId};
+use crate::link::Capacity;
 use crate::random::Seed;
 use crate::units::{Span, Time};
 
@@ -39,8 +42,8 @@ pub struct Scenario {
     pub interval: Span,
     pub mtu: u16,
     pub workers: Workers,
-    pub links: Vec<Duplex>,
-    pub groups: Vec<Group>,
+    pub links: TiVec<DuplexId, Duplex>,
+    pub groups: TiVec<GroupId, Group>,
     /// In order of time.
     pub events: Vec<Event>,
     /// The file with every default written out.
@@ -144,26 +147,29 @@ impl Scenario {
             interval,
             mtu,
             workers,
-            links,
-            groups,
+            links: links.into(),
+            groups: groups.into(),
             events,
             resolved,
         })
     }
 
     /// The fabric's links at time zero: each of the scenario's, forward and then back.
-    pub fn fabric_links(&self) -> Vec<(LinkConfig, Seed)> {
-        let mut configs: Vec<_> = self
+    pub fn fabric_links(&self) -> TiVec<LinkId, LinkSetup> {
+        let mut configs: TiVec<LinkId, _> = self
             .links
             .iter()
-            .flat_map(|link| link.configs.clone())
+            .flat_map(|link| [link.configs.forward.clone(), link.configs.reverse.clone()])
             .collect();
         self.changes_at(Time::ZERO)
             .for_each(|(link, config)| configs[link] = config);
         configs
             .into_iter()
             .enumerate()
-            .map(|(index, config)| (config, Seed(self.seed).branch("link", index)))
+            .map(|(index, config)| LinkSetup {
+                config,
+                seed: Seed(self.seed).branch("link", index),
+            })
             .collect()
     }
 
@@ -181,7 +187,7 @@ impl Scenario {
             .map(|link| &link.configs)
             .chain(self.events.iter().map(|event| &event.configs));
         configs
-            .flatten()
+            .flat_map(|configs| [&configs.forward, &configs.reverse])
             .fold(text, |hash, config| match &config.capacity {
                 Capacity::Trace(trace) => trace.fingerprint(hash),
                 _ => hash.branch("", 0),
@@ -189,7 +195,7 @@ impl Scenario {
     }
 
     /// The names of the fabric's links.
-    pub fn link_names(&self) -> Vec<String> {
+    pub fn link_names(&self) -> TiVec<LinkId, String> {
         self.links
             .iter()
             .flat_map(|link| [link.name.clone(), format!("{}:reverse", link.name)])
@@ -197,10 +203,10 @@ impl Scenario {
     }
 
     /// The fabric's routes: each group's, from its senders and then back to them.
-    pub fn routes(&self) -> Vec<Route> {
+    pub fn routes(&self) -> TiVec<RouteId, Route> {
         self.groups
             .iter()
-            .flat_map(|group| group.routes.clone())
+            .flat_map(|group| [group.routes.sender.clone(), group.routes.receiver.clone()])
             .collect()
     }
 }

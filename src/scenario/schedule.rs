@@ -4,12 +4,13 @@ use rand::RngExt;
 
 use super::{Group, Scenario, Starts};
 use crate::agenda::Agenda;
+use crate::ids::GroupId;
 use crate::random::{Random, Seed};
 use crate::units::{Bytes, Span, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FlowId {
-    pub group: usize,
+    pub group: GroupId,
     pub index: u64,
 }
 
@@ -42,7 +43,7 @@ impl Schedule {
             agenda: Agenda::default(),
         };
         for group in (0..scenario.groups.len()).filter(|&group| wanted(group)) {
-            schedule.plan_next(group, scenario.groups[group].start);
+            schedule.plan_next(group, scenario.groups[GroupId(group)].start);
         }
         schedule
     }
@@ -72,7 +73,7 @@ impl Schedule {
         let size = drawn.or(group.sizes.last()).map(|choice| choice.size);
         let plan = FlowPlan {
             id: FlowId {
-                group: slot,
+                group: GroupId(slot),
                 index: *started,
             },
             start,

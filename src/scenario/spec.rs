@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::link::{LinkSpec, optional_keys, with_link_keys};
 use crate::config::{Either, Switch, Workers};
+use crate::ids::Direction;
 use crate::transport::Rc3Config;
 use crate::units::{Bytes, Positive, Quantity, Rate, Span, written_as_text};
 
@@ -104,14 +105,6 @@ pub enum Stack {
     #[default]
     Weir,
     Kernel,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum Direction {
-    #[default]
-    Forward,
-    Reverse,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]

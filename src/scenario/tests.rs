@@ -20,7 +20,7 @@ fn parse(text: &str) -> Result<Scenario> {
 #[test]
 fn defaults_follow_from_the_rest_of_the_file() {
     let scenario = parse(CLEAN).unwrap();
-    let [forward, reverse] = &scenario.links[0].configs;
+    let crate::ids::ByDirection { forward, reverse } = &scenario.links.raw[0].configs;
     assert_eq!(
         (forward.buffer, reverse.buffer),
         (Limit::Bytes(Bytes(500_000)), Limit::Bytes(Bytes(500_000)))
@@ -29,14 +29,14 @@ fn defaults_follow_from_the_rest_of_the_file() {
         (&reverse.capacity, reverse.loss),
         (&Capacity::Rate(Rate::mbit(100)), LossModel::None)
     );
-    let route = &scenario.groups[1].routes[0];
+    let route = &scenario.groups.raw[1].routes.sender;
     assert_eq!(
         (route.access_delay, &route.links[..]),
-        (Span::millis(15), &[1][..])
+        (Span::millis(15), &[crate::ids::LinkId(1)][..])
     );
     let (changed, xcp) = (
-        &scenario.events[0].configs[1],
-        scenario.events[0].configs[0].xcp.unwrap(),
+        &scenario.events[0].configs.reverse,
+        scenario.events[0].configs.forward.xcp.unwrap(),
     );
     assert_eq!(
         (changed.buffer, xcp.limiter, xcp.estimator),
@@ -180,14 +180,16 @@ fn overrides_reach_entries_by_index_or_name() {
         "links.core.reverse={rate: 1gbit}",
     ] {
         assert_eq!(
-            set(change).unwrap().links[0].configs[1].capacity,
+            set(change).unwrap().links.raw[0].configs.reverse.capacity,
             Capacity::Rate(Rate::mbit(1000))
         );
     }
     let groups = set("Flows.*.RTT=80ms").unwrap().groups;
     assert!(groups.iter().all(|group| group.rtt == Span::millis(80)));
     assert_eq!(
-        set("events.*.at=0s").unwrap().fabric_links()[0].0.capacity,
+        set("events.*.at=0s").unwrap().fabric_links().raw[0]
+            .config
+            .capacity,
         Capacity::Rate(Rate::mbit(50))
     );
     assert!(

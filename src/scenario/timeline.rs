@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Scenario;
+use crate::ids::{Direction, LinkId};
 use crate::units::Time;
 
 /// A stretch of the measured time in which no event comes and no group starts or stops.
@@ -73,9 +74,16 @@ impl Scenario {
     }
 
     /// The fabric's links that change at exactly `now`, and what they become.
-    pub fn changes_at(&self, now: Time) -> impl Iterator<Item = (usize, crate::link::LinkConfig)> {
+    pub fn changes_at(&self, now: Time) -> impl Iterator<Item = (LinkId, crate::link::LinkConfig)> {
         let due = self.events[self.events.partition_point(|event| event.at < now)..].iter();
         due.take_while(move |event| event.at == now)
-            .flat_map(|event| (2 * event.link..).zip(event.configs.clone()))
+            .flat_map(|event| {
+                Direction::BOTH.map(|direction| {
+                    (
+                        LinkId::new(event.link, direction),
+                        event.configs[direction].clone(),
+                    )
+                })
+            })
     }
 }

@@ -5,6 +5,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use super::world::Carried;
 use crate::error::Result;
 use crate::fabric::Tap;
+use crate::ids::{End, LinkId};
 use crate::link::Timed;
 use crate::results::{Capture, CaptureConfig};
 use crate::scenario::Scenario;
@@ -18,7 +19,7 @@ pub struct Captures {
 impl Captures {
     pub fn create(config: &CaptureConfig, scenario: &Scenario) -> Result<Self> {
         Ok(Self {
-            files: Capture::create_all(Some(config), &scenario.link_names())?,
+            files: Capture::create_all(Some(config), &scenario.link_names().raw)?,
             frame: Vec::new(),
         })
     }
@@ -29,19 +30,22 @@ impl Captures {
 }
 
 impl Tap<Carried> for Captures {
-    fn on_departure(&mut self, link: usize, Timed { time, packet }: &Timed<Carried>) {
-        let (datagram, [high, low]) = (packet.datagram(), (packet.route / 2).to_be_bytes());
+    fn on_departure(&mut self, link: LinkId, Timed { time, packet }: &Timed<Carried>) {
+        let (datagram, [high, low]) = (
+            packet.datagram(),
+            (packet.route.group().0 as u16).to_be_bytes(),
+        );
         let port = 49_152 + (datagram.id.0 % 16_384) as u16;
-        let host = |end: u16| {
+        let host = |end: End| {
             SocketAddr::from((
-                Ipv4Addr::new(198, 18 + (high & 1), low, 1 + (end & 1) as u8),
+                Ipv4Addr::new(198, 18 + (high & 1), low, 1 + end as u8),
                 port,
             ))
         };
         let key = FlowKey {
             protocol: build::UDP,
-            source: host(packet.route),
-            destination: host(packet.route ^ 1),
+            source: host(packet.route.origin()),
+            destination: host(packet.route.destination()),
         };
         self.frame.clear();
         build::datagram_frame(
@@ -50,6 +54,6 @@ impl Tap<Carried> for Captures {
             packet.info.dscp.traffic_class(packet.info.ecn),
             &datagram,
         );
-        self.files[link].record(*time, &self.frame[Offload::LENGTH..]);
+        self.files[link.0].record(*time, &self.frame[Offload::LENGTH..]);
     }
 }

@@ -6,9 +6,10 @@ use super::capture::Captures;
 use crate::agenda::Agenda;
 use crate::cache::prefetch;
 use crate::fabric::{Fabric, FabricSample};
+use crate::ids::{End, RouteId};
 use crate::link::{Body, Packet, Timed};
 use crate::random::{Seed, mix};
-use crate::scenario::{End, Flow, FlowSample, Scenario, Schedule};
+use crate::scenario::{Flow, FlowSample, Scenario, Schedule};
 use crate::transport::{Arrival, Framing, Transmit};
 use crate::units::{Span, Time};
 use crate::wire::datagram::{ConnectionId, Datagram};
@@ -29,11 +30,7 @@ impl Body for Carried {}
 impl Packet<Carried> {
     #[inline]
     fn bound_for(&self) -> End {
-        if self.route % 2 == 1 {
-            End::Sender
-        } else {
-            End::Receiver
-        }
+        self.route.destination()
     }
 
     /// With the feedback that routers left in it.
@@ -69,7 +66,7 @@ fn launch(
     fabric: &mut Fabric<Carried>,
     now: Time,
     seed: Seed,
-    (slot, route): (usize, usize),
+    (slot, route): (usize, RouteId),
     transmit: Transmit,
 ) {
     let Transmit {
@@ -78,7 +75,7 @@ fn launch(
         ecn,
     } = transmit;
     let (kind, stamp) = datagram.kind();
-    let flow = FlowHash(mix(seed.0 ^ datagram.id.0 << 1 ^ route as u64 & 1) as u32);
+    let flow = FlowHash(mix(seed.0 ^ datagram.id.0 << 1 ^ route.origin() as u64) as u32);
     let info = Info {
         flow,
         bytes: Framing::ETHERNET.ip_bytes(&datagram).0 as u32,
@@ -92,7 +89,7 @@ fn launch(
         now,
         Packet {
             info,
-            route: route as u16,
+            route,
             hop: 0,
             body: Carried {
                 datagram,
@@ -132,7 +129,7 @@ impl<'a> World<'a> {
             if let Some(item) = self.fabric.poll_packet(now.min(last), &mut self.captures) {
                 now = item.time;
                 if self.flows.len() > CACHED_FLOWS
-                    && let Some(next) = self.fabric.upcoming(item.packet.route.into())
+                    && let Some(next) = self.fabric.upcoming(item.packet.route)
                 {
                     self.foresee(next.body.slot as usize, next.bound_for());
                 }
@@ -187,11 +184,7 @@ impl<'a> World<'a> {
 
     #[inline]
     fn deliver(&mut self, Timed { time: now, packet }: &Timed<Carried>) {
-        let (slot, route, datagram) = (
-            packet.body.slot as usize,
-            usize::from(packet.route),
-            &packet.datagram(),
-        );
+        let (slot, route, datagram) = (packet.body.slot as usize, packet.route, &packet.datagram());
         let Some(flow) = self.flows[slot]
             .as_mut()
             .filter(|flow| flow.id == datagram.id)
@@ -207,7 +200,7 @@ impl<'a> World<'a> {
                 &mut self.fabric,
                 *now,
                 self.seed,
-                (slot, route + 1),
+                (slot, route.way_back()),
                 transmit,
             )
         };
@@ -236,7 +229,7 @@ impl<'a> World<'a> {
                     &mut self.fabric,
                     now,
                     self.seed,
-                    (slot, 2 * flow.plan.id.group),
+                    (slot, RouteId::new(flow.plan.id.group, End::Sender)),
                     transmit,
                 );
             }

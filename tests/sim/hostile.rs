@@ -74,7 +74,7 @@ fn feedback_beside(lie: Option<Stamp>) -> [i64; 6] {
                 now,
                 Packet {
                     info,
-                    route: 0,
+                    route: weir::ids::RouteId(0),
                     hop: 0,
                     body: Empty,
                 },

@@ -16,7 +16,7 @@ pub use red::RedParams;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Body, Class, DropReason, Ledger, LinkConfig, Timed};
+use super::{Body, ByClass, Class, DropReason, Ledger, LinkConfig, Timed};
 use crate::random::Random;
 use crate::units::Time;
 use crate::wire::{Ecn, Info};
@@ -101,7 +101,7 @@ pub struct Backlog {
     pub packets: u64,
     pub bytes: u64,
     /// Bytes by [`Class::of_kind`].
-    pub by_kind: [u64; Class::NORMAL],
+    pub by_kind: ByClass<u64>,
 }
 
 impl Backlog {
@@ -109,14 +109,14 @@ impl Backlog {
     pub fn add(&mut self, info: &Info) {
         self.packets += 1;
         self.bytes += u64::from(info.bytes);
-        self.by_kind[Class::of_kind(info.kind).0] += u64::from(info.bytes);
+        self.by_kind[Class::of_kind(info.kind)] += u64::from(info.bytes);
     }
 
     #[inline]
     pub fn remove(&mut self, info: &Info) {
         self.packets -= 1;
         self.bytes -= u64::from(info.bytes);
-        self.by_kind[Class::of_kind(info.kind).0] -= u64::from(info.bytes);
+        self.by_kind[Class::of_kind(info.kind)] -= u64::from(info.bytes);
     }
 }
 

@@ -230,14 +230,10 @@ impl XcpRouter {
     /// Adds the estimates that have held since the last call to the ledger's time integrals.
     pub fn settle(&mut self, now: Time, ledger: &mut Ledger) {
         let seconds = (now - std::mem::replace(&mut self.settled, now)).as_secs();
-        ledger.flow_seconds =
-            [0, 1].map(|class| ledger.flow_seconds[class] + self.flows[class] * seconds);
-        ledger.counted_secs += seconds;
+        ledger.flow_counts.xcp.record(self.flows[0], seconds);
+        ledger.flow_counts.tcp.record(self.flows[1], seconds);
         if self.flows != [0.0; 2] {
-            ledger.share_seconds = [
-                ledger.share_seconds[0] + self.fair_share() * seconds,
-                ledger.share_seconds[1] + seconds,
-            ];
+            ledger.fair_share.record(self.fair_share(), seconds);
         }
     }
 
