@@ -9,7 +9,7 @@ use weir::link::xcp::XcpConfig;
 use weir::link::{Capacity, Link, LinkConfig, Packet};
 use weir::random::Seed;
 use weir::units::{Rate, Span, Time};
-use weir::wire::{Dscp, FlowKey, Frame, Mac, Offload, Run, build};
+use weir::wire::{Dscp, FlowKey, Frame, Macs, Offload, PartialChecksum, Run, build};
 
 const SEGMENT: u16 = 1448;
 
@@ -20,7 +20,10 @@ fn tcp_frame(segments: u16) -> Vec<u8> {
         destination: ([198, 18, 0, 2], 2).into(),
     };
     let offload = Offload {
-        checksum: Some((34, 16)),
+        checksum: Some(PartialChecksum {
+            start: 34,
+            offset: 16,
+        }),
         segmentation: if segments > 1 { Offload::TCP4 } else { 0 },
         segment_size: SEGMENT,
     };
@@ -28,7 +31,7 @@ fn tcp_frame(segments: u16) -> Vec<u8> {
         offload.to_bytes().to_vec(),
         32 + usize::from(segments * SEGMENT),
     );
-    build::ip_headers(&mut bytes, [Mac::default(); 2], &key, 0, body);
+    build::ip_headers(&mut bytes, Macs::default(), &key, 0, body);
     bytes.resize(bytes.len() + body, 0x80);
     bytes
 }

@@ -12,7 +12,7 @@ use weir::units::{Bytes, Rate, Span, Time};
 use weir::wire::control::{Discovery, Station};
 use weir::wire::datagram::{Ack, AckRun, ConnectionId, Data, Datagram, Message};
 use weir::wire::{
-    self, Dscp, Ecn, FlowHash, FlowKey, Frame, Info, Kind, Mac, Offload, Run, build, xcp,
+    self, Dscp, Ecn, FlowHash, FlowKey, Frame, Info, Kind, Mac, Macs, Offload, Run, build, xcp,
 };
 
 type Target = (&'static str, fn(&[u8]), fn() -> Vec<Vec<u8>>);
@@ -135,7 +135,10 @@ fn frame_samples() -> Vec<Vec<u8>> {
             .to_vec();
             build::ip_headers(
                 &mut bytes,
-                [ROUTER; 2],
+                Macs {
+                    destination: ROUTER,
+                    source: ROUTER,
+                },
                 &FlowKey {
                     protocol,
                     source,

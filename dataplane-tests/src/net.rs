@@ -144,7 +144,7 @@ impl Net {
         mut more: impl FnMut(u64) -> bool,
         number: impl Fn(u64) -> u32,
     ) {
-        use weir::wire::{FlowKey, Mac, Offload, build};
+        use weir::wire::{FlowKey, Mac, Macs, Offload, build};
         let socket = self.raw_socket(from);
         let key = FlowKey {
             protocol: build::UDP,
@@ -154,10 +154,10 @@ impl Net {
         let mut frame = Offload::default().to_bytes().to_vec();
         build::ip_headers(
             &mut frame,
-            [
-                Mac([2, 0, 0, 0, 0, (from ^ 1) as u8 + 1]),
-                Mac([2, 9, 0, 0, 0, 0]),
-            ],
+            Macs {
+                destination: Mac([2, 0, 0, 0, 0, (from ^ 1) as u8 + 1]),
+                source: Mac([2, 9, 0, 0, 0, 0]),
+            },
             &key,
             0,
             26,

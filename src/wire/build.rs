@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use super::datagram::Datagram;
 pub use super::ip::{ICMP, ICMP6, TCP, UDP};
 pub use super::segment::{edit_ipv4, pseudo_header_sum};
-use super::{ETHERNET_HEADER, FlowKey, Mac, Offload, finish_checksum};
+use super::{ETHERNET_HEADER, FlowKey, Mac, Macs, Offload, PartialChecksum, finish_checksum};
 
 pub const IPV4_HEADER: usize = 20;
 pub const IPV6_HEADER: usize = 40;
@@ -20,14 +20,8 @@ fn octets(address: IpAddr) -> [u8; 16] {
 }
 
 /// Appends Ethernet and IP headers for `body` bytes. `macs` are the destination and the source.
-pub fn ip_headers(
-    out: &mut Vec<u8>,
-    macs: [Mac; 2],
-    key: &FlowKey,
-    traffic_class: u8,
-    body: usize,
-) {
-    out.extend(macs.iter().flat_map(|mac| mac.0));
+pub fn ip_headers(out: &mut Vec<u8>, macs: Macs, key: &FlowKey, traffic_class: u8, body: usize) {
+    out.extend([macs.destination, macs.source].iter().flat_map(|mac| mac.0));
     let addresses = [key.source, key.destination].map(|end| octets(end.ip()));
     if key.source.is_ipv6() {
         let [high, low] = (body as u16).to_be_bytes();
@@ -75,15 +69,27 @@ pub fn datagram_frame(out: &mut Vec<u8>, key: &FlowKey, traffic_class: u8, datag
     };
     let (start, length) = (out.len(), UDP_HEADER + datagram.length());
     let offload = Offload {
-        checksum: Some(((ETHERNET_HEADER + ip_header) as u16, 6)),
+        checksum: Some(PartialChecksum {
+            start: (ETHERNET_HEADER + ip_header) as u16,
+            offset: 6,
+        }),
         ..Offload::default()
     };
     out.extend(offload.to_bytes());
-    let macs = [key.destination, key.source].map(|end| {
+    let [destination, source] = [key.destination, key.source].map(|end| {
         let [.., a, b, c, d] = octets(end.ip());
         Mac([2, 0, a, b, c, d])
     });
-    ip_headers(out, macs, key, traffic_class, length);
+    ip_headers(
+        out,
+        Macs {
+            destination,
+            source,
+        },
+        key,
+        traffic_class,
+        length,
+    );
     let (end, sum) = (
         out.len() + length,
         pseudo_header_sum(&out[out.len() - address_bytes..], UDP, length as u16),

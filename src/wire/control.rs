@@ -4,7 +4,7 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use super::build::{self, ICMP, ICMP6, IPV4_HEADER, IPV6_HEADER};
-use super::{ETHERNET_HEADER, FlowKey, Frame, Mac, Offload};
+use super::{ETHERNET_HEADER, FlowKey, Frame, Mac, Macs, Offload};
 
 /// The EtherType, and then Ethernet and IPv4 with their address lengths.
 const ARP: [u8; 8] = [0x08, 0x06, 0, 1, 0x08, 0x00, 6, 4];
@@ -70,7 +70,10 @@ fn icmp_frame(from: Station, to: Station, parts: &[&[u8]]) -> Vec<u8> {
     let mut out = Offload::default().to_bytes().to_vec();
     build::ip_headers(
         &mut out,
-        [to.mac, from.mac],
+        Macs {
+            destination: to.mac,
+            source: from.mac,
+        },
         &FlowKey {
             protocol: if v6 { ICMP6 } else { ICMP },
             source,

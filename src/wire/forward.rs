@@ -1,7 +1,7 @@
 //! What a router does to an IP packet in passing.
 
 use super::build::edit_ipv4;
-use super::{Frame, Ip, Mac, Offload, Run, finish_checksum};
+use super::{Frame, Ip, Macs, Offload, Run, finish_checksum};
 
 const DONT_FRAGMENT: u16 = 0x4000;
 const MORE_FRAGMENTS: u16 = 0x2000;
@@ -28,8 +28,12 @@ impl Ip {
     }
 
     /// Counts the hop, and readdresses the frame. `macs` are the destination and the source.
-    pub fn pass_on(&self, frame: &mut [u8], macs: [Mac; 2]) {
-        frame[..12].copy_from_slice(macs.map(|mac| mac.0).as_flattened());
+    pub fn pass_on(&self, frame: &mut [u8], macs: Macs) {
+        frame[..12].copy_from_slice(
+            [macs.destination, macs.source]
+                .map(|mac| mac.0)
+                .as_flattened(),
+        );
         frame[self.hop_limit_at()] = self.hop_limit(frame).saturating_sub(1);
         if !self.v6 {
             edit_ipv4(&mut frame[self.start..self.transport], |_| {});

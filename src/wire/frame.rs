@@ -15,6 +15,13 @@ const VLAN_TAGS: [u16; 3] = [0x8100, 0x88a8, 0x9100];
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Mac(pub [u8; 6]);
 
+/// The two addresses of an Ethernet header.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Macs {
+    pub destination: Mac,
+    pub source: Mac,
+}
+
 impl Mac {
     pub fn is_multicast(self) -> bool {
         self.0[0] & 1 != 0
@@ -158,7 +165,7 @@ fn count_segments(ip: &Ip, offload: Offload) -> Option<u16> {
     };
     let outermost = offload
         .checksum
-        .is_none_or(|(start, _)| usize::from(start) == ip.transport);
+        .is_none_or(|partial| usize::from(partial.start) == ip.transport);
     let fits = ip.payload <= u16::MAX.into() && offload.segment_size > 0;
     if ip.protocol != protocol || !ip.has_ports() || !outermost || !fits {
         return None;

@@ -12,8 +12,8 @@ mod segment;
 pub mod xcp;
 
 pub use forward::fragment;
-pub use frame::{ETHERNET_HEADER, Frame, Mac};
+pub use frame::{ETHERNET_HEADER, Frame, Mac, Macs};
 pub use info::{Dscp, Ecn, FlowHash, Info, Kind};
 pub use ip::{FlowKey, Ip};
-pub use offload::Offload;
+pub use offload::{Offload, PartialChecksum};
 pub use segment::{Run, finish_checksum, write_feedback};

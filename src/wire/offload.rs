@@ -2,11 +2,18 @@
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Offload {
     /// Where the checksummed bytes start, and how far beyond that the unfinished checksum lies.
-    pub checksum: Option<(u16, u16)>,
+    pub checksum: Option<PartialChecksum>,
     /// The kernel's code for the protocol to segment; zero for a single packet.
     pub segmentation: u8,
     /// Payload bytes a segment.
     pub segment_size: u16,
+}
+
+/// Where a checksum that the sender left unfinished lies.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct PartialChecksum {
+    pub start: u16,
+    pub offset: u16,
 }
 
 const NEEDS_CHECKSUM: u8 = 1;
@@ -22,7 +29,10 @@ impl Offload {
     pub fn parse(bytes: [u8; Self::LENGTH]) -> Self {
         let word = |at: usize| u16::from_ne_bytes([bytes[at], bytes[at + 1]]);
         Self {
-            checksum: (bytes[0] & NEEDS_CHECKSUM != 0).then(|| (word(6), word(8))),
+            checksum: (bytes[0] & NEEDS_CHECKSUM != 0).then(|| PartialChecksum {
+                start: word(6),
+                offset: word(8),
+            }),
             segmentation: bytes[1],
             segment_size: word(4),
         }
@@ -37,9 +47,10 @@ impl Offload {
         let header = head.first_chunk_mut()?;
         let offload = Self::parse(*header);
         *header = Self {
-            checksum: offload
-                .checksum
-                .map(|(start, at)| (start.saturating_add(4), at)),
+            checksum: offload.checksum.map(|partial| PartialChecksum {
+                start: partial.start.saturating_add(4),
+                ..partial
+            }),
             ..offload
         }
         .to_bytes();
@@ -47,7 +58,7 @@ impl Offload {
     }
 
     pub fn to_bytes(self) -> [u8; Self::LENGTH] {
-        let (start, offset) = self.checksum.unwrap_or_default();
+        let PartialChecksum { start, offset } = self.checksum.unwrap_or_default();
         let mut bytes = [0; Self::LENGTH];
         bytes[..2].copy_from_slice(&[
             self.checksum.map_or(0, |_| NEEDS_CHECKSUM),

@@ -7,7 +7,7 @@ use pnet_packet::ipv6::MutableIpv6Packet;
 use pnet_packet::tcp::{MutableTcpPacket, TcpFlags};
 
 use super::ip::TCP;
-use super::{Ecn, Frame, Ip, Offload, datagram, xcp};
+use super::{Ecn, Frame, Ip, Offload, PartialChecksum, datagram, xcp};
 
 const TCP_CHECKSUM: usize = 16;
 const UDP_LENGTH: usize = 4;
@@ -104,7 +104,10 @@ impl Frame<'_> {
             }
         }
         Offload {
-            checksum: Some((ip.transport as u16, checksum as u16)),
+            checksum: Some(PartialChecksum {
+                start: ip.transport as u16,
+                offset: checksum as u16,
+            }),
             segmentation,
             segment_size: if segmentation == 0 {
                 0
@@ -192,7 +195,7 @@ pub fn write_feedback(written: &mut [u8], deltas: &[i32]) -> Option<()> {
 /// Finishes the checksum of a single-segment frame from [`Frame::write`], as a network card would.
 pub fn finish_checksum(written: &mut [u8]) -> Option<()> {
     let (header, frame) = written.split_first_chunk_mut()?;
-    let (start, offset) = Offload::parse(*header).checksum?;
+    let PartialChecksum { start, offset } = Offload::parse(*header).checksum?;
     let covered = frame.get_mut(start.into()..)?;
     let checksum = checksum(&[covered]);
     let field = covered.get_mut(offset.into()..)?.first_chunk_mut()?;
@@ -214,7 +217,7 @@ mod tests {
     use super::*;
     use crate::wire::datagram::{ConnectionId, Data, Datagram, Message};
     use crate::wire::ip::UDP;
-    use crate::wire::{FlowKey, Kind, Mac, build};
+    use crate::wire::{FlowKey, Kind, Macs, build};
 
     fn key(protocol: u8, source: &str, destination: &str) -> FlowKey {
         FlowKey {
@@ -245,10 +248,13 @@ mod tests {
         body.extend((0..2500).map(|byte| byte as u8));
         let mut bytes = Vec::new();
         let key = key(TCP, "198.18.0.1:1", "198.18.0.2:2");
-        build::ip_headers(&mut bytes, [Mac::default(); 2], &key, 2, body.len());
+        build::ip_headers(&mut bytes, Macs::default(), &key, 2, body.len());
         bytes.extend(&body);
         let offload = Offload {
-            checksum: Some((34, 16)),
+            checksum: Some(PartialChecksum {
+                start: 34,
+                offset: 16,
+            }),
             segmentation: Offload::TCP4 | Offload::TCP_CWR,
             segment_size: 1000,
         };

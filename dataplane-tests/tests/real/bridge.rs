@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use dataplane_tests::{Net, TCP_EFFICIENCY, WeirBox, median, sleep};
 use weir::sys::Ring;
-use weir::wire::{FlowKey, Frame, Mac, Offload, build};
+use weir::wire::{FlowKey, Frame, Mac, Macs, Offload, PartialChecksum, build};
 
 use crate::{assert_within, in_turn};
 
@@ -76,7 +76,10 @@ fn tagged_frames_keep_their_tags_even_when_offloaded() {
             let mut frame = Vec::new();
             build::ip_headers(
                 &mut frame,
-                [Mac([2, 0, 0, 0, 0, 77]), Mac([2, 0, 0, 0, 0, 1])],
+                Macs {
+                    destination: Mac([2, 0, 0, 0, 0, 77]),
+                    source: Mac([2, 0, 0, 0, 0, 1]),
+                },
                 &key,
                 0,
                 1320,
@@ -88,7 +91,10 @@ fn tagged_frames_keep_their_tags_even_when_offloaded() {
                     .chain((0..1300).map(|byte| byte as u8)),
             );
             let cut = Offload {
-                checksum: Some((34 + tags.len() as u16, 16)),
+                checksum: Some(PartialChecksum {
+                    start: 34 + tags.len() as u16,
+                    offset: 16,
+                }),
                 segmentation: Offload::TCP4,
                 segment_size: 650,
             };

@@ -5,7 +5,7 @@ use std::net::{TcpListener, TcpStream};
 
 use dataplane_tests::{Metrics, Net, WeirBox, http_get, median, wait_until, weir};
 use nix::sys::signal::Signal;
-use weir::wire::{FlowKey, Mac, Offload, build};
+use weir::wire::{FlowKey, Mac, Macs, Offload, PartialChecksum, build};
 
 use crate::{assert_within, in_turn};
 
@@ -59,7 +59,10 @@ fn an_offload_that_the_kernel_cannot_describe_leaves_no_port_deaf() {
             let mut frame = offload.to_bytes().to_vec();
             build::ip_headers(
                 &mut frame,
-                [Mac([2, 0, 0, 0, 0, 7]), Mac([2, 0, 0, 0, 0, 8])],
+                Macs {
+                    destination: Mac([2, 0, 0, 0, 0, 7]),
+                    source: Mac([2, 0, 0, 0, 0, 8]),
+                },
                 &key,
                 0,
                 1008,
@@ -69,7 +72,10 @@ fn an_offload_that_the_kernel_cannot_describe_leaves_no_port_deaf() {
         };
         const UDP_FRAGMENTATION: u8 = 3;
         tap.write_all(&frame(Offload {
-            checksum: Some((34, 6)),
+            checksum: Some(PartialChecksum {
+                start: 34,
+                offset: 6,
+            }),
             segmentation: UDP_FRAGMENTATION,
             segment_size: 400,
         }))

@@ -13,7 +13,7 @@ use self::neighbours::{Due, Neighbours};
 use crate::units::{Span, Time};
 use crate::wire::build::{TCP, UDP};
 use crate::wire::control::{self, Discovery, IcmpError, Station};
-use crate::wire::{self, ETHERNET_HEADER, Frame, Mac, Offload};
+use crate::wire::{self, ETHERNET_HEADER, Frame, Mac, Macs, Offload};
 
 /// Linux's limits on ICMP errors: 1,000 a second, in bursts of 50.
 const COMPLAINT_GAP: Span = Span::millis(1);
@@ -92,7 +92,13 @@ impl Router {
             self.neighbours.hold(neighbour, port, bytes);
             return None;
         };
-        ip.pass_on(&mut bytes[Offload::LENGTH..], [next, own]);
+        ip.pass_on(
+            &mut bytes[Offload::LENGTH..],
+            Macs {
+                destination: next,
+                source: own,
+            },
+        );
         if too_big {
             wire::fragment(&Frame::parse_with_offload(bytes)?, mtu.into(), |piece| {
                 self.outbox.push_back((hop.port, piece))

@@ -44,7 +44,10 @@ fn packet(to: &str) -> Vec<u8> {
     let mut out = Offload::default().to_bytes().to_vec();
     build::ip_headers(
         &mut out,
-        [Mac([2, 0, 0, 0, 1, 0]), HOST],
+        Macs {
+            destination: Mac([2, 0, 0, 0, 1, 0]),
+            source: HOST,
+        },
         &FlowKey {
             protocol: UDP,
             source,
