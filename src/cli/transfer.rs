@@ -11,7 +11,7 @@ use super::progress_bar;
 use crate::config::{Node, Override};
 use crate::congestion::{Algorithm, Window};
 use crate::error::{Error, Result, say, warn};
-use crate::host::recv::{self, News, Settings};
+use crate::host::recv::{self, Event, Settings};
 use crate::host::send::{self, Input, Transfer};
 use crate::report::{rate, size};
 use crate::results::summary::bits_per_sec;
@@ -221,19 +221,19 @@ pub fn recv(
             out,
             keep,
             buffer: limits.buffer,
-            patience: limits.timeout,
+            idle_timeout: limits.timeout,
         },
         &Signals::watch(OnHangup::Stop)?,
-        |news| match news {
-            News::Listening(address) => say(format_args!("listening on {address}")),
-            News::Progress(bytes) => bar.set_position(bytes.0),
-            News::Stored { from, bytes, time } => bar.suspend(|| {
+        |event| match event {
+            Event::Listening(address) => say(format_args!("listening on {address}")),
+            Event::Progress(bytes) => bar.set_position(bytes.0),
+            Event::Stored { from, bytes, time } => bar.suspend(|| {
                 say(format_args!(
                     "received from {from}: {}",
                     totals(bytes, time)
                 ))
             }),
-            News::Failed(error) => bar.suspend(|| warn(error)),
+            Event::Failed(error) => bar.suspend(|| warn(error)),
         },
     )
 }

@@ -26,10 +26,10 @@ pub struct Settings {
     pub out: Option<PathBuf>,
     pub keep: bool,
     pub buffer: Bytes,
-    pub patience: Span,
+    pub idle_timeout: Span,
 }
 
-pub enum News {
+pub enum Event {
     Listening(SocketAddr),
     Progress(Bytes),
     Stored {
@@ -158,7 +158,7 @@ impl Listener<'_> {
         now: Time,
         sink: &mut Sink,
         stopping: bool,
-    ) -> Option<(Reason, Result<News>)> {
+    ) -> Option<(Reason, Result<Event>)> {
         let Session { receiver, peer, .. } = self.session.as_mut()?;
         while receiver.readable() > 0 && sink.has_room() {
             let mut chunk = Vec::new();
@@ -189,7 +189,7 @@ impl Listener<'_> {
         match stored {
             Ok(true) => Some((
                 Reason::Finished,
-                Ok(News::Stored {
+                Ok(Event::Stored {
                     from,
                     bytes,
                     time: now - session.started,
@@ -204,7 +204,7 @@ impl Listener<'_> {
             _ if stopping => fail(Reason::Interrupted, "interrupted".to_owned()),
             _ if session.receiver.is_complete() => None,
             _ if session.closed.is_some() => fail(Reason::Interrupted, format!("{from} gave up")),
-            _ if now > session.last_heard + self.settings.patience => {
+            _ if now > session.last_heard + self.settings.idle_timeout => {
                 fail(Reason::Interrupted, format!("{from} fell silent"))
             }
             _ => None,
@@ -212,7 +212,7 @@ impl Listener<'_> {
     }
 }
 
-pub fn receive(settings: Settings, signals: &Signals, mut tell: impl FnMut(News)) -> Result<()> {
+pub fn receive(settings: Settings, signals: &Signals, mut tell: impl FnMut(Event)) -> Result<()> {
     let (listen, waker) = (settings.listen, Arc::new(Waker::new().cannot("start")?));
     let port = UdpPort::bind(listen).map_err(|cause| {
         Error::Input(format!(
@@ -235,7 +235,7 @@ pub fn receive(settings: Settings, signals: &Signals, mut tell: impl FnMut(News)
         Inbox::default(),
         Clock::starting_in(Span::ZERO),
     );
-    tell(News::Listening(port.address().unwrap_or(listen)));
+    tell(Event::Listening(port.address().unwrap_or(listen)));
     let mut listener = Listener {
         settings,
         port: &port,
@@ -254,14 +254,14 @@ pub fn receive(settings: Settings, signals: &Signals, mut tell: impl FnMut(News)
         listener
             .session
             .iter()
-            .for_each(|session| tell(News::Progress(Bytes(session.receiver.received()))));
+            .for_each(|session| tell(Event::Progress(Bytes(session.receiver.received()))));
         if let Some((reason, outcome)) = listener.tend(now, &mut sink, stopping)
             && let Some(session) = listener.session.take()
         {
             listener.remember(session.id, reason);
             (0..3).for_each(|_| listener.say_closed(&session.peer, session.id, reason));
             if listener.settings.keep && !stopping {
-                tell(outcome.unwrap_or_else(News::Failed));
+                tell(outcome.unwrap_or_else(Event::Failed));
                 sink = open_sink()?;
             } else {
                 tell(outcome?);
