@@ -3,11 +3,14 @@
 use std::io::ErrorKind;
 use std::sync::Arc;
 
+use typed_index_collections::TiVec;
+
 use crate::config::{BoxConfig, suggestion};
 use crate::dataplane::{Change, Dataplane, Layout, Port, Switch};
 use crate::error::{Error, Result, say, warn};
 use crate::fabric::router::{Interface, Router};
 use crate::fabric::{LinkSetup, Route};
+use crate::ids::{PortId, WorkerId};
 use crate::metrics::{self, Exporter, Names};
 use crate::random::{Seed, mix};
 use crate::results::{Capture, CaptureConfig, Health, Sample};
@@ -19,7 +22,7 @@ const LOOK_EVERY: Span = Span::millis(25);
 const SAMPLE_EVERY: Span = Span::millis(200);
 const JUDGE_EVERY: Span = Span::secs(10);
 
-fn open_ports(config: &BoxConfig) -> Result<Vec<Port>> {
+fn open_ports(config: &BoxConfig) -> Result<TiVec<PortId, Port>> {
     let names: Vec<_> = config
         .ports
         .iter()
@@ -56,6 +59,7 @@ fn layout(config: &BoxConfig) -> Layout {
     };
     let readers: Vec<_> = (0..ports)
         .map(|port| if 2 * workers <= ports { port / 2 } else { port } % workers)
+        .map(WorkerId)
         .collect();
     Layout {
         links: (config.ports.iter().enumerate())
@@ -73,7 +77,7 @@ fn layout(config: &BoxConfig) -> Layout {
         owners: (0..ports)
             .map(|port| *readers.get(port ^ 1).unwrap_or(&readers[port]))
             .collect(),
-        readers,
+        readers: readers.into(),
         counts_flows: config.metrics.is_some(),
     }
 }
@@ -220,7 +224,7 @@ pub fn run(load: impl Fn() -> Result<BoxConfig>, capture: Option<&CaptureConfig>
         for (index, port) in watched.iter_mut().enumerate() {
             if port.look() {
                 port.announce();
-                dataplane.change(Change::Mtu(index, port.mtu()));
+                dataplane.change(Change::Mtu(PortId(index), port.mtu()));
             }
         }
         let sample = Sample {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use dataplane_tests::{Net, sleep, take_turn};
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
 use weir::dataplane::{Dataplane, Layout, Port, Switch};
+use weir::ids::WorkerId;
 use weir::scenario::Scenario;
 use weir::sys::Clock;
 use weir::units::Span;
@@ -28,8 +29,8 @@ fn packets_in_steady_state_allocate_nothing() {
     let layout = Layout {
         links: scenario.fabric_links(),
         routes: scenario.routes(),
-        readers: vec![0; 2],
-        owners: vec![0; 2],
+        readers: vec![WorkerId(0); 2].into(),
+        owners: vec![WorkerId(0); 2].into(),
         counts_flows: true,
     };
     let ports = net

@@ -22,7 +22,7 @@ use self::handoff::Mailbox;
 use self::worker::{Assignment, Command};
 use crate::error::{Context, Result};
 use crate::fabric::{LinkSetup, Route};
-use crate::ids::{LinkId, RouteId};
+use crate::ids::{LinkId, PortId, RouteId, WorkerId};
 use crate::link::LinkConfig;
 
 use crate::results::{Capture, Sample};
@@ -81,8 +81,8 @@ pub struct Layout {
     pub links: TiVec<LinkId, LinkSetup>,
     pub routes: TiVec<RouteId, Route>,
     /// The worker that reads each port, and the one that owns each route.
-    pub readers: Vec<usize>,
-    pub owners: Vec<usize>,
+    pub readers: TiVec<PortId, WorkerId>,
+    pub owners: TiVec<RouteId, WorkerId>,
     /// Whether samples list the flows that were seen.
     pub counts_flows: bool,
 }
@@ -90,16 +90,15 @@ pub struct Layout {
 impl Layout {
     fn link_owner(&self, link: usize) -> usize {
         self.routes
-            .iter()
             .position(|route| route.links.contains(&LinkId(link)))
-            .map_or(0, |route| self.owners[route])
+            .map_or(0, |route| self.owners[route].0)
     }
 }
 
 pub enum Change {
     Link(LinkId, Box<LinkConfig>),
     AccessDelay(RouteId, Span),
-    Mtu(usize, u16),
+    Mtu(PortId, u16),
 }
 
 struct Handle {
@@ -120,7 +119,7 @@ impl Dataplane {
     /// `captures` has one for each link, or none.
     pub fn start(
         layout: Layout,
-        ports: Vec<Port>,
+        ports: TiVec<PortId, Port>,
         switch: Switch,
         captures: Vec<Capture>,
         clock: Clock,
@@ -131,7 +130,7 @@ impl Dataplane {
                 .iter()
                 .chain(&layout.owners)
                 .max()
-                .map_or(1, |last| last + 1),
+                .map_or(1, |last| last.0 + 1),
             Arc::new(layout),
         );
         let link_owners: Vec<_> = (0..layout.links.len())
@@ -160,7 +159,7 @@ impl Dataplane {
                 layout: layout.clone(),
                 sockets: sockets.clone(),
                 rings: rings
-                    .extract_if(.., |(port, _)| layout.readers[*port] == index)
+                    .extract_if(.., |(port, _)| layout.readers[PortId(*port)].0 == index)
                     .collect(),
                 switch,
                 captures: captures
@@ -198,8 +197,8 @@ impl Dataplane {
     pub fn change(&self, change: Change) {
         let worker = match change {
             Change::Link(link, _) => self.link_owners[link.0],
-            Change::AccessDelay(route, _) => self.layout.owners[usize::from(route)],
-            Change::Mtu(port, _) => self.layout.owners[port],
+            Change::AccessDelay(route, _) => self.layout.owners[route].0,
+            Change::Mtu(port, _) => self.layout.owners[port.route()].0,
         };
         self.tell(worker, Command::Change(change));
     }

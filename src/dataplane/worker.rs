@@ -269,7 +269,7 @@ impl Worker {
 
     #[inline]
     fn forward(&mut self, route: usize, info: Info, body: Stored) {
-        match self.layout.owners[route] {
+        match self.layout.owners[RouteId::from(route)].0 {
             owner if owner == self.index => self.fabric.handle_packet(
                 self.reached,
                 Packet {
@@ -395,7 +395,7 @@ impl Worker {
         match (change, &mut self.switch) {
             (Change::Link(link, config), _) => self.fabric.reconfigure(self.reached, link, *config),
             (Change::AccessDelay(route, delay), _) => self.fabric.set_access_delay(route, delay),
-            (Change::Mtu(port, mtu), Switch::Router(router)) => router.interfaces[port].mtu = mtu,
+            (Change::Mtu(port, mtu), Switch::Router(router)) => router.interfaces[port.0].mtu = mtu,
             (Change::Mtu(..), _) => {}
         }
         self.note_least_delay();

@@ -7,8 +7,11 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
+use typed_index_collections::TiSlice;
+
 use super::network::{Host, Pair};
 use crate::error::{Context, Result};
+use crate::ids::GroupId;
 use crate::results::file_stem;
 use crate::scenario::{Scenario, Traffic};
 use crate::sys::{ChildId, Nursery, Signals};
@@ -91,9 +94,9 @@ pub struct Commands {
 
 impl Commands {
     /// Starts the servers. `None` if the scenario has no commands.
-    pub fn prepare(
+    pub fn start_servers(
         scenario: &Scenario,
-        pairs: &[Pair],
+        pairs: &TiSlice<GroupId, Pair>,
         logs: &Path,
         signals: &Signals,
     ) -> Result<Option<Self>> {
@@ -151,7 +154,7 @@ impl Commands {
             .unwrap_or(Time::NEVER)
     }
 
-    pub fn tend(&mut self, now: Time) {
+    pub fn advance(&mut self, now: Time) {
         (0..self.jobs.len()).for_each(|job| self.tend_job(job, Some(now)));
     }
 
@@ -209,7 +212,7 @@ impl Commands {
             .iter()
             .any(|job| !matches!(job.state, State::Ended))
         {
-            self.tend(Time::NEVER);
+            self.advance(Time::NEVER);
             std::thread::sleep(LOOK_EVERY);
         }
         self.failures

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 
 use crossbeam_channel::{Receiver, Sender, TryRecvError, bounded, unbounded};
+use typed_index_collections::TiSlice;
 
 use super::network::Pair;
 use super::tcp_flow::TcpFlow;
@@ -229,7 +230,11 @@ pub struct Hosts {
 }
 
 impl Hosts {
-    pub fn start(scenario: &Scenario, pairs: &[Pair], clock: Clock) -> Result<Self> {
+    pub fn start(
+        scenario: &Scenario,
+        pairs: &TiSlice<GroupId, Pair>,
+        clock: Clock,
+    ) -> Result<Self> {
         let count = (sys::cores() / 2).clamp(1, scenario.groups.len());
         let start = |index: usize| -> io::Result<_> {
             let ((sender, commands), waker, poller) =

@@ -14,7 +14,7 @@ use self::commands::Commands;
 use self::hosts::Hosts;
 use self::network::Network;
 use crate::config::suggestion;
-use crate::dataplane::{Change, Dataplane, Switch};
+use crate::dataplane::{Change, Dataplane, Layout, Switch};
 use crate::error::{Error, Result};
 use crate::metrics::{self, Exporter, Names};
 use crate::results::{Capture, CaptureConfig, Engine, Recorder, Results, Sample};
@@ -98,10 +98,14 @@ pub fn run(
         .map(|listener| Exporter::start(listener, Names::of_scenario(scenario)))
         .transpose()?;
     let captures = Capture::create_all(options.capture, &scenario.link_names().raw)?;
-    let mut commands = Commands::prepare(scenario, &network.pairs, options.logs, options.signals)?;
+    let mut commands =
+        Commands::start_servers(scenario, &network.pairs, options.logs, options.signals)?;
     let clock = Clock::starting_in(LEAD);
     let dataplane = Dataplane::start(
-        network::layout(scenario, exporter.is_some()),
+        Layout {
+            counts_flows: exporter.is_some(),
+            ..network::layout(scenario)
+        },
         ports,
         Switch::Pairs,
         captures,
@@ -128,7 +132,7 @@ pub fn run(
         while clock.now() < tick && !options.signals.should_stop() {
             commands
                 .iter_mut()
-                .for_each(|commands| commands.tend(clock.now()));
+                .for_each(|commands| commands.advance(clock.now()));
             if let Some(load) = options.reload.filter(|_| options.signals.take_reload()) {
                 let taken = metrics::report_reload(
                     exporter.as_ref(),

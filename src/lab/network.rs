@@ -5,9 +5,11 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::sync::Arc;
 
 use ipnet::IpNet;
+use typed_index_collections::TiVec;
 
 use crate::dataplane::{Layout, Port};
 use crate::error::{Context, Result};
+use crate::ids::{ByEnd, GroupId, PortId, RouteId, WorkerId};
 use crate::scenario::{Group, Scenario, Traffic};
 use crate::sys::netlink::{self, FarEnd};
 use crate::sys::{self, Namespace, privileges, set_sysctl};
@@ -26,14 +28,10 @@ pub struct Host {
 }
 
 /// A group's hosts.
-#[derive(Clone)]
-pub struct Pair {
-    pub sender: Host,
-    pub receiver: Host,
-}
+pub type Pair = ByEnd<Host>;
 
 pub struct Network {
-    pub pairs: Vec<Pair>,
+    pub pairs: TiVec<GroupId, Pair>,
     _middle: Namespace,
 }
 
@@ -110,7 +108,7 @@ fn tune_tcp(group: &Group) -> io::Result<()> {
 
 impl Network {
     /// The process must have one thread. Port 2n leads to group n's receiver, and the next to its sender.
-    pub fn build(scenario: &Scenario) -> Result<(Self, Vec<Port>)> {
+    pub fn build(scenario: &Scenario) -> Result<(Self, TiVec<PortId, Port>)> {
         if let Some(extra) = scenario.groups.raw.get(MOST_GROUPS) {
             return Err(extra.node.error(format_args!(
                 "the lab has room for {MOST_GROUPS} groups; use `count`, or `weir sim`"
@@ -126,7 +124,7 @@ impl Network {
         };
         let pairs = (0..scenario.groups.len() as u8)
             .map(pair)
-            .collect::<io::Result<Vec<_>>>()
+            .collect::<io::Result<TiVec<_, _>>>()
             .cannot("make the hosts")?;
         let names: Vec<_> = (0..2 * pairs.len())
             .map(|port| format!("port{port}"))
@@ -156,7 +154,7 @@ impl Network {
             }
             Port::open_all(&names)
                 .into_iter()
-                .collect::<io::Result<Vec<_>>>()
+                .collect::<io::Result<TiVec<_, _>>>()
         };
         let ports = middle.visit(wire).map_err(|cause| match cause.kind() {
             io::ErrorKind::PermissionDenied => privileges::refusal(&cause),
@@ -175,21 +173,25 @@ impl Network {
 }
 
 /// A route runs over forward links alone or reverse links alone, so two workers need hand each other nothing.
-pub fn layout(scenario: &Scenario, counts_flows: bool) -> Layout {
+pub fn layout(scenario: &Scenario) -> Layout {
     let (routes, workers) = (
         scenario.routes(),
         scenario.workers.0.unwrap_or(sys::cores() / 2).clamp(1, 2),
     );
-    let owners: Vec<_> = routes
+    let owners: TiVec<RouteId, _> = routes
         .iter()
         .map(|route| route.links.first().map_or(0, |link| link.0 % workers))
+        .map(WorkerId)
         .collect();
-    let readers = (0..owners.len()).map(|port| owners[port ^ 1]).collect();
+    let readers = owners
+        .keys()
+        .map(|route| owners[route.way_back()])
+        .collect();
     Layout {
         links: scenario.fabric_links(),
         routes,
         readers,
         owners,
-        counts_flows,
+        counts_flows: false,
     }
 }

@@ -28,7 +28,7 @@ pub fn run(
     };
     let captures = Capture::create_all(capture, &scenario.link_names().raw)?;
     let mut dataplane = Dataplane::start(
-        network::layout(scenario, false),
+        network::layout(scenario),
         ports,
         Switch::Pairs,
         captures,
