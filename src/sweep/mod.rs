@@ -1,170 +1,170 @@
 //! Running a scenario for every combination of some values.
+//!
+//! An *axis* is a setting of the scenario with the values that it takes. A *case* is one
+//! combination of values, one from each axis. A *run* is a case with one seed. A *shard* is the
+//! part of the runs that one machine does.
+//!
+//! A sweep makes a [`Plan`], claims a folder, and asks which runs are [`pending`]. It then calls
+//! [`run`] to do them, [`gather`] to compare them, and [`save`] to write the comparison. Every run
+//! is saved as it ends, so a sweep that was stopped can go on later.
 
+mod axis;
+mod folder;
+mod manifest;
 mod plan;
+mod shard;
 
 use std::ops::ControlFlow;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread;
 
-pub use plan::{Axis, Manifest, Plan, Shard};
+pub use axis::Axis;
+pub use folder::{gather, save};
+pub use manifest::{Manifest, Run};
+pub use plan::Plan;
+pub use shard::Shard;
 
+use self::folder::{load_finished, run_folder};
 use crate::error::{Error, Result};
-use crate::report::{self, Case, Comparison, Measures};
-use crate::results::{Engine, Folder, write_atomically};
+use crate::results::{Engine, Folder, Results};
+use crate::scenario::Scenario;
 use crate::sys::Signals;
-use crate::{lab, sim};
+use crate::{lab, report, sim};
 
-fn run_folder(sweep: &Path, case: usize, seed: u64) -> PathBuf {
-    sweep.join(format!("runs/{:04}-seed{seed}", case + 1))
-}
-
-/// A run that was stopped or failed does not count, and is run again.
-fn finished(sweep: &Path, case: usize, seed: u64) -> Option<Measures> {
-    let summary = Folder::load_summary(&run_folder(sweep, case, seed)).ok()?;
-    (!summary.partial && summary.errors.is_empty()).then(|| Measures::of(&summary))
-}
-
-/// The shard's runs that have yet to be done.
-pub fn pending(plan: &Plan, folder: &Path, shard: Shard) -> Vec<(usize, u64)> {
-    let own = plan
-        .manifest
-        .runs()
-        .enumerate()
-        .filter(|(index, _)| shard.has(*index))
-        .map(|(_, run)| run);
-    own.filter(|&(case, seed)| finished(folder, case, seed).is_none())
-        .collect()
-}
-
-fn run_one(plan: &Plan, sweep: &Path, (case, seed): (usize, u64), signals: &Signals) -> Result<()> {
-    let (scenario, folder) = (
-        plan.scenario(case, seed)?,
-        Folder::claim(&run_folder(sweep, case, seed), true)?,
-    );
-    let results = match plan.manifest.engine {
-        Engine::Sim => sim::run(&scenario, None, |_| {
-            if signals.should_stop() {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            }
-        })?,
-        Engine::Lab => {
-            lab::run(
-                &scenario,
-                &lab::Options {
-                    signals,
-                    logs: &folder.path,
-                    metrics: None,
-                    capture: None,
-                    reload: None,
-                },
-                |_| {},
-            )?
-            .0
+/// Lists the runs of `shard` that have no finished results in `folder`.
+pub fn pending(plan: &Plan, folder: &Path, shard: Shard) -> Vec<Run> {
+    let mut pending = Vec::new();
+    for (position, run) in plan.manifest.runs().enumerate() {
+        if shard.has(position) && load_finished(folder, run).is_none() {
+            pending.push(run);
         }
-    };
-    folder.save(
-        &results,
-        &scenario.resolved,
-        &report::page(&results, &scenario.resolved),
-    )?;
-    results
-        .summary
-        .errors
-        .into_iter()
-        .next()
-        .map_or(Ok(()), |error| Err(Error::Run(error)))
+    }
+    pending
 }
 
-/// Stops at the first failure. `done` is called after each run.
+/// Does `runs`, up to `jobs` of them at once, and calls `done` after each.
+///
+/// No further run starts after one has failed, or after a signal to stop.
 pub fn run(
     plan: &Plan,
     folder: &Path,
-    runs: &[(usize, u64)],
+    runs: &[Run],
     jobs: usize,
     signals: &Signals,
     done: impl Fn() + Sync,
 ) -> Result<()> {
-    let next = AtomicUsize::new(0);
+    let queue = RunQueue::new(runs);
     let work = || {
-        while let Some(&run) = runs
-            .get(next.fetch_add(1, Ordering::Relaxed))
-            .filter(|_| !signals.should_stop())
-        {
-            run_one(plan, folder, run, signals)
-                .inspect_err(|_| next.store(runs.len(), Ordering::Relaxed))?;
+        while let Some(run) = queue.pop() {
+            if signals.should_stop() {
+                break;
+            }
+            if let Err(error) = run_and_save(plan, folder, run, signals) {
+                queue.clear();
+                return Err(error);
+            }
             done();
         }
         Ok(())
     };
-    // Real packets need the machine to themselves, and the lab must start with one thread.
-    let helpers = if plan.manifest.engine == Engine::Lab {
-        0
-    } else {
-        jobs.min(runs.len()).saturating_sub(1)
+    let thread_count = match plan.manifest.engine {
+        Engine::Sim => jobs.min(runs.len()),
+        // Real packets need the machine to themselves, and the lab must start with one thread.
+        Engine::Lab => 1,
     };
-    std::thread::scope(|scope| {
-        let threads: Vec<_> = (0..helpers)
-            .filter_map(|_| std::thread::Builder::new().spawn_scoped(scope, work).ok())
-            .collect();
-        threads.into_iter().fold(work(), |outcome, thread| {
-            outcome.and(
-                thread
-                    .join()
-                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-            )
-        })
-    })
+    work_on_threads(thread_count, &work)
 }
 
-/// Gathers the finished runs of one sweep from its folder, or from its shards' folders.
-pub fn gather(folders: &[PathBuf]) -> Result<Comparison> {
-    let manifests = folders
-        .iter()
-        .map(|folder| Manifest::load(folder))
-        .collect::<Result<Vec<_>>>()?;
-    let manifest = manifests
-        .iter()
-        .max_by_key(|manifest| manifest.seeds)
-        .ok_or(Error::Input("name a sweep's folder".to_owned()))?;
-    if let Some(other) = manifests
-        .iter()
-        .position(|other| other.fingerprint != manifest.fingerprint)
-    {
-        return Err(Error::Input(format!(
-            "{} is of another sweep; name only shards of one",
-            folders[other].display()
-        )));
-    }
-    let mut cases: Vec<_> = (0..manifest.cases())
-        .map(|case| Case {
-            values: manifest.values(case),
-            runs: Vec::new(),
-        })
-        .collect();
-    let mut missing = 0;
-    for (case, seed) in manifest.runs() {
-        match folders
-            .iter()
-            .find_map(|folder| finished(folder, case, seed))
-        {
-            Some(measures) => cases[case].runs.push(measures),
-            None => missing += 1,
+/// The runs that have yet to start. Threads share it, and each run goes to one of them.
+struct RunQueue<'a> {
+    runs: &'a [Run],
+    /// The index of the next run to hand out.
+    next: AtomicUsize,
+}
+
+impl<'a> RunQueue<'a> {
+    fn new(runs: &'a [Run]) -> Self {
+        Self {
+            runs,
+            next: AtomicUsize::new(0),
         }
     }
-    let axes = manifest.axes.iter().map(|axis| axis.path.clone()).collect();
-    Ok(Comparison {
-        title: format!("{}: a sweep in {}", manifest.name, manifest.engine.name()),
-        axes,
-        cases,
-        missing,
+
+    /// Takes the next run.
+    fn pop(&self) -> Option<Run> {
+        let index = self.next.fetch_add(1, Ordering::Relaxed);
+        self.runs.get(index).copied()
+    }
+
+    /// Gives up the runs that have not started.
+    fn clear(&self) {
+        self.next.store(self.runs.len(), Ordering::Relaxed);
+    }
+}
+
+/// Calls `work` on `thread_count` threads at once, of which the calling thread is always one.
+/// Waits for them all, and fails if any of them failed.
+fn work_on_threads(thread_count: usize, work: &(impl Fn() -> Result<()> + Sync)) -> Result<()> {
+    thread::scope(|scope| {
+        let mut other_threads = Vec::new();
+        for _ in 1..thread_count {
+            // If the system refuses a thread, the others do its share.
+            if let Ok(thread) = thread::Builder::new().spawn_scoped(scope, work) {
+                other_threads.push(thread);
+            }
+        }
+        let mut outcome = work();
+        for thread in other_threads {
+            match thread.join() {
+                Ok(thread_outcome) => outcome = outcome.and(thread_outcome),
+                Err(panic) => std::panic::resume_unwind(panic),
+            }
+        }
+        outcome
     })
 }
 
-/// Returns the page's path.
-pub fn save(comparison: &Comparison, folder: &Path) -> Result<PathBuf> {
-    write_atomically(&folder.join("sweep.csv"), |out| comparison.write_csv(out))?;
-    let page = folder.join("report.html");
-    write_atomically(&page, |out| out.write_all(comparison.page(&[]).as_bytes())).map(|()| page)
+/// Does one run and saves its results. If the results list an error, they are saved all the same,
+/// and the first error is returned.
+fn run_and_save(plan: &Plan, sweep_folder: &Path, run: Run, signals: &Signals) -> Result<()> {
+    let (case, seed) = run;
+    let scenario = plan.scenario(case, seed)?;
+    // The folder may hold an earlier attempt that did not finish.
+    let overwrite = true;
+    let folder = Folder::claim(&run_folder(sweep_folder, run), overwrite)?;
+    let results = match plan.manifest.engine {
+        Engine::Sim => run_in_sim(&scenario, signals)?,
+        Engine::Lab => run_in_lab(&scenario, &folder, signals)?,
+    };
+    let page = report::page(&results, &scenario.resolved);
+    folder.save(&results, &scenario.resolved, &page)?;
+    match results.summary.errors.into_iter().next() {
+        Some(error) => Err(Error::Run(error)),
+        None => Ok(()),
+    }
+}
+
+/// Simulates `scenario` to its end, or until a signal to stop.
+fn run_in_sim(scenario: &Scenario, signals: &Signals) -> Result<Results> {
+    sim::run(scenario, None, |_| {
+        if signals.should_stop() {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    })
+}
+
+/// Runs `scenario` on real packets. The logs of its commands go into `folder`.
+fn run_in_lab(scenario: &Scenario, folder: &Folder, signals: &Signals) -> Result<Results> {
+    let options = lab::Options {
+        signals,
+        logs: &folder.path,
+        metrics: None,
+        capture: None,
+        reload: None,
+    };
+    let (results, _lab) = lab::run(scenario, &options, |_| {})?;
+    Ok(results)
 }

@@ -1,154 +1,28 @@
-//! What a sweep will run, and sweep.json, by which it knows its own folder again.
+//! What a sweep will run: a checked scenario for each case.
 
 use std::path::Path;
-use std::str::FromStr;
 
-use serde::{Deserialize, Serialize};
-
+use super::folder::holds_results;
+use super::manifest::{FORMAT, MAX_RUNS};
+use super::{Axis, Manifest};
 use crate::config::{Node, Override};
 use crate::error::{Error, Result};
 use crate::random::Seed;
-use crate::results::{Engine, write_atomically};
+use crate::results::Engine;
 use crate::scenario::Scenario;
+use crate::sim;
 
-const FORMAT: u32 = 1;
-const MANIFEST: &str = "sweep.json";
-const MOST_RUNS: u64 = 100_000;
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Axis {
-    pub path: String,
-    pub values: Vec<String>,
-}
-
-impl FromStr for Axis {
-    type Err = String;
-
-    /// Commas within brackets belong to a value.
-    fn from_str(text: &str) -> std::result::Result<Self, String> {
-        let (path, list) = text
-            .split_once('=')
-            .ok_or("write PATH=A,B,C, as in links.0.rate=10mbit,100mbit")?;
-        let mut depth = 0;
-        let values = list.split(|character| {
-            depth += i32::from("[{".contains(character)) - i32::from("]}".contains(character));
-            character == ',' && depth == 0
-        });
-        let values: Vec<_> = values.map(|value| value.trim().to_owned()).collect();
-        if values
-            .iter()
-            .enumerate()
-            .any(|(index, value)| value.is_empty() || values[..index].contains(value))
-        {
-            return Err(
-                "a value is empty or repeated; write each once, with one comma between".to_owned(),
-            );
-        }
-        Ok(Self {
-            path: path.trim().to_owned(),
-            values,
-        })
-    }
-}
-
-/// The `index`th of `count` parts, from 1.
-#[derive(Clone, Copy, Debug)]
-pub struct Shard {
-    index: usize,
-    count: usize,
-}
-
-impl FromStr for Shard {
-    type Err = String;
-
-    fn from_str(text: &str) -> std::result::Result<Self, String> {
-        let parts = text
-            .split_once('/')
-            .and_then(|(index, count)| index.trim().parse().ok().zip(count.trim().parse().ok()));
-        let shard = parts
-            .map(|(index, count)| Self { index, count })
-            .filter(|shard| (1..=shard.count).contains(&shard.index));
-        shard.ok_or("write K/N with K from 1 to N, as in 3/8".to_owned())
-    }
-}
-
-impl Shard {
-    pub fn has(self, run: usize) -> bool {
-        run % self.count == self.index - 1
-    }
-}
-
-#[derive(Debug, Serialize, Deserialize)]
-pub struct Manifest {
-    format: u32,
-    pub name: String,
-    pub engine: Engine,
-    pub axes: Vec<Axis>,
-    pub first_seed: u64,
-    pub seeds: u64,
-    /// Of every case's resolved scenario and traces, the engine and weir's version.
-    pub fingerprint: String,
-}
-
-impl Manifest {
-    pub fn is_in(folder: &Path) -> bool {
-        folder.join(MANIFEST).exists()
-    }
-
-    pub fn load(folder: &Path) -> Result<Self> {
-        let refuse = |cause: String| {
-            Error::Input(format!(
-                "cannot read {}: {cause}; name a folder that a sweep wrote",
-                folder.join(MANIFEST).display()
-            ))
-        };
-        let text =
-            std::fs::read(folder.join(MANIFEST)).map_err(|cause| refuse(cause.to_string()))?;
-        let manifest: Self =
-            serde_json::from_slice(&text).map_err(|cause| refuse(cause.to_string()))?;
-        if manifest.format > FORMAT || !manifest.has_sensible_size() {
-            return Err(refuse("it is damaged, or of a later weir".to_owned()));
-        }
-        Ok(manifest)
-    }
-
-    fn has_sensible_size(&self) -> bool {
-        (1..=MOST_RUNS).contains(&(self.cases() as u64).saturating_mul(self.seeds))
-    }
-
-    pub fn cases(&self) -> usize {
-        self.axes
-            .iter()
-            .fold(1, |cases, axis| cases.saturating_mul(axis.values.len()))
-    }
-
-    /// The last axis changes fastest.
-    pub fn values(&self, mut case: usize) -> Vec<String> {
-        let pick = |axis: &Axis| {
-            let value = axis.values[case % axis.values.len()].clone();
-            case /= axis.values.len();
-            value
-        };
-        let mut values: Vec<_> = self.axes.iter().rev().map(pick).collect();
-        values.reverse();
-        values
-    }
-
-    /// Cases and seeds. Every case gets its first seed before any gets a second.
-    pub fn runs(&self) -> impl Iterator<Item = (usize, u64)> {
-        (0..self.seeds).flat_map(move |offset| {
-            (0..self.cases()).map(move |case| (case, self.first_seed.wrapping_add(offset)))
-        })
-    }
-}
-
+/// A sweep whose every case is known to be a valid scenario.
 pub struct Plan {
+    /// The scenario's YAML, before any case's values are put in.
     root: Node,
     pub manifest: Manifest,
 }
 
 impl Plan {
-    /// Every case is checked before any is run.
+    /// Plans `seeds` runs of each case. `default_name` serves if the scenario has no name.
+    ///
+    /// Every case is checked here, so that a mistake in the last is found before any is run.
     pub fn new(
         root: Node,
         default_name: &str,
@@ -156,6 +30,10 @@ impl Plan {
         seeds: u64,
         engine: Engine,
     ) -> Result<Self> {
+        let varies_seed = axes
+            .iter()
+            .any(|axis| axis.path.eq_ignore_ascii_case("seed"));
+        // The name, the first seed and the fingerprint are filled in from the resolved cases below.
         let manifest = Manifest {
             format: FORMAT,
             name: default_name.to_owned(),
@@ -165,63 +43,66 @@ impl Plan {
             seeds,
             fingerprint: String::new(),
         };
-        if !manifest.has_sensible_size()
-            || manifest
-                .axes
-                .iter()
-                .any(|axis| axis.path.eq_ignore_ascii_case("seed"))
-        {
+        if varies_seed || !manifest.has_allowed_size() {
             return Err(Error::Input(format!(
-                "a sweep has 1 to {MOST_RUNS} runs, and takes its seeds from `--seeds`; change `--vary` or `--seeds`"
+                "a sweep has 1 to {MAX_RUNS} runs, and takes its seeds from `--seeds`; \
+                 change `--vary` or `--seeds`"
             )));
         }
-        let (mut plan, mut hash) = (
-            Self { root, manifest },
-            Seed(0).branch(env!("CARGO_PKG_VERSION"), engine as usize),
-        );
-        let first = plan.resolve(0, None)?;
-        for case in 0..plan.manifest.cases() {
-            let scenario = plan.resolve(case, None)?;
-            if engine == Engine::Sim {
-                crate::sim::check(&scenario)?;
-            }
-            hash = Seed(hash.0 ^ scenario.fingerprint().0).branch("case", case);
-        }
-        (
-            plan.manifest.name,
-            plan.manifest.first_seed,
-            plan.manifest.fingerprint,
-        ) = (first.name, first.seed, format!("{:016x}", hash.0));
+
+        let mut plan = Self { root, manifest };
+        let first_case = plan.resolve(0, None)?;
+        plan.manifest.fingerprint = plan.check_and_fingerprint_cases()?;
+        plan.manifest.name = first_case.name;
+        plan.manifest.first_seed = first_case.seed;
         Ok(plan)
     }
 
+    /// Resolves and checks every case, and returns the sweep's [`Manifest::fingerprint`].
+    fn check_and_fingerprint_cases(&self) -> Result<String> {
+        let engine = self.manifest.engine;
+        // `Seed::branch` serves as the hash, because it is the same on every machine.
+        let mut hash = Seed(0).branch(env!("CARGO_PKG_VERSION"), engine as usize);
+        for case in 0..self.manifest.case_count() {
+            let scenario = self.resolve(case, None)?;
+            if engine == Engine::Sim {
+                sim::check(&scenario)?;
+            }
+            hash = Seed(hash.0 ^ scenario.fingerprint().0).branch("case", case);
+        }
+        Ok(format!("{:016x}", hash.0))
+    }
+
+    /// Puts the values of `case` into the scenario. Without a `seed`, the scenario keeps its own.
     fn resolve(&self, case: usize, seed: Option<u64>) -> Result<Scenario> {
-        let values = self
-            .manifest
-            .axes
-            .iter()
-            .zip(self.manifest.values(case))
-            .map(|(axis, value)| Override::new(&axis.path, value));
-        let overrides: Vec<_> = values
-            .chain(seed.map(|seed| Override::new("seed", seed)))
-            .collect();
+        let mut overrides = Vec::new();
+        for (axis, value) in self.manifest.axes.iter().zip(self.manifest.values(case)) {
+            overrides.push(Override::new(&axis.path, value));
+        }
+        if let Some(seed) = seed {
+            overrides.push(Override::new("seed", seed));
+        }
         Scenario::resolve(self.root.clone(), &self.manifest.name, &overrides)
     }
 
+    /// Returns the scenario of one run.
     pub fn scenario(&self, case: usize, seed: u64) -> Result<Scenario> {
         self.resolve(case, Some(seed))
     }
 
-    /// A folder is this sweep's own, to go on in, or holds no results. It keeps the seeds that it has.
+    /// Makes `folder` this sweep's own, by writing the manifest into it.
+    ///
+    /// The folder must hold no results, or those of this same sweep, which then goes on in it. If
+    /// it was given more seeds before, the plan takes them on, so that no finished run is lost.
     pub fn claim(&mut self, folder: &Path) -> Result<()> {
-        let is_foreign = if Manifest::is_in(folder) {
+        let holds_other_results = if Manifest::is_in(folder) {
             let earlier = Manifest::load(folder)?;
             self.manifest.seeds = self.manifest.seeds.max(earlier.seeds);
             earlier.fingerprint != self.manifest.fingerprint
         } else {
-            folder.join("report.html").exists() || folder.join("runs").exists()
+            holds_results(folder)
         };
-        if is_foreign {
+        if holds_other_results {
             return Err(Error::Input(format!(
                 "{} holds the results of something else; choose another `--out`",
                 folder.display()
@@ -233,8 +114,6 @@ impl Plan {
                 folder.display()
             ))
         })?;
-        write_atomically(&folder.join(MANIFEST), |out| {
-            Ok(serde_json::to_writer_pretty(out, &self.manifest)?)
-        })
+        self.manifest.save(folder)
     }
 }

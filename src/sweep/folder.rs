@@ -1,0 +1,92 @@
+//! The results in a sweep's folder: each run's own, and the comparison of them all.
+
+use std::path::{Path, PathBuf};
+
+use super::{Manifest, Run};
+use crate::error::{Error, Result};
+use crate::report::{Case, Comparison, Measures};
+use crate::results::{Folder, write_atomically};
+
+/// The folder, within a sweep's, that has a folder for each run.
+const RUNS_FOLDER: &str = "runs";
+const TABLE_FILE: &str = "sweep.csv";
+const PAGE_FILE: &str = "report.html";
+
+/// Returns where the results of one run go. In the folder's name, cases count from 1.
+pub(super) fn run_folder(sweep_folder: &Path, (case, seed): Run) -> PathBuf {
+    let name = format!("{:04}-seed{seed}", case + 1);
+    sweep_folder.join(RUNS_FOLDER).join(name)
+}
+
+/// Returns whether `folder` has results that a sweep would write over.
+pub(super) fn holds_results(folder: &Path) -> bool {
+    folder.join(PAGE_FILE).exists() || folder.join(RUNS_FOLDER).exists()
+}
+
+/// Loads the figures of `run`, if it has finished.
+///
+/// A run that was stopped or failed does not count as finished, and so is run again.
+pub(super) fn load_finished(sweep_folder: &Path, run: Run) -> Option<Measures> {
+    let summary = Folder::load_summary(&run_folder(sweep_folder, run)).ok()?;
+    if summary.partial || !summary.errors.is_empty() {
+        return None;
+    }
+    Some(Measures::of(&summary))
+}
+
+/// Gathers the finished runs of one sweep from its folder, or from its shards' folders.
+pub fn gather(folders: &[PathBuf]) -> Result<Comparison> {
+    let manifest = load_common_manifest(folders)?;
+    let mut cases: Vec<Case> = (0..manifest.case_count())
+        .map(|case| Case {
+            values: manifest.values(case),
+            runs: Vec::new(),
+        })
+        .collect();
+    let mut missing = 0;
+    for (case, seed) in manifest.runs() {
+        let finished = folders
+            .iter()
+            .find_map(|folder| load_finished(folder, (case, seed)));
+        match finished {
+            Some(measures) => cases[case].runs.push(measures),
+            None => missing += 1,
+        }
+    }
+    Ok(Comparison {
+        title: format!("{}: a sweep in {}", manifest.name, manifest.engine.name()),
+        axes: manifest.axes.into_iter().map(|axis| axis.path).collect(),
+        cases,
+        missing,
+    })
+}
+
+/// Checks that all `folders` belong to one sweep, and returns the manifest with the most seeds,
+/// which lists the runs of them all.
+fn load_common_manifest(folders: &[PathBuf]) -> Result<Manifest> {
+    let mut manifests = Vec::new();
+    for folder in folders {
+        manifests.push(Manifest::load(folder)?);
+    }
+    let Some(fullest) = (0..manifests.len()).max_by_key(|&index| manifests[index].seeds) else {
+        return Err(Error::Input("name a sweep's folder".to_owned()));
+    };
+    for (folder, manifest) in folders.iter().zip(&manifests) {
+        if manifest.fingerprint != manifests[fullest].fingerprint {
+            return Err(Error::Input(format!(
+                "{} is of another sweep; name only shards of one",
+                folder.display()
+            )));
+        }
+    }
+    Ok(manifests.swap_remove(fullest))
+}
+
+/// Writes the sweep's table and page into `folder`, and returns the page's path.
+pub fn save(comparison: &Comparison, folder: &Path) -> Result<PathBuf> {
+    write_atomically(&folder.join(TABLE_FILE), |out| comparison.write_csv(out))?;
+    let page_path = folder.join(PAGE_FILE);
+    let page = comparison.page(&[]);
+    write_atomically(&page_path, |out| out.write_all(page.as_bytes()))?;
+    Ok(page_path)
+}
