@@ -3,6 +3,7 @@
 use weir::config::{self, BoxConfig, Node};
 use weir::congestion::Algorithm;
 use weir::fabric::router::{Interface, Router, RoutingTable};
+use weir::ids::PortId;
 use weir::link::xcp::XcpConfig;
 use weir::link::{Body, Capacity, Link, LinkConfig, Packet, Trace};
 use weir::random::Seed;
@@ -195,7 +196,7 @@ fn frame(bytes: &[u8]) {
         (0, "fd00::1/64"),
         (1, "fd01::1/64"),
     ] {
-        table.add_address(port, address.parse().unwrap());
+        table.add_address(PortId(port), address.parse().unwrap());
     }
     let mut router = Router::new(
         table,
@@ -205,18 +206,19 @@ fn frame(bytes: &[u8]) {
                 mtu: 100
             };
             2
-        ],
+        ]
+        .into(),
     );
     let neighbour = Discovery::question(
         Station::new(Mac([2; 6]), [198, 18, 1, 2].into()),
         [198, 18, 1, 1].into(),
     );
-    router.handle_frame(Time::ZERO, 1, &mut neighbour.unwrap());
-    router.handle_frame(Time::ZERO, 0, &mut bytes.to_vec());
+    router.handle_frame(Time::ZERO, PortId(1), &mut neighbour.unwrap());
+    router.handle_frame(Time::ZERO, PortId(0), &mut bytes.to_vec());
     for now in (0..5).map(|secs| Time::at(Span::secs(secs))) {
         assert!(
             std::iter::from_fn(|| router.poll_frame(now))
-                .all(|(_, made)| Frame::parse_with_offload(&made).is_some())
+                .all(|made| Frame::parse_with_offload(&made.bytes).is_some())
         );
     }
 }

@@ -237,7 +237,7 @@ fn routing(root: &Node) -> Result<Option<RoutingTable>> {
         for item in addresses.items() {
             let address: IpNet = parsed(item, "198.18.1.1/24 or fd00:1::1/64")?;
             item.require(
-                table.add_address(port, address),
+                table.add_address(port.into(), address),
                 "another port is on that subnet; give each its own",
             )?;
         }

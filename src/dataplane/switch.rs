@@ -19,14 +19,14 @@ impl Switch {
     pub(super) fn handle_frame(
         &mut self,
         now: Time,
-        port: usize,
+        port: crate::ids::PortId,
         bytes: &mut [u8],
     ) -> Option<(Info, Verdict)> {
         let frame = Frame::parse_with_offload(bytes)?;
         Some((
             frame.info(),
             match self {
-                Self::Pairs => Verdict::Port(port ^ 1),
+                Self::Pairs => Verdict::Port(port.partner()),
                 Self::Bridge(bridge) => {
                     bridge.handle_frame(now, port, frame.source(), frame.destination())
                 }

@@ -215,9 +215,9 @@ impl Worker {
 
     fn let_router_speak(&mut self) {
         while let Switch::Router(router) = &mut self.switch
-            && let Some((port, frame)) = router.poll_frame(self.reached)
+            && let Some(frame) = router.poll_frame(self.reached)
         {
-            self.inject(port, &frame);
+            self.inject(frame.port.0, &frame.bytes);
         }
     }
 
@@ -242,14 +242,14 @@ impl Worker {
         }
         drop(slot);
         let Some((info, verdict)) =
-            stored.edit(|bytes| self.switch.handle_frame(self.reached, port, bytes))
+            stored.edit(|bytes| self.switch.handle_frame(self.reached, port.into(), bytes))
         else {
             return self.health.unusable_frames += 1;
         };
         let counts = &mut self.outboxes[port].counts;
         counts.received += u64::from(info.segments);
         match verdict {
-            Verdict::Port(exit) => self.forward(exit, info, stored),
+            Verdict::Port(exit) => self.forward(exit.0, info, stored),
             Verdict::Filter => {
                 counts.unforwarded += u64::from(info.segments);
                 // Fragments and released frames go before the next arrival.
@@ -395,7 +395,7 @@ impl Worker {
         match (change, &mut self.switch) {
             (Change::Link(link, config), _) => self.fabric.reconfigure(self.reached, link, *config),
             (Change::AccessDelay(route, delay), _) => self.fabric.set_access_delay(route, delay),
-            (Change::Mtu(port, mtu), Switch::Router(router)) => router.interfaces[port.0].mtu = mtu,
+            (Change::Mtu(port, mtu), Switch::Router(router)) => router.set_mtu(port, mtu),
             (Change::Mtu(..), _) => {}
         }
         self.note_least_delay();
