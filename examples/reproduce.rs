@@ -5,92 +5,152 @@ mod papers;
 #[path = "../tests/sim/run.rs"]
 mod run;
 
+use std::ops::Range;
 use std::process::ExitCode;
+use std::thread;
 
-use papers::cohabitation::mean_rate;
+use weir::results::Results;
+
 use papers::{Claim, cohabitation, ns2, rc3, response};
+use run::{Simulation, mean_mbps};
 
-fn table(title: &str, claims: &[Claim]) -> bool {
-    println!("\n## {title}\n\n| figure | published | weir | holds |\n|---|--:|--:|---|");
-    for claim @ Claim {
-        what,
-        published,
-        measured,
-        ..
-    } in claims
-    {
-        let decimals = if *published >= 30.0 { 1 } else { 3 };
-        println!(
-            "| {what} | {published} | {measured:.decimals$} | {} |",
-            if claim.holds() { "yes" } else { "**no**" }
-        );
-    }
-    claims.iter().all(Claim::holds)
+/// One table of the output.
+struct Section {
+    title: &'static str,
+    /// Runs the simulations that give the table's rows.
+    claims: fn() -> Vec<Claim>,
 }
 
-/// The paper's text gives TCP's rate for some stretches of Figure 3, and calls Figure 4 very similar.
-fn limiters() {
+const SECTIONS: &[Section] = &[
+    Section {
+        title: "CUBIC draft, Tables 1 and 2",
+        claims: response::reno_and_cubic,
+    },
+    Section {
+        title: "LTCP draft, response function",
+        claims: response::ltcp,
+    },
+    Section {
+        title: "Reno and YeAH against ns-2",
+        claims: ns2::reno_and_yeah,
+    },
+    Section {
+        title: "XCP against ns-2",
+        claims: ns2::xcp,
+    },
+    Section {
+        title: "RC3",
+        claims: rc3_claims,
+    },
+    Section {
+        title: "Cohabitation, Figure 2",
+        claims: cohabitation::starvation,
+    },
+];
+
+fn rc3_claims() -> Vec<Claim> {
+    let mut claims = rc3::idle_path();
+    claims.extend(rc3::under_load());
+    claims
+}
+
+/// Prints a table with a row for each claim.
+fn print_claims(title: &str, claims: &[Claim]) {
+    println!("\n## {title}\n");
+    println!("| figure | published | weir | holds |");
+    println!("|---|--:|--:|---|");
+    for claim in claims {
+        let decimals = if claim.published >= 30.0 { 1 } else { 3 };
+        let verdict = if claim.holds() { "yes" } else { "**no**" };
+        println!(
+            "| {} | {} | {:.decimals$} | {verdict} |",
+            claim.figure, claim.published, claim.measured
+        );
+    }
+}
+
+/// The link and the XCP flows of the cohabitation paper's Figures 3 and 4.
+const LINK_MBPS: f64 = 1000.0;
+const XCP_FLOWS: f64 = 10.0;
+
+/// A part of those figures in which the number of TCP flows does not change.
+struct Stretch {
+    seconds: Range<f64>,
+    tcp_flows: f64,
+}
+
+const STRETCHES: [Stretch; 4] = [
+    Stretch {
+        seconds: 20.0..30.0,
+        tcp_flows: 1.0,
+    },
+    Stretch {
+        seconds: 30.0..50.0,
+        tcp_flows: 2.0,
+    },
+    Stretch {
+        seconds: 60.0..70.0,
+        tcp_flows: 3.0,
+    },
+    Stretch {
+        seconds: 70.0..110.0,
+        tcp_flows: 3.0,
+    },
+];
+
+/// Runs Figure 3 with the paper's limiter, with that limiter inspecting half of the packets
+/// (Figure 4), and with weir's weighted limiter. The runs are long, so each has a thread.
+fn run_each_limiter(rtt_ms: u32) -> Vec<Results> {
+    let pdrop = Simulation::demo("cohabitation-fig3");
+    let half_sampled = Simulation::demo("cohabitation-fig4");
+    let weighted = pdrop.clone().set("links.0.xcp", true);
+    let mut threads = Vec::new();
+    for simulation in [pdrop, half_sampled, weighted] {
+        let simulation = simulation.set("flows.*.rtt", format!("{rtt_ms}ms"));
+        threads.push(thread::spawn(move || simulation.run()));
+    }
+    let mut runs = Vec::new();
+    for thread in threads {
+        runs.push(thread.join().unwrap());
+    }
+    runs
+}
+
+/// Prints TCP's rate under each limiter. These rows have no margin: the paper's text gives the
+/// rate for only some stretches of Figure 3, and calls Figure 4 very similar.
+fn print_limiters() {
     println!("\n## Cohabitation, Figures 3 and 4: TCP's rate in Mbit/s\n");
     println!(
-        "| RTT | seconds | TCP flows | fair | published | pdrop | pdrop, half sampled | weighted |\n|---|---|--:|--:|--:|--:|--:|--:|"
+        "| RTT | seconds | TCP flows | fair | published | pdrop | pdrop, half sampled | weighted |"
     );
-    for (rtt, published) in [
+    println!("|---|---|--:|--:|--:|--:|--:|--:|");
+    for (rtt_ms, published_by_stretch) in [
         (20, ["-", "300", "250", "-"]),
         (100, ["-", "-", "100", "-"]),
     ] {
-        let runs = [
-            ("cohabitation-fig3", ""),
-            ("cohabitation-fig4", ""),
-            ("cohabitation-fig3", "links.0.xcp=true"),
-        ];
-        let runs = std::thread::scope(|scope| {
-            runs.map(|(name, change)| {
-                scope.spawn(move || run::demo(name, &format!("flows.*.rtt={rtt}ms; {change}")))
-            })
-            .map(|thread| thread.join().unwrap())
-        });
-        for ((times, flows), published) in [
-            ((20.0, 30.0), 1.0),
-            ((30.0, 50.0), 2.0),
-            ((60.0, 70.0), 3.0),
-            ((70.0, 110.0), 3.0),
-        ]
-        .into_iter()
-        .zip(published)
-        {
-            let rates = runs
-                .each_ref()
-                .map(|results| format!("{:.0}", mean_rate(results, "tcp", times)))
-                .join(" | ");
-            println!(
-                "| {rtt} ms | {} to {} | {flows} | {:.0} | {published} | {rates} |",
-                times.0,
-                times.1,
-                1000.0 * flows / (10.0 + flows)
-            );
+        let runs = run_each_limiter(rtt_ms);
+        for (stretch, published) in STRETCHES.into_iter().zip(published_by_stretch) {
+            let Stretch { seconds, tcp_flows } = stretch;
+            let fair_mbps = LINK_MBPS * tcp_flows / (XCP_FLOWS + tcp_flows);
+            print!("| {rtt_ms} ms | {} to {} |", seconds.start, seconds.end);
+            print!(" {tcp_flows} | {fair_mbps:.0} | {published} |");
+            for results in &runs {
+                print!(" {:.0} |", mean_mbps(results, "tcp", seconds.clone()));
+            }
+            println!();
         }
     }
 }
 
 fn main() -> ExitCode {
-    let held = [
-        table("CUBIC draft, Tables 1 and 2", &response::cubic()),
-        table("LTCP draft, response function", &response::ltcp()),
-        table("Reno and YeAH against ns-2", &ns2::tcp()),
-        table("XCP against ns-2", &ns2::xcp()),
-        table(
-            "RC3",
-            &rc3::idle_path()
-                .into_iter()
-                .chain(rc3::under_load())
-                .collect::<Vec<_>>(),
-        ),
-        table("Cohabitation, Figure 2", &cohabitation::starvation()),
-    ];
-    limiters();
-    if held.contains(&false) {
-        ExitCode::FAILURE
-    } else {
-        ExitCode::SUCCESS
+    let mut status = ExitCode::SUCCESS;
+    for section in SECTIONS {
+        let claims = (section.claims)();
+        print_claims(section.title, &claims);
+        if !claims.iter().all(Claim::holds) {
+            status = ExitCode::FAILURE;
+        }
     }
+    print_limiters();
+    status
 }

@@ -1,111 +1,118 @@
-//! Input that means harm: a short seeded run of the fuzz targets, and lying XCP headers.
+//! Input that means harm: a short seeded run of the fuzz targets, and XCP headers that lie.
 
-#[path = "../../fuzz/checks.rs"]
+#[path = "../../fuzz/checks/mod.rs"]
 mod checks;
 
-use rand::RngExt;
-use weir::link::xcp::XcpConfig;
-use weir::link::{Body, Capacity, Link, LinkConfig, Packet};
+use rand::{Rng, RngExt};
 use weir::random::Seed;
 use weir::units::{Rate, Span, Time};
 use weir::wire::xcp::{Stamp, Ticks};
-use weir::wire::{FlowHash, Info, Kind};
+
+use self::checks::xcp::XcpLink;
+
+/// How many damaged samples each fuzz target gets.
+const INPUTS_PER_TARGET: usize = 4000;
+
+/// Returns a copy of `sample` with up to five bytes changed. One copy in five is also cut short.
+fn damage(sample: &[u8], random: &mut impl Rng) -> Vec<u8> {
+    let mut bytes = sample.to_vec();
+    let changes = random.random_range(0..6);
+    for _ in 0..changes {
+        let changed = random.random_range(0..bytes.len());
+        let copied = random.random_range(0..bytes.len());
+        let replacements = [0, 0xff, random.random(), bytes[copied]];
+        bytes[changed] = replacements[random.random_range(0..replacements.len())];
+    }
+    let max_length = random.random_range(0..bytes.len() * 5);
+    bytes.truncate(max_length);
+    bytes
+}
 
 #[test]
 fn every_fuzz_target_survives_damaged_samples() {
     let mut random = Seed(1).generator();
-    for (check, samples) in checks::all().map(|(_, check, samples)| (check, samples())) {
-        for sample in samples.iter().cycle().take(4000) {
-            let mut bytes = sample.clone();
-            for _ in 0..random.random_range(0..6) {
-                let (at, from) = (
-                    random.random_range(0..bytes.len()),
-                    random.random_range(0..bytes.len()),
-                );
-                bytes[at] = [0, 0xff, random.random(), bytes[from]][random.random_range(0..4)];
-            }
-            bytes.truncate(random.random_range(0..bytes.len() * 5));
-            check(&bytes);
+    for target in checks::TARGETS {
+        println!("fuzz target {}", target.name);
+        let samples = (target.samples)();
+        for sample in samples.iter().cycle().take(INPUTS_PER_TARGET) {
+            (target.check)(&damage(sample, &mut random));
         }
     }
 }
 
-struct Empty;
+/// The two flows that share the link in `honest_feedback`.
+const HONEST_FLOW: u8 = 0;
+const LYING_FLOW: u8 = 1;
 
-impl Body for Empty {}
+/// How many seconds the honest flow sends for.
+const SECONDS: usize = 6;
+/// The one second, counted from zero, in which the lying flow sends too.
+const LYING_SECOND: usize = 1;
+/// The honest flow's rate: 1,000 packets of 1,500 bytes.
+const HONEST_BYTES_PER_SEC: i64 = 1_500_000;
 
-/// A flow of 1,000 packets a second on a link of 2,000, and a liar's packets for the second second.
-/// Returns the feedback that the honest flow gets in each second.
-fn feedback_beside(lie: Option<Stamp>) -> [i64; 6] {
-    let config = LinkConfig {
-        capacity: Capacity::Rate(Rate::mbit(24)),
-        xcp: Some(XcpConfig::default()),
-        ..LinkConfig::default()
-    };
-    let (mut link, mut sums) = (Link::new(config, Seed(1)), [0; 6]);
+/// Sends an honest flow over a link of twice its rate, beside a flow whose packets carry `lie`.
+/// Returns the sum of the honest flow's feedback in each second, in bytes a second.
+fn honest_feedback(lie: Option<Stamp>) -> [i64; SECONDS] {
+    let mut link = XcpLink::new(Rate::mbit(24));
     let honest = Stamp {
         spacing: Span::millis(1).into(),
         rtt: Span::millis(50).into(),
         delta: i32::MAX,
     };
-    for millis in 0..6000 {
-        let now = Time::at(Span::millis(millis));
-        while let Some(item) = link.poll_packet(now) {
-            sums[millis as usize / 1000] += if item.packet.info.flow.0 == 0 {
-                i64::from(item.packet.info.stamp.delta)
-            } else {
-                0
-            };
-        }
-        for (flow, stamp) in (0..).zip(
-            [Some(honest), lie.filter(|_| millis / 1000 == 1)]
-                .into_iter()
-                .flatten(),
-        ) {
-            let info = Info {
-                flow: FlowHash(flow),
-                bytes: 1500,
-                segments: 1,
-                kind: Kind::Xcp,
-                stamp,
-                ..Info::default()
-            };
-            link.handle_packet(
-                now,
-                Packet {
-                    info,
-                    route: weir::ids::RouteId(0),
-                    hop: 0,
-                    body: Empty,
-                },
-            );
+    let mut feedback = [0; SECONDS];
+    let mut now = Time::ZERO;
+    for (second, sum) in feedback.iter_mut().enumerate() {
+        for _millisecond in 0..1000 {
+            while let Some(departure) = link.poll_departure(now) {
+                if departure.request.flow == HONEST_FLOW {
+                    *sum += i64::from(departure.granted);
+                }
+            }
+            link.handle_packet(now, HONEST_FLOW, honest);
+            if let Some(lie) = lie
+                && second == LYING_SECOND
+            {
+                link.handle_packet(now, LYING_FLOW, lie);
+            }
+            now += Span::millis(1);
         }
     }
-    sums
+    feedback
+}
+
+/// Lists every stamp whose fields are all at an extreme of their range or next to zero.
+fn impossible_stamps() -> Vec<Stamp> {
+    let extreme_times = [Ticks(0), Ticks(1), Ticks(u32::MAX)];
+    let mut stamps = Vec::new();
+    for spacing in extreme_times {
+        for rtt in extreme_times {
+            for delta in [i32::MIN, 0, i32::MAX] {
+                stamps.push(Stamp {
+                    spacing,
+                    rtt,
+                    delta,
+                });
+            }
+        }
+    }
+    stamps
 }
 
 #[test]
 fn impossible_xcp_fields_are_forgotten_two_intervals_after_they_stop() {
-    let undisturbed = feedback_beside(None);
-    let extremes = [0, 1, u32::MAX].map(Ticks);
-    for (spacing, rtt) in extremes
-        .into_iter()
-        .flat_map(|spacing| extremes.map(|rtt| (spacing, rtt)))
-    {
-        for delta in [i32::MIN, 0, i32::MAX] {
-            let sums = feedback_beside(Some(Stamp {
-                spacing,
-                rtt,
-                delta,
-            }));
-            assert!(
-                (sums[5] - undisturbed[5]).abs() < undisturbed[5] / 50,
-                "{spacing:?} {rtt:?} {delta}: {sums:?}"
-            );
-            assert!(
-                sums[2..].iter().all(|sum| *sum >= -1_500_000),
-                "{spacing:?} {rtt:?} {delta}: {sums:?}"
-            );
+    let last_second = SECONDS - 1;
+    let undisturbed = honest_feedback(None)[last_second];
+    for lie in impossible_stamps() {
+        let feedback = honest_feedback(Some(lie));
+
+        // In the end, the feedback is within 2% of what it would have been without the lie.
+        let error = feedback[last_second] - undisturbed;
+        assert!(error.abs() < undisturbed / 50, "{lie:?}: {feedback:?}");
+
+        // On the way there, no second takes more from the flow than its whole rate.
+        for &sum in &feedback[LYING_SECOND + 1..] {
+            assert!(sum >= -HONEST_BYTES_PER_SEC, "{lie:?}: {feedback:?}");
         }
     }
 }

@@ -1,162 +1,180 @@
-//! XCP on easy and hard paths, and beside worse-service traffic.
+//! XCP on easy and hard paths, and normal flows beside worse-service traffic.
 
 use weir::results::Summary;
 
-use crate::papers::cohabitation::mean_rate;
-use crate::run::{demo, simulate};
+use crate::run::{Simulation, mean_mbps};
 
-const DUMBBELL: &str = "{duration: 30s, warmup: 10s, links: [{rate: 100mbit}], flows: [{cc: xcp, count: 4, rtt: 40ms}]}";
+/// Four XCP flows on one link. Most tests change a few values of it.
+const DUMBBELL: &str = "
+duration: 30s
+warmup: 10s
+links: [{rate: 100mbit}]
+flows: [{cc: xcp, count: 4, rtt: 40ms}]";
+
+/// The dumbbell with these groups of flows in place of its own.
+fn dumbbell_with(groups: &[&str]) -> Simulation {
+    Simulation::of(DUMBBELL).set("flows", format!("[{}]", groups.join(", ")))
+}
+
+/// Asserts what XCP promises of the first link: that it is busy, with a short queue and no drops.
+#[track_caller]
+fn assert_efficient(summary: &Summary, min_utilization: f64, max_queue_ms: f64) {
+    let link = &summary.links[0];
+    assert!(link.utilization >= Some(min_utilization), "{link:#?}");
+    assert!(link.queue_delay_ms.mean <= max_queue_ms, "{link:#?}");
+    assert_eq!(link.drops.total(), 0, "{link:#?}");
+}
 
 #[track_caller]
-fn assert_efficient(summary: &Summary, utilization: f64, queue_ms: f64) {
-    let link = &summary.links[0];
-    println!(
-        "utilization {:?}, queue {} ms, Jain {:?}",
-        link.utilization, link.queue_delay_ms.mean, summary.jain_index
-    );
-    assert!(
-        link.utilization >= Some(utilization)
-            && link.queue_delay_ms.mean <= queue_ms
-            && link.drops.total() == 0,
-        "{link:#?}"
-    );
+fn assert_within_two_percent(measured: f64, expected: f64) {
+    let error = measured / expected - 1.0;
+    assert!(error.abs() < 0.02, "{measured} against {expected}");
 }
 
 #[test]
 fn unequal_round_trips_get_equal_shares() {
-    let summary = demo("xcp-rtt-fairness", "").summary;
+    let summary = Simulation::demo("xcp-rtt-fairness").summary();
     assert_efficient(&summary, 0.98, 2.0);
-    assert!(summary.jain_index >= Some(0.995));
+    assert!(summary.jain_index.unwrap() >= 0.995, "{summary:#?}");
 }
 
 #[test]
 fn every_link_of_a_parking_lot_is_busy() {
-    for link in demo("xcp-parking-lot", "").summary.links {
-        assert!(
-            link.utilization > Some(0.9) && link.drops.total() == 0,
-            "{link:#?}"
-        );
+    for link in Simulation::demo("xcp-parking-lot").summary().links {
+        assert!(link.utilization > Some(0.9), "{link:#?}");
+        assert_eq!(link.drops.total(), 0, "{link:#?}");
     }
 }
 
 #[test]
-fn traffic_both_ways_fills_both() {
-    let summary = simulate(
-        DUMBBELL,
-        "flows=[{cc: xcp, count: 9, rtt: 40ms}, {cc: xcp, count: 9, rtt: 80ms, direction: reverse}]",
-    )
-    .summary;
+fn traffic_both_ways_fills_both_directions() {
+    let forward = "{cc: xcp, count: 9, rtt: 40ms}";
+    let reverse = "{cc: xcp, count: 9, rtt: 80ms, direction: reverse}";
+    let summary = dumbbell_with(&[forward, reverse]).summary();
     assert_efficient(&summary, 0.97, 3.0);
-    assert!(summary.reverse_links[0].utilization > Some(0.97));
+    let way_back = &summary.reverse_links[0];
+    assert!(way_back.utilization > Some(0.97), "{way_back:#?}");
 }
 
 #[test]
 fn short_flows_come_and_go_without_loss() {
-    let summary = simulate(
-        DUMBBELL,
-        "flows=[{cc: xcp, count: 9, rtt: 80ms}, {cc: xcp, rtt: 80ms, size: 30kB, arrivals: 100/s, stop: 28s}]",
-    )
-    .summary;
+    let long = "{cc: xcp, count: 9, rtt: 80ms}";
+    let short = "{cc: xcp, rtt: 80ms, size: 30kB, arrivals: 100/s, stop: 28s}";
+    let summary = dumbbell_with(&[long, short]).summary();
     assert_efficient(&summary, 0.9, 2.0);
-    assert!(summary.groups[1].completed > 1500 && summary.groups[1].unfinished == 0);
+    let short_flows = &summary.groups[1];
+    assert!(short_flows.completed > 1500, "{short_flows:#?}");
+    assert_eq!(short_flows.unfinished, 0);
 }
 
 #[test]
 fn a_changing_rate_is_followed_within_a_second() {
-    let results = simulate(
-        DUMBBELL,
-        "events=[{at: 12s, rate: 20mbit}, {at: 20s, rate: 300mbit}]",
-    );
-    assert!((mean_rate(&results, "xcp", (13.0, 20.0)) / 20.0 - 1.0).abs() < 0.02);
-    assert!((mean_rate(&results, "xcp", (21.0, 22.0)) / 300.0 - 1.0).abs() < 0.02);
+    let events = "[{at: 12s, rate: 20mbit}, {at: 20s, rate: 300mbit}]";
+    let results = Simulation::of(DUMBBELL).set("events", events).run();
+    assert_within_two_percent(mean_mbps(&results, "xcp", 13.0..20.0), 20.0);
+    assert_within_two_percent(mean_mbps(&results, "xcp", 21.0..22.0), 300.0);
 }
 
+/// After a loss, an XCP sender may fall back to Reno's growth, which would take far longer to
+/// fill this link than the routers' feedback does.
 #[test]
 fn feedback_rules_again_after_a_loss_and_after_an_outage() {
-    for (loss, back_by) in [("1%", 13.0), ("100%", 15.0)] {
-        let results = simulate(
-            DUMBBELL,
-            &format!(
-                "links.0.rate=500mbit; duration=16s; events=[{{at: 11s, loss: {loss}}}, {{at: 12s, loss: none}}]"
-            ),
-        );
-        let rate = mean_rate(&results, "xcp", (back_by, 16.0));
-        assert!(
-            results.summary.links[0].drops.loss > 0 && rate > 475.0,
-            "{loss}: {rate}"
-        );
+    for (loss, recovered_by_s) in [("1%", 13.0), ("100%", 15.0)] {
+        let events = format!("[{{at: 11s, loss: {loss}}}, {{at: 12s, loss: none}}]");
+        let results = Simulation::of(DUMBBELL)
+            .set("links.0.rate", "500mbit")
+            .set("duration", "16s")
+            .set("events", events)
+            .run();
+        assert!(results.summary.links[0].drops.loss > 0);
+        let rate_mbps = mean_mbps(&results, "xcp", recovered_by_s..16.0);
+        assert!(rate_mbps > 475.0, "after a loss of {loss}: {rate_mbps}");
     }
 }
 
+/// A bottleneck that gives no XCP feedback, and its rate.
+const LEGACY_LINK: &str = "{name: legacy, rate: 50mbit, xcp: false}";
+const LEGACY_BPS: f64 = 50e6;
+
+/// Runs XCP flows over all of `links`, and one Reno flow over the legacy link among them. Asserts
+/// that XCP loses under 2% of its packets there, and that both get at least half their fair share.
+fn assert_shares_with_reno(links: &str, xcp_flows: u32) {
+    let xcp = format!("{{cc: xcp, count: {xcp_flows}, rtt: 40ms}}");
+    let reno = "{cc: reno, rtt: 40ms, path: legacy}";
+    let summary = dumbbell_with(&[&xcp, reno])
+        .set("duration", "60s")
+        .set("warmup", "0s")
+        .set("links", links)
+        .summary();
+    let case = format!("{xcp_flows} XCP over {links}");
+
+    let legacy = summary.links.iter().find(|link| link.name == "legacy");
+    let xcp_class = legacy.unwrap().classes["xcp"];
+    let loss_rate = xcp_class.drops as f64 / xcp_class.packets as f64;
+    assert!(loss_rate < 0.02, "{case}: {loss_rate}");
+
+    let fair_bps = LEGACY_BPS / f64::from(xcp_flows + 1);
+    let xcp_bps_per_flow = summary.groups[0].throughput_bps / f64::from(xcp_flows);
+    let reno_bps = summary.groups[1].throughput_bps;
+    assert!(
+        xcp_bps_per_flow >= fair_bps / 2.0,
+        "{case}: {xcp_bps_per_flow}"
+    );
+    assert!(reno_bps >= fair_bps / 2.0, "{case}: {reno_bps}");
+}
+
 #[test]
-fn behind_a_legacy_bottleneck_it_loses_little_and_leaves_reno_room() {
-    let legacy = "{name: legacy, rate: 50mbit, xcp: false}";
-    for links in [
-        format!("{{rate: 200mbit}}, {legacy}"),
-        format!("{legacy}, {{rate: 60mbit}}"),
-        legacy.to_owned(),
-    ] {
-        for count in [1, 4] {
-            let flows = format!(
-                "{{cc: xcp, count: {count}, rtt: 40ms}}, {{cc: reno, rtt: 40ms, path: legacy}}"
-            );
-            let summary = simulate(
-                DUMBBELL,
-                &format!("duration=60s; warmup=0s; links=[{links}]; flows=[{flows}]"),
-            )
-            .summary;
-            let xcp = summary
-                .links
-                .iter()
-                .find(|link| link.name == "legacy")
-                .unwrap()
-                .classes["xcp"];
-            let (lost, fair) = (
-                xcp.drops as f64 / xcp.packets as f64,
-                50e6 / f64::from(count + 1),
-            );
-            let [xcp, reno] = [0, 1].map(|group| summary.groups[group].throughput_bps / fair);
-            println!(
-                "{links}, {count} XCP: lost {lost:.4}, of their shares XCP has {:.2} and Reno {reno:.2}",
-                xcp / f64::from(count)
-            );
-            assert!(lost < 0.02 && reno >= 0.5 && xcp >= 0.5 * f64::from(count));
+fn behind_a_legacy_bottleneck_xcp_loses_little_and_leaves_reno_room() {
+    let router_before = format!("[{{rate: 200mbit}}, {LEGACY_LINK}]");
+    let router_after = format!("[{LEGACY_LINK}, {{rate: 60mbit}}]");
+    let no_router = format!("[{LEGACY_LINK}]");
+    for links in [router_before, router_after, no_router] {
+        for xcp_flows in [1, 4] {
+            assert_shares_with_reno(&links, xcp_flows);
         }
     }
 }
 
 #[test]
 fn a_worse_service_flood_takes_nothing_and_fills_the_rest() {
+    let flood = "{cc: none, rate: 200mbit, dscp: 2, rtt: 40ms}";
     for normal in [
-        "cc: xcp, count: 4",
-        "cc: cubic",
-        "cc: reno",
-        "cc: none, rate: 30mbit",
+        "{cc: xcp, count: 4, rtt: 40ms}",
+        "{cc: cubic, rtt: 40ms}",
+        "{cc: reno, rtt: 40ms}",
+        "{cc: none, rate: 30mbit, rtt: 40ms}",
     ] {
-        let flood = ", {cc: none, rate: 200mbit, dscp: 2, rtt: 40ms}";
-        let [alone, flooded] = ["", flood].map(|flood| {
-            simulate(DUMBBELL, &format!("flows=[{{{normal}, rtt: 40ms}}{flood}]")).summary
-        });
-        let kept = flooded.groups[0].goodput_bps.unwrap() / alone.groups[0].goodput_bps.unwrap();
-        println!("{normal}: {kept}");
-        assert!((kept - 1.0).abs() < 0.02 && flooded.links[0].utilization > Some(0.999));
+        println!("{normal}");
+        let alone = dumbbell_with(&[normal]).summary();
+        let flooded = dumbbell_with(&[normal, flood]).summary();
+        assert_within_two_percent(
+            flooded.groups[0].goodput_bps.unwrap(),
+            alone.groups[0].goodput_bps.unwrap(),
+        );
+        assert!(flooded.links[0].utilization > Some(0.999));
     }
+}
+
+/// Returns a long CUBIC flow's goodput beside `short_flows`, as the mean of three seeds.
+fn long_flow_bps_beside(short_flows: &str) -> f64 {
+    const SEEDS: u32 = 3;
+    let mut sum_bps = 0.0;
+    for seed in 1..=SEEDS {
+        let summary = dumbbell_with(&["{cc: cubic, rtt: 40ms}", short_flows])
+            .set("seed", seed)
+            .summary();
+        sum_bps += summary.groups[0].goodput_bps.unwrap();
+    }
+    sum_bps / f64::from(SEEDS)
 }
 
 #[test]
 fn rc3_costs_a_long_flow_no_more_than_plain_flows_do() {
-    let long_flow = |rc3: bool, seed: u32| {
-        let flows = format!(
-            "{{cc: cubic, rtt: 40ms}}, {{cc: reno, rc3: {rc3}, rtt: 40ms, size: 200kB, arrivals: 12/s}}"
-        );
-        simulate(DUMBBELL, &format!("seed={seed}; flows=[{flows}]"))
-            .summary
-            .groups[0]
-            .goodput_bps
-            .unwrap()
-    };
-    let [plain, rc3] =
-        [false, true].map(|rc3| (1..=3).map(|seed| long_flow(rc3, seed)).sum::<f64>());
-    println!("{}", rc3 / plain);
-    assert!(rc3 > 0.98 * plain);
+    let short_flows = "cc: reno, rtt: 40ms, size: 200kB, arrivals: 12/s";
+    let beside_plain = long_flow_bps_beside(&format!("{{{short_flows}, rc3: false}}"));
+    let beside_rc3 = long_flow_bps_beside(&format!("{{{short_flows}, rc3: true}}"));
+    assert!(
+        beside_rc3 > 0.98 * beside_plain,
+        "{beside_rc3} against {beside_plain}"
+    );
 }

@@ -1,36 +1,21 @@
-//! XCP beside TCP (López Pacheco, Lefèvre and Pham).
-
-use weir::results::{Column, Results, Scope};
+//! XCP beside TCP, from López Pacheco, Lefèvre and Pham, "Lightweight Fairness Solutions for XCP
+//! and TCP Cohabitation".
 
 use super::Claim;
-use crate::run::demo;
+use crate::run::{Simulation, mean_mbps};
 
-/// A group's IP rate between two times, in Mbit/s.
-pub fn mean_rate(results: &Results, group: &str, (from, to): (f64, f64)) -> f64 {
-    let rows = results.series.rows.iter().filter(|row| {
-        row.scope == Scope::Group && *row.name == *group && from < row.time && row.time <= to
-    });
-    let rates: Vec<_> = rows.filter_map(|row| row.get(Column::Throughput)).collect();
-    rates.iter().sum::<f64>() / rates.len() as f64 / 1e6
-}
-
-/// Figure 2, where XCP has "almost disappeared" after second 19.
+/// Figure 2: an XCP flow has a gigabit link to itself until two TCP flows start at second 10, and
+/// it has "almost disappeared" after second 19.
 pub fn starvation() -> Vec<Claim> {
-    let results = demo("cohabitation-fig2", "");
-    let claim = |what: &str, published, times, margin| {
-        Claim::within(
-            what.into(),
-            published,
-            mean_rate(&results, "xcp", times),
-            margin,
-        )
-    };
+    let results = Simulation::demo("cohabitation-fig2").run();
+    let alone = mean_mbps(&results, "xcp", 2.0..10.0);
+    let beside_tcp = mean_mbps(&results, "xcp", 19.0..40.0);
     vec![
-        claim("XCP alone, 2 to 10 s, Mbit/s", 1000.0, (2.0, 10.0), 20.0),
-        claim(
+        Claim::within("XCP alone, 2 to 10 s, Mbit/s", 1000.0, alone, 20.0),
+        Claim::within(
             "XCP beside 2 TCP, 19 to 40 s, Mbit/s",
             0.0,
-            (19.0, 40.0),
+            beside_tcp,
             80.0,
         ),
     ]

@@ -7,23 +7,30 @@ pub mod response;
 
 use std::ops::RangeInclusive;
 
+/// The claim that weir reproduces one figure of a paper, a formula or another simulator.
 pub struct Claim {
-    pub what: String,
+    /// The scenario and the quantity, with its unit.
+    pub figure: String,
+    /// The value that the source gives.
     pub published: f64,
+    /// The value that weir's simulator gives.
     pub measured: f64,
+    /// The measured values that count as agreeing with the source.
     pub accepted: RangeInclusive<f64>,
 }
 
 impl Claim {
-    fn within(what: String, published: f64, measured: f64, margin: f64) -> Self {
+    /// Claims that `measured` is no further than `margin` from `published`.
+    fn within(figure: impl Into<String>, published: f64, measured: f64, margin: f64) -> Self {
         Self {
-            what,
+            figure: figure.into(),
             published,
             measured,
             accepted: published - margin..=published + margin,
         }
     }
 
+    /// Whether weir agrees with the source.
     pub fn holds(&self) -> bool {
         self.accepted.contains(&self.measured)
     }
