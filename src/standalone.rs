@@ -177,7 +177,7 @@ pub fn run(load: impl Fn() -> Result<BoxConfig>, capture: Option<&CaptureConfig>
         .iter()
         .map(|port| port.interface.clone())
         .collect();
-    let captures = Capture::create_all(capture, &names)?;
+    let captures = Capture::create_all(capture, names[..].as_ref())?;
     privileges::drop_all()?;
 
     let watch = |(port, name): (&Port, &String)| Watched {
@@ -203,7 +203,7 @@ pub fn run(load: impl Fn() -> Result<BoxConfig>, capture: Option<&CaptureConfig>
     let clock = Clock::starting_in(Span::ZERO);
     let mut dataplane = Dataplane::start(layout(&config), ports, switch, captures, clock)?;
     let exporter = listener
-        .map(|listener| Exporter::start(listener, Names::of_ports(&names)))
+        .map(|listener| Exporter::start(listener, Names::of_ports(names[..].as_ref())))
         .transpose()?;
     say(format_args!("forwarding between {}", names.join(", ")));
 

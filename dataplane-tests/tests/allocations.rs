@@ -46,7 +46,7 @@ fn packets_in_steady_state_allocate_nothing() {
         layout,
         ports,
         Switch::Bridge(Arc::default()),
-        Vec::new(),
+        Default::default(),
         Clock::starting_in(Span::ZERO),
     )
     .unwrap();

@@ -9,7 +9,7 @@ use super::{UNFAITHFUL, print, progress_bar};
 use crate::config::{Node, Override};
 use crate::error::{Error, Result, say};
 use crate::report::{self, Case, Comparison, Measures};
-use crate::results::{Engine, Folder, file_stem, write_atomically};
+use crate::results::{Engine, Folder, OnExisting, StoredRun, file_stem, write_atomically};
 use crate::sweep::{self, Axis, Manifest, Plan, Shard};
 use crate::sys::{self, OnHangup, Signals};
 
@@ -122,8 +122,8 @@ pub fn sweep(args: SweepArgs) -> Result<u8> {
 
 pub fn report(args: &ReportArgs) -> Result<()> {
     let destination = || match (&args.out, &args.folders[..]) {
-        (Some(out), _) => Folder::claim(out, args.force),
-        (None, [only]) => Folder::claim(only, true),
+        (Some(out), _) => Folder::claim(out, OnExisting::from_force_flag(args.force)),
+        (None, [only]) => Folder::claim(only, OnExisting::Overwrite),
         (None, _) => Folder::fresh("comparison"),
     };
     if args.folders.iter().any(|folder| Manifest::is_in(folder)) {
@@ -139,7 +139,8 @@ pub fn report(args: &ReportArgs) -> Result<()> {
         );
     }
     if let [only] = &args.folders[..] {
-        let ((results, scenario), page) = (Folder::load(only)?, destination()?.report_path());
+        let StoredRun { results, scenario } = Folder::load(only)?;
+        let page = destination()?.report_path();
         write_atomically(&page, |out| {
             out.write_all(report::page(&results, &scenario).as_bytes())
         })?;
@@ -152,7 +153,7 @@ pub fn report(args: &ReportArgs) -> Result<()> {
     let runs = args
         .folders
         .iter()
-        .map(|folder| Ok((folder.display().to_string(), Folder::load(folder)?.0)))
+        .map(|folder| Ok((folder.display().to_string(), Folder::load(folder)?.results)))
         .collect::<Result<Vec<_>>>()?;
     let cases = runs.iter().map(|(name, results)| Case {
         values: vec![name.clone()],

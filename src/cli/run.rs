@@ -9,7 +9,7 @@ use clap::Args;
 use super::{CaptureArgs, FAILED, UNFAITHFUL, print, progress_bar};
 use crate::config::Override;
 use crate::error::{Context, Result, say};
-use crate::results::{Engine, Folder, Results, Sample, summary};
+use crate::results::{Engine, Folder, OnExisting, Results, Sample, summary};
 use crate::scenario::{Scenario, Traffic, builtin};
 use crate::sys::{OnHangup, Signals};
 use crate::units::Time;
@@ -80,7 +80,7 @@ impl RunArgs {
 pub fn file(path: &Path, engine: Engine, args: &RunArgs, lab: &LabArgs) -> Result<u8> {
     args.out
         .iter()
-        .try_for_each(|out| Folder::spare_source(out, path))?;
+        .try_for_each(|out| Folder::check_source_is_elsewhere(out, path))?;
     execute(
         &|| Scenario::load(path, &args.overrides()),
         engine,
@@ -185,7 +185,7 @@ fn execute(
     }
     let folder = args.out.as_ref().map_or_else(
         || Folder::fresh(&scenario.name),
-        |path| Folder::claim(path, args.force),
+        |path| Folder::claim(path, OnExisting::from_force_flag(args.force)),
     )?;
     let capture = args.capture.config(&folder.path, args.force);
     let bar = match lab.forever {

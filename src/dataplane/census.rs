@@ -31,7 +31,7 @@ impl Census {
         }
         let hash = (self.flows.len() < MOST_FLOWS).then_some(info.flow);
         let new = || SeenFlow {
-            route,
+            route: route.into(),
             key: hash.and(frame.flow_key()),
             class: Class::of_kind(info.kind),
             bytes: 0,

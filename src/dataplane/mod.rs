@@ -121,7 +121,7 @@ impl Dataplane {
         layout: Layout,
         ports: TiVec<PortId, Port>,
         switch: Switch,
-        captures: Vec<Capture>,
+        captures: TiVec<LinkId, Capture>,
         clock: Clock,
     ) -> Result<Self> {
         let (count, layout) = (

@@ -413,9 +413,14 @@ impl Worker {
             .iter_mut()
             .map(|courier| std::mem::take(&mut courier.dropped))
             .sum::<u64>();
-        health
-            .threads
-            .push(ThreadLoad::new(Role::Box, self.index, self.cpu.take()));
+        let [span, running, waiting] = self.cpu.take();
+        health.threads.push(ThreadLoad {
+            role: Role::Box,
+            index: self.index,
+            span,
+            running,
+            waiting,
+        });
         Sample {
             fabric: self.fabric.take_sample(self.reached),
             health,

@@ -204,9 +204,14 @@ impl Driver {
             .refused
             .take()
             .map_or(0, |(count, _)| count);
-        health
-            .threads
-            .push(ThreadLoad::new(Role::Hosts, self.index, cpu.take()));
+        let [span, running, waiting] = cpu.take();
+        health.threads.push(ThreadLoad {
+            role: Role::Hosts,
+            index: self.index,
+            span,
+            running,
+            waiting,
+        });
         (flows, health, self.failure.take())
     }
 

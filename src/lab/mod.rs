@@ -97,7 +97,7 @@ pub fn run(
     let exporter = listener
         .map(|listener| Exporter::start(listener, Names::of_scenario(scenario)))
         .transpose()?;
-    let captures = Capture::create_all(options.capture, &scenario.link_names().raw)?;
+    let captures = Capture::create_all(options.capture, &scenario.link_names())?;
     let mut commands =
         Commands::start_servers(scenario, &network.pairs, options.logs, options.signals)?;
     let clock = Clock::starting_in(LEAD);

@@ -26,7 +26,7 @@ pub fn run(
     let Some(Pair { sender, receiver }) = network.pairs.first() else {
         return Ok(0);
     };
-    let captures = Capture::create_all(capture, &scenario.link_names().raw)?;
+    let captures = Capture::create_all(capture, &scenario.link_names())?;
     let mut dataplane = Dataplane::start(
         network::layout(scenario),
         ports,

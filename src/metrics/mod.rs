@@ -8,10 +8,13 @@ mod totals;
 use std::net::{SocketAddr, TcpListener};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use typed_index_collections::TiVec;
+
 pub use totals::Names;
 
 use self::totals::Totals;
 use crate::error::{Context, Error, Result, say};
+use crate::ids::PortId;
 use crate::results::Sample;
 
 /// `setting` is what the user would change.
@@ -50,8 +53,8 @@ impl Exporter {
         self.totals().add(sample);
     }
 
-    pub fn set_ports_up(&self, up: Vec<bool>) {
-        self.totals().ports_up = up;
+    pub fn set_ports_up(&self, up: TiVec<PortId, bool>) {
+        self.totals().ports_up = up.raw;
     }
 }
 

@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 
 use ahash::AHashMap;
+use typed_index_collections::TiSlice;
 
 use crate::distribution::Distribution;
+use crate::ids::PortId;
 use crate::link::{Class, Ledger, LinkSample};
 use crate::results::{Health, PortCounts, Sample, jain_index};
 use crate::scenario::{FlowId, Scenario};
@@ -29,10 +31,10 @@ pub struct Names {
 }
 
 impl Names {
-    pub fn of_ports(ports: &[String]) -> Self {
+    pub fn of_ports(ports: &TiSlice<PortId, String>) -> Self {
         Self {
-            links: ports.to_vec(),
-            ports: ports.to_vec(),
+            links: ports.raw.to_vec(),
+            ports: ports.raw.to_vec(),
             exits: (0..ports.len()).collect(),
             groups: Vec::new(),
         }
@@ -173,7 +175,7 @@ impl Totals {
         let mut flows: Vec<_> = sample.seen.iter().collect();
         flows.sort_unstable_by_key(|flow| std::cmp::Reverse(flow.bytes));
         for flow in flows {
-            let index = self.names.exits[flow.route];
+            let index = self.names.exits[usize::from(flow.route)];
             let link = &mut self.links[index];
             if let Some(key) = flow.key.filter(|_| link.flow_bytes.len() < MOST_COMPARED) {
                 *link.flow_bytes.entry(key).or_default() += flow.bytes;

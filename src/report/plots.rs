@@ -191,7 +191,7 @@ fn of_link(index: &Index, link: &str, has_xcp: bool) -> Vec<Chart> {
     };
     let counts = DropReason::NAMES
         .into_iter()
-        .zip(Column::DROPS)
+        .zip(DropReason::ALL.map(Column::of_drops))
         .chain([("ECN marks", Column::Marks)]);
     let mut drops: Vec<_> = counts
         .map(|(reason, column)| index.per_second(&reason.replace('_', " "), link, column))

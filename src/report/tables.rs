@@ -136,7 +136,7 @@ pub fn closing_line(summary: &Summary) -> String {
 fn drops(drops: &Drops) -> String {
     let reasons = DropReason::NAMES
         .iter()
-        .zip(drops.counts())
+        .zip(DropReason::ALL.map(|reason| drops.count(reason)))
         .filter(|(_, count)| *count > 0);
     let listed: Vec<_> = reasons
         .map(|(reason, count)| format!("{count} {}", reason.replace('_', " ")))

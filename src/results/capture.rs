@@ -7,9 +7,11 @@ use std::time::{Duration, SystemTime};
 
 use pcap_file::DataLink;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
+use typed_index_collections::{TiSlice, TiVec};
 
 use super::file_stem;
 use crate::error::{Error, Result};
+use crate::ids::LinkId;
 use crate::units::Time;
 
 #[derive(Clone, Debug)]
@@ -31,7 +33,10 @@ pub struct Capture {
 
 impl Capture {
     /// One for each link, or none without a config.
-    pub fn create_all(config: Option<&CaptureConfig>, links: &[String]) -> Result<Vec<Self>> {
+    pub fn create_all(
+        config: Option<&CaptureConfig>,
+        links: &TiSlice<LinkId, String>,
+    ) -> Result<TiVec<LinkId, Self>> {
         config
             .into_iter()
             .flat_map(|config| links.iter().map(|link| Self::create(config, link)))

@@ -50,18 +50,6 @@ pub struct Health {
     pub threads: Vec<ThreadLoad>,
 }
 
-impl ThreadLoad {
-    pub fn new(role: Role, index: usize, [span, running, waiting]: [Span; 3]) -> Self {
-        Self {
-            role,
-            index,
-            span,
-            running,
-            waiting,
-        }
-    }
-}
-
 impl Health {
     pub fn add(&mut self, other: &Self) {
         self.receive_drops += other.receive_drops;

@@ -57,6 +57,27 @@ pub fn write_atomically(
     })
 }
 
+/// What to do if a folder holds results already.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OnExisting {
+    Refuse,
+    Overwrite,
+}
+
+impl OnExisting {
+    /// What the flag `--force` asks for.
+    pub fn from_force_flag(force: bool) -> Self {
+        if force { Self::Overwrite } else { Self::Refuse }
+    }
+}
+
+/// A run as it is read back from its folder.
+pub struct StoredRun {
+    pub results: Results,
+    /// The text of scenario.yaml.
+    pub scenario: String,
+}
+
 pub struct Folder {
     pub path: PathBuf,
     /// Keeps a second run out while this one lives.
@@ -73,7 +94,7 @@ impl Folder {
             match fs::create_dir(&path) {
                 Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {}
                 _ => {
-                    let mut folder = Self::claim(&path, false)?;
+                    let mut folder = Self::claim(&path, OnExisting::Refuse)?;
                     folder.is_own = true;
                     return Ok(folder);
                 }
@@ -82,7 +103,7 @@ impl Folder {
         Err(unusable(parent, &ErrorKind::StorageFull.into()))
     }
 
-    pub fn claim(path: &Path, overwrite: bool) -> Result<Self> {
+    pub fn claim(path: &Path, on_existing: OnExisting) -> Result<Self> {
         let lock = fs::create_dir_all(path)
             .and_then(|()| tempfile::tempfile_in(path))
             .and_then(|_| File::open(path));
@@ -93,7 +114,7 @@ impl Folder {
         }
         if let Some(file) = [SUMMARY, SERIES, SCENARIO, REPORT]
             .iter()
-            .find(|file| !overwrite && path.join(file).exists())
+            .find(|file| on_existing == OnExisting::Refuse && path.join(file).exists())
         {
             return refuse(format!(
                 "it holds a {file} already; choose another `--out`, or add `--force` to overwrite"
@@ -107,7 +128,7 @@ impl Folder {
     }
 
     /// Not even `--force` writes results over the scenario that they come from.
-    pub fn spare_source(path: &Path, source: &Path) -> Result<()> {
+    pub fn check_source_is_elsewhere(path: &Path, source: &Path) -> Result<()> {
         match (path.join(SCENARIO).canonicalize(), source.canonicalize()) {
             (Ok(written), Ok(read)) if written == read => Err(Error::Input(format!(
                 "{}: the results would overwrite this file; choose another `--out`",
@@ -151,17 +172,17 @@ impl Folder {
     }
 
     /// The results and the scenario's text.
-    pub fn load(path: &Path) -> Result<(Results, String)> {
+    pub fn load(path: &Path) -> Result<StoredRun> {
         let results = Results {
             summary: Self::load_summary(path)?,
             series: load(&path.join(SERIES), Series::read)?,
         };
-        Ok((
+        Ok(StoredRun {
             results,
-            load(&path.join(SCENARIO), |file| {
+            scenario: load(&path.join(SCENARIO), |file| {
                 io::read_to_string(file).map_err(|error| error.to_string())
             })?,
-        ))
+        })
     }
 }
 

@@ -11,12 +11,15 @@ mod tally;
 
 pub use capture::{Capture, CaptureConfig};
 pub use fidelity::{Fidelity, Health, Role, ThreadLoad};
-pub use folder::{Folder, file_stem, write_atomically};
+pub use folder::{Folder, OnExisting, StoredRun, file_stem, write_atomically};
 pub use recorder::{Recorder, Results};
 pub use series::{Column, Row, Scope, Series, spreadsheet_text};
 pub use summary::{Engine, Summary};
 
+use typed_index_collections::TiVec;
+
 use crate::fabric::FabricSample;
+use crate::ids::{PortId, RouteId};
 use crate::link::Class;
 use crate::scenario::FlowSample;
 use crate::units::Time;
@@ -31,7 +34,7 @@ pub struct Sample {
     pub fabric: FabricSample,
     pub flows: Vec<FlowSample>,
     pub health: Health,
-    pub ports: Vec<PortCounts>,
+    pub ports: TiVec<PortId, PortCounts>,
     pub seen: Vec<SeenFlow>,
 }
 
@@ -57,7 +60,7 @@ impl PortCounts {
 /// A flow that the box saw leave.
 #[derive(Clone, Copy, Debug)]
 pub struct SeenFlow {
-    pub route: usize,
+    pub route: RouteId,
     /// `None` for all those that the table had no room for.
     pub key: Option<FlowKey>,
     pub class: Class,

@@ -59,7 +59,8 @@ fn link_values(link: &LinkSample) -> Values {
         (Column::PDrop, link.xcp.map(|xcp| xcp.p_drop.0)),
     ];
     values.extend(
-        Column::DROPS
+        DropReason::ALL
+            .map(Column::of_drops)
             .into_iter()
             .zip(DropReason::ALL.map(|reason| Some(ledger.drops()[reason] as f64))),
     );

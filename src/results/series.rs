@@ -4,6 +4,8 @@ use std::collections::VecDeque;
 use std::io::{Read, Write};
 use std::sync::Arc;
 
+use crate::link::DropReason;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scope {
     Run,
@@ -55,14 +57,16 @@ columns! {
 }
 
 impl Column {
-    /// In the order of `DropReason`.
-    pub const DROPS: [Self; 5] = [
-        Self::Overflow,
-        Self::PushedOut,
-        Self::Loss,
-        Self::Limiter,
-        Self::Aqm,
-    ];
+    /// The column that counts the packets dropped for `reason`.
+    pub fn of_drops(reason: DropReason) -> Self {
+        match reason {
+            DropReason::Overflow => Self::Overflow,
+            DropReason::PushedOut => Self::PushedOut,
+            DropReason::Loss => Self::Loss,
+            DropReason::Limiter => Self::Limiter,
+            DropReason::Aqm => Self::Aqm,
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -102,19 +102,19 @@ pub struct Drops {
 }
 
 impl Drops {
-    /// In the order of `DropReason`.
-    pub fn counts(&self) -> [u64; 5] {
-        [
-            self.overflow,
-            self.pushed_out,
-            self.loss,
-            self.limiter,
-            self.aqm,
-        ]
+    /// The packets that were dropped for `reason`.
+    pub(crate) fn count(&self, reason: DropReason) -> u64 {
+        match reason {
+            DropReason::Overflow => self.overflow,
+            DropReason::PushedOut => self.pushed_out,
+            DropReason::Loss => self.loss,
+            DropReason::Limiter => self.limiter,
+            DropReason::Aqm => self.aqm,
+        }
     }
 
     pub fn total(&self) -> u64 {
-        self.counts().iter().sum()
+        self.overflow + self.pushed_out + self.loss + self.limiter + self.aqm
     }
 }
 

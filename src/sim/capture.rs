@@ -2,6 +2,8 @@
 
 use std::net::{Ipv4Addr, SocketAddr};
 
+use typed_index_collections::TiVec;
+
 use super::world::Carried;
 use crate::error::Result;
 use crate::fabric::Tap;
@@ -12,14 +14,14 @@ use crate::scenario::Scenario;
 use crate::wire::{FlowKey, Offload, build};
 
 pub struct Captures {
-    files: Vec<Capture>,
+    files: TiVec<LinkId, Capture>,
     frame: Vec<u8>,
 }
 
 impl Captures {
     pub fn create(config: &CaptureConfig, scenario: &Scenario) -> Result<Self> {
         Ok(Self {
-            files: Capture::create_all(Some(config), &scenario.link_names().raw)?,
+            files: Capture::create_all(Some(config), &scenario.link_names())?,
             frame: Vec::new(),
         })
     }
@@ -54,6 +56,6 @@ impl Tap<Carried> for Captures {
             packet.info.dscp.traffic_class(packet.info.ecn),
             &datagram,
         );
-        self.files[link.0].record(*time, &self.frame[Offload::LENGTH..]);
+        self.files[link].record(*time, &self.frame[Offload::LENGTH..]);
     }
 }

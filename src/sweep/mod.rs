@@ -27,7 +27,7 @@ pub use shard::Shard;
 
 use self::folder::{load_finished, run_folder};
 use crate::error::{Error, Result};
-use crate::results::{Engine, Folder, Results};
+use crate::results::{Engine, Folder, OnExisting, Results};
 use crate::scenario::Scenario;
 use crate::sys::Signals;
 use crate::{lab, report, sim};
@@ -131,8 +131,7 @@ fn run_and_save(plan: &Plan, sweep_folder: &Path, run: Run, signals: &Signals) -
     let (case, seed) = run;
     let scenario = plan.scenario(case, seed)?;
     // The folder may hold an earlier attempt that did not finish.
-    let overwrite = true;
-    let folder = Folder::claim(&run_folder(sweep_folder, run), overwrite)?;
+    let folder = Folder::claim(&run_folder(sweep_folder, run), OnExisting::Overwrite)?;
     let results = match plan.manifest.engine {
         Engine::Sim => run_in_sim(&scenario, signals)?,
         Engine::Lab => run_in_lab(&scenario, &folder, signals)?,
