@@ -3,74 +3,154 @@
 use crate::cache::prefetch;
 use crate::units::Time;
 
-/// A tournament tree: the leaves are the slots' deadlines, and each inner node holds the earlier of its children.
-/// Ties go to the lower slot, which keeps simulations repeatable.
+/// The index of the tree's root. Node `n` has the children `2n` and `2n + 1`, so index 0 is unused.
+const ROOT: usize = 1;
+
+/// How many levels of the tree, from a leaf upwards, are worth prefetching. The nodes above them
+/// are shared by many slots, and so are likely to be in the cache already.
+const PREFETCHED_LEVELS: usize = 4;
+
+/// One deadline for each *slot*, which is a small index that the caller chooses, such as a flow's.
+///
+/// It is a tournament tree: the leaves are the slots' deadlines, and each inner node holds the
+/// earlier of its two children. So the earliest deadline is at the root, and moving a deadline
+/// changes only the nodes above its leaf.
+///
+/// Ties go to the lower slot. That keeps simulations repeatable, and their results depend on it.
 pub struct Agenda {
-    /// The deadline above the slot, so that one comparison settles both.
-    nodes: Vec<u128>,
+    /// The tree, level by level from [`ROOT`]. The length is a power of two, and the second half
+    /// holds the leaves in the order of their slots.
+    nodes: Vec<Entry>,
 }
 
-const UNSET: u128 = (Time::NEVER.0 as u128) << 64;
-
 impl Default for Agenda {
+    /// Makes an agenda with no deadline. Its tree is one leaf, which is also the root.
     fn default() -> Self {
         Self {
-            nodes: vec![UNSET; 2],
+            nodes: vec![Entry::UNSET; ROOT + 1],
         }
     }
 }
 
 impl Agenda {
+    /// Returns the earliest deadline and its slot.
+    ///
+    /// If no slot has a deadline, the time is [`Time::NEVER`] and the slot means nothing.
     #[inline]
     pub fn earliest(&self) -> (Time, usize) {
-        (
-            Time((self.nodes[1] >> 64) as u64),
-            self.nodes[1] as u64 as usize,
-        )
+        let root = self.nodes[ROOT];
+        (root.deadline(), root.slot())
     }
 
+    /// Returns the deadline of `slot`, which is [`Time::NEVER`] until one is set.
     #[inline]
     pub fn deadline(&self, slot: usize) -> Time {
-        self.nodes
-            .get(self.nodes.len() / 2 + slot)
-            .map_or(Time::NEVER, |leaf| Time((leaf >> 64) as u64))
+        match self.nodes.get(self.leaf(slot)) {
+            Some(entry) => entry.deadline(),
+            None => Time::NEVER,
+        }
     }
 
-    /// The lowest levels above a slot, which few other slots share.
+    /// Starts to load the memory that setting the deadline of `slot` will need.
     #[inline]
     pub fn prefetch(&self, slot: usize) {
-        (0..4)
-            .filter_map(|level| self.nodes.get((self.nodes.len() / 2 + slot) >> level))
-            .for_each(prefetch);
+        let mut node = self.leaf(slot);
+        for _ in 0..PREFETCHED_LEVELS {
+            if let Some(entry) = self.nodes.get(node) {
+                prefetch(entry);
+            }
+            node = parent(node);
+        }
     }
 
+    /// Sets or moves the deadline of `slot`. [`Time::NEVER`] cancels it.
     #[inline]
     pub fn set(&mut self, slot: usize, deadline: Time) {
-        while slot >= self.nodes.len() / 2 {
-            self.grow();
+        while slot >= self.slot_count() {
+            self.double();
         }
-        let (nodes, mut winner) = (
-            &mut self.nodes[..],
-            u128::from(deadline.0) << 64 | slot as u128,
-        );
-        let mut node = nodes.len() / 2 + slot;
-        while node > 1 && nodes[node] != winner {
+        let mut node = self.leaf(slot);
+        let mut winner = Entry::new(deadline, slot);
+        // With a slice, the compiler need not load the vector's length again after each store.
+        let nodes = self.nodes.as_mut_slice();
+        // If a node has the right winner already, so have all the nodes above it.
+        while node > ROOT && nodes[node] != winner {
             nodes[node] = winner;
-            winner = winner.min(nodes[node ^ 1]);
-            node /= 2;
+            winner = winner.earlier(nodes[sibling(node)]);
+            node = parent(node);
         }
         nodes[node] = winner;
     }
 
+    /// Returns how many slots the tree has room for.
+    #[inline]
+    fn slot_count(&self) -> usize {
+        self.nodes.len() / 2
+    }
+
+    /// Returns the index of the node that holds the deadline of `slot`.
+    #[inline]
+    fn leaf(&self, slot: usize) -> usize {
+        self.slot_count() + slot
+    }
+
+    /// Makes room for twice as many slots.
     #[cold]
-    fn grow(&mut self) {
-        let slots = self.nodes.len();
-        let mut nodes = vec![UNSET; slots * 2];
-        nodes[slots..slots + slots / 2].copy_from_slice(&self.nodes[slots / 2..]);
-        for node in (1..slots).rev() {
-            nodes[node] = nodes[2 * node].min(nodes[2 * node + 1]);
+    fn double(&mut self) {
+        let old_leaves = &self.nodes[self.leaf(0)..];
+        let mut nodes = vec![Entry::UNSET; 2 * self.nodes.len()];
+        let first_leaf = nodes.len() / 2;
+        nodes[first_leaf..first_leaf + old_leaves.len()].copy_from_slice(old_leaves);
+        for node in (ROOT..first_leaf).rev() {
+            let left_child = 2 * node;
+            nodes[node] = nodes[left_child].earlier(nodes[sibling(left_child)]);
         }
         self.nodes = nodes;
+    }
+}
+
+/// Returns the index of the node above `node`.
+#[inline]
+fn parent(node: usize) -> usize {
+    node / 2
+}
+
+/// Returns the index of the other child of the same parent. The two differ in their lowest bit.
+#[inline]
+fn sibling(node: usize) -> usize {
+    node ^ 1
+}
+
+/// A deadline and its slot, packed into one number.
+///
+/// The deadline is in the upper 64 bits and the slot in the lower, so one comparison finds the
+/// earlier deadline and gives a tie to the lower slot.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Entry(u128);
+
+impl Entry {
+    /// What a node holds while no slot below it has ever been set.
+    const UNSET: Self = Self::new(Time::NEVER, 0);
+
+    #[inline]
+    const fn new(deadline: Time, slot: usize) -> Self {
+        Self((deadline.0 as u128) << u64::BITS | slot as u128)
+    }
+
+    #[inline]
+    fn deadline(self) -> Time {
+        Time((self.0 >> u64::BITS) as u64)
+    }
+
+    #[inline]
+    fn slot(self) -> usize {
+        self.0 as u64 as usize
+    }
+
+    /// Returns the entry with the earlier deadline or, in a tie, with the lower slot.
+    #[inline]
+    fn earlier(self, other: Self) -> Self {
+        Self(self.0.min(other.0))
     }
 }
 
@@ -82,20 +162,19 @@ mod tests {
     use crate::random::Seed;
 
     #[test]
-    fn agrees_with_a_linear_search() {
+    fn agrees_with_a_linear_search_that_gives_ties_to_the_lower_slot() {
         let mut random = Seed(1).generator();
-        let (mut agenda, mut plain) = (Agenda::default(), [Time::NEVER; 37]);
+        let mut agenda = Agenda::default();
+        let mut deadlines = [Time::NEVER; 37];
         for _ in 0..5000 {
-            let (slot, deadline) = (
-                random.random_range(0..plain.len()),
-                Time(random.random_range(0..50)),
-            );
+            let slot = random.random_range(0..deadlines.len());
+            // So few different times make ties common.
+            let deadline = Time(random.random_range(0..50));
             agenda.set(slot, deadline);
-            plain[slot] = deadline;
-            assert_eq!(
-                Some(agenda.earliest()),
-                plain.iter().copied().zip(0..).min()
-            );
+            deadlines[slot] = deadline;
+
+            let expected = deadlines.iter().copied().zip(0..).min();
+            assert_eq!(Some(agenda.earliest()), expected);
         }
     }
 }

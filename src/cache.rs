@@ -1,29 +1,39 @@
-//! Asking the processor for memory that will soon be needed. No result depends on it.
+//! Prefetching: asking the processor to load memory into its cache before it is needed.
+//!
+//! A prefetch is only a hint. It cannot fault, whatever the address, and no result depends on it.
 
+/// The size of a cache line on most processors. Memory is loaded a line at a time.
 const LINE_BYTES: usize = 64;
-const SECOND_LEVEL: i32 = 1;
-const BYTES_AHEAD: usize = 512;
 
-#[inline(always)]
-fn fetch(start: *const u8, bytes: usize) {
-    for line in 0..bytes.div_ceil(LINE_BYTES) {
-        branches::prefetch_read_data::<_, SECOND_LEVEL>(start.wrapping_add(line * LINE_BYTES));
-    }
-}
+/// The number by which the `branches` crate names the second-level cache.
+const L2_CACHE: i32 = 1;
 
+/// How far [`prefetch_after`] looks ahead.
+const LOOKAHEAD_BYTES: usize = 8 * LINE_BYTES;
+
+/// Prefetches every cache line that holds a part of `value`.
 #[inline(always)]
 pub fn prefetch<T: ?Sized>(value: &T) {
     let start = std::ptr::from_ref(value).cast::<u8>();
-    fetch(start, size_of_val(value) + start.addr() % LINE_BYTES);
+    // A value that starts in the middle of a line may reach into one line more.
+    let offset_in_line = start.addr() % LINE_BYTES;
+    prefetch_bytes(start, offset_in_line + size_of_val(value));
 }
 
-/// For a long list that is walked in order: the place of an item some way after this one.
+/// Prefetches the place of an item some way after `item`, in a long list that is walked in order.
+///
+/// It does no harm if the list ends before that place.
 #[inline(always)]
 pub fn prefetch_after<T>(item: &T) {
-    fetch(
-        std::ptr::from_ref(item)
-            .cast::<u8>()
-            .wrapping_add(BYTES_AHEAD),
-        size_of::<T>(),
-    );
+    let start = std::ptr::from_ref(item).cast::<u8>();
+    prefetch_bytes(start.wrapping_add(LOOKAHEAD_BYTES), size_of::<T>());
+}
+
+/// Prefetches as many lines as `length` bytes fill, beginning with the line that holds `start`.
+#[inline(always)]
+fn prefetch_bytes(start: *const u8, length: usize) {
+    for line in 0..length.div_ceil(LINE_BYTES) {
+        let address = start.wrapping_add(line * LINE_BYTES);
+        branches::prefetch_read_data::<_, L2_CACHE>(address);
+    }
 }

@@ -1,81 +1,108 @@
-//! The distribution of some delay: exact in its mean and maximum, and within 1% in its percentiles.
+//! The distribution of a delay, kept in bounded memory however many samples it has.
 
 use hdrhistogram::Histogram;
 
 use crate::units::Span;
 
+/// The longest delay that the histogram tells apart. In percentiles, longer ones count as this.
+const LONGEST_DELAY: Span = Span::secs(100_000);
+
+/// The decimal digits of a delay that the histogram keeps. Two make it accurate to 1%.
+const SIGNIFICANT_DIGITS: u8 = 2;
+
+/// Samples of a delay. Their mean and maximum are exact, and their percentiles are within 1%.
 #[derive(Clone, Debug, Default)]
 pub struct Distribution {
-    /// In nanoseconds. Absent until something other than zero is recorded, which keeps idle links cheap.
+    /// The samples above zero, in nanoseconds. It is absent until there is one, which keeps idle
+    /// links cheap.
     histogram: Option<Histogram<u64>>,
-    zeros: u64,
-    sum: f64,
+    /// How many samples were zero. They are not in the histogram.
+    zero_count: u64,
+    /// The sum of all samples.
+    sum_nanos: f64,
     max: Span,
 }
 
 impl Distribution {
-    const LONGEST: Span = Span::secs(100_000);
-    const DIGITS: u8 = 2;
-
+    /// Records `count` samples of the same `delay`.
     #[inline]
-    pub fn record(&mut self, value: Span, count: u64) {
-        if value.is_zero() {
-            self.zeros += count;
+    pub fn record(&mut self, delay: Span, count: u64) {
+        if delay.is_zero() {
+            self.zero_count += count;
             return;
         }
-        self.sum += value.0 as f64 * count as f64;
-        self.max = self.max.max(value);
+        self.sum_nanos += delay.0 as f64 * count as f64;
+        self.max = self.max.max(delay);
         if self.histogram.is_none() {
-            self.histogram = Histogram::new_with_max(Self::LONGEST.0, Self::DIGITS).ok();
+            self.histogram = Histogram::new_with_max(LONGEST_DELAY.0, SIGNIFICANT_DIGITS).ok();
         }
         if let Some(histogram) = &mut self.histogram {
-            histogram.saturating_record_n(value.0, count);
+            histogram.saturating_record_n(delay.0, count);
         }
     }
 
+    /// Adds all the samples of `other`.
     pub fn add(&mut self, other: &Self) {
-        match (&mut self.histogram, &other.histogram) {
-            // Adding fails only between different ranges, and all of these have the same.
-            (Some(own), Some(other)) => drop(own.add(other)),
-            (own @ None, other) => own.clone_from(other),
-            (Some(_), None) => {}
+        if let Some(other_histogram) = &other.histogram {
+            match &mut self.histogram {
+                Some(histogram) => {
+                    // Adding fails only between different ranges, and all of these have the same.
+                    let _ = histogram.add(other_histogram);
+                }
+                None => self.histogram = Some(other_histogram.clone()),
+            }
         }
-        self.zeros += other.zeros;
-        self.sum += other.sum;
+        self.zero_count += other.zero_count;
+        self.sum_nanos += other.sum_nanos;
         self.max = self.max.max(other.max);
     }
 
+    /// Returns the number of samples.
     pub fn count(&self) -> u64 {
-        self.zeros + self.histogram.as_ref().map_or(0, Histogram::len)
+        self.zero_count + self.histogram.as_ref().map_or(0, Histogram::len)
     }
 
+    /// Returns the number of samples that are at most `bound`, as far as the histogram can tell.
     pub fn count_up_to(&self, bound: Span) -> u64 {
-        self.zeros
-            + self
-                .histogram
-                .as_ref()
-                .map_or(0, |histogram| histogram.count_between(0, bound.0))
+        match &self.histogram {
+            Some(histogram) => self.zero_count + histogram.count_between(0, bound.0),
+            None => self.zero_count,
+        }
     }
 
+    /// Returns the sum of all samples, in seconds.
     pub fn sum_secs(&self) -> f64 {
-        self.sum / 1e9
+        self.sum_nanos / 1e9
     }
 
+    /// Returns the mean, or zero if there are no samples.
     pub fn mean(&self) -> Span {
-        Span((self.sum / self.count().max(1) as f64).round() as u64)
+        let mean_nanos = self.sum_nanos / self.count().max(1) as f64;
+        Span(mean_nanos.round() as u64)
     }
 
+    /// Returns the longest sample, or zero if there are none.
     pub fn max(&self) -> Span {
         self.max
     }
 
+    /// Returns the delay that the share `quantile` of the samples does not exceed. So 0.99 gives
+    /// the 99th percentile. It is zero if there are no samples.
     pub fn quantile(&self, quantile: f64) -> Span {
-        let rank = (quantile * self.count() as f64).ceil() - self.zeros as f64;
-        let Some(histogram) = self.histogram.as_ref().filter(|_| rank > 0.0) else {
-            return Span::ZERO;
-        };
-        let bucket = histogram.value_at_quantile((rank - 0.5) / histogram.len() as f64);
-        Span(histogram.median_equivalent(bucket)).min(self.max)
+        // A sample's rank is its place in sorted order, from 1. The zeros come first.
+        let rank = (quantile * self.count() as f64).ceil();
+        let rank_in_histogram = rank - self.zero_count as f64;
+        match &self.histogram {
+            Some(histogram) if rank_in_histogram > 0.0 => {
+                // The histogram rounds up to a rank. Asking for half a rank less keeps a rounding
+                // error from taking it to the next.
+                let share = (rank_in_histogram - 0.5) / histogram.len() as f64;
+                let in_bucket = histogram.value_at_quantile(share);
+                let middle_of_bucket = Span(histogram.median_equivalent(in_bucket));
+                middle_of_bucket.min(self.max)
+            }
+            _ => Span::ZERO,
+        }
     }
 }
 
@@ -85,14 +112,18 @@ mod tests {
 
     #[test]
     fn zeros_count_in_percentiles_after_merging() {
-        let (mut zeros, mut spread) = (Distribution::default(), Distribution::default());
-        zeros.record(Span::ZERO, 100);
-        (1..=100).for_each(|millis| spread.record(Span::millis(millis), 1));
-        zeros.add(&spread);
-        assert_eq!(
-            (zeros.quantile(0.5), zeros.mean(), zeros.max()),
-            (Span::ZERO, Span::micros(25_250), Span::millis(100))
-        );
-        assert!((zeros.quantile(0.99).as_millis() - 98.0).abs() < 0.5);
+        let mut one_to_hundred = Distribution::default();
+        for millis in 1..=100 {
+            one_to_hundred.record(Span::millis(millis), 1);
+        }
+        let mut merged = Distribution::default();
+        merged.record(Span::ZERO, 100);
+        merged.add(&one_to_hundred);
+
+        assert_eq!(merged.quantile(0.5), Span::ZERO);
+        assert_eq!(merged.mean(), Span::micros(25_250));
+        assert_eq!(merged.max(), Span::millis(100));
+        // The 198th of the 200 samples is the 98th of those above zero.
+        assert!((merged.quantile(0.99).as_millis() - 98.0).abs() < 0.5);
     }
 }
