@@ -1,50 +1,60 @@
 //! Showing results: tables for a terminal, and pages that need no network.
+//!
+//! [`text`] and [`page`] show one run, and a [`Comparison`] shows several side by side.
 
 mod chart;
 mod compare;
+mod grid;
 mod html;
-mod plots;
+mod measures;
+mod numbers;
+mod run_charts;
 mod statistics;
+mod svg;
 mod tables;
-mod words;
+mod time_series;
+mod verdict;
 
-pub use compare::{Case, Comparison, Measures};
-pub use words::{rate, size};
+pub use compare::{Case, Comparison};
+pub use measures::Measures;
+pub use numbers::{rate, size};
 
 use self::html::Page;
+use self::verdict::Warning;
 use crate::results::{Results, Summary};
 
+/// Returns a paragraph for each reason to doubt the run's figures.
 pub fn warnings(summary: &Summary) -> Vec<String> {
-    tables::warnings_text(&tables::warnings(summary)).collect()
+    let warnings = verdict::warnings(summary);
+    warnings.iter().map(Warning::text).collect()
 }
 
-/// The verdict, and then the tables.
+/// Shows a run on a terminal: first any warnings, and then the tables.
 pub fn text(summary: &Summary) -> String {
-    let grids = tables::of_run(summary).into_iter().map(|grid| grid.text());
-    let parts: Vec<_> = warnings(summary)
-        .into_iter()
-        .chain([tables::setting(summary)])
-        .chain(grids)
-        .chain([tables::closing_line(summary)])
-        .collect();
-    parts.join("\n\n")
+    let mut paragraphs = warnings(summary);
+    paragraphs.push(verdict::opening_line(summary));
+    for grid in tables::of_run(summary) {
+        paragraphs.push(grid.text());
+    }
+    paragraphs.push(verdict::closing_line(summary));
+    paragraphs.join("\n\n")
 }
 
+/// Shows a run as an HTML page. `scenario` is the YAML that was run, with every value resolved.
 pub fn page(results: &Results, scenario: &str) -> String {
     let summary = &results.summary;
     let mut page = Page::new(&summary.name);
-    page.verdict(&tables::warnings(summary), &tables::closing_line(summary));
-    summary
-        .description
-        .iter()
-        .chain([&tables::setting(summary)])
-        .for_each(|line| page.paragraph(line));
-    tables::of_run(summary)
-        .iter()
-        .for_each(|grid| page.grid(grid));
-    plots::of_run(results)
-        .iter()
-        .for_each(|chart| page.chart(chart));
-    page.listing("The scenario, as resolved", scenario);
+    page.add_verdict(&verdict::warnings(summary), &verdict::closing_line(summary));
+    if let Some(description) = &summary.description {
+        page.add_paragraph(description);
+    }
+    page.add_paragraph(&verdict::opening_line(summary));
+    for grid in tables::of_run(summary) {
+        page.add_grid(&grid);
+    }
+    for chart in run_charts::of_run(results) {
+        page.add_chart(&chart);
+    }
+    page.add_listing("The scenario, as resolved", scenario);
     page.finish()
 }

@@ -1,256 +1,129 @@
-//! A run's tables, which the terminal and the page both show.
+//! Which tables a run gets, and what is in them. The terminal and the page show the same.
+//!
+//! FCT is a flow's completion time, RTT is the round-trip time, and p99 is the 99th percentile.
+//! Goodput counts only payload, and the IP rate counts whole IP packets.
 
-use comfy_table::{CellAlignment, Table, presets};
-
-use super::words::{millis, number, or_dash, percent, rate, size};
+use super::grid::Grid;
+use super::numbers::{DASH, millis, number, or_dash, percent, rate, size, without_trailing_zeros};
 use crate::link::DropReason;
-use crate::results::summary::{Drops, FlowSummary, GroupSummary, LinkSummary, PhaseSummary};
-use crate::results::{Engine, Summary};
+use crate::results::Summary;
+use crate::results::summary::{Drops, GroupSummary, LinkSummary, PhaseSummary};
 
-const MOST_FLOW_ROWS: usize = 16;
-const MOST_ROWS: usize = 40;
+/// The most flows that are listed one by one. A run with more shows only its groups.
+const MAX_LISTED_FLOWS: usize = 16;
 
-pub struct Grid {
-    pub header: Vec<String>,
-    pub rows: Vec<Vec<String>>,
-}
+/// The most groups that get a column in the table of phases, so that it fits a terminal.
+const MAX_GROUP_COLUMNS: usize = 4;
 
-impl Grid {
-    /// Columns of dashes alone are left out.
-    fn new<const N: usize>(header: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> Self {
-        Self::of_any_width(
-            header.map(str::to_owned).into(),
-            rows.into_iter().map(Vec::from).collect(),
-        )
-    }
-
-    fn of_any_width(header: Vec<String>, mut rows: Vec<Vec<String>>) -> Self {
-        let more = rows.len().saturating_sub(MOST_ROWS);
-        rows.truncate(MOST_ROWS);
-        let used: Vec<bool> = (0..header.len())
-            .map(|column| column == 0 || rows.iter().any(|row| row[column] != "-"))
-            .collect();
-        let pick = |row: Vec<String>| {
-            row.into_iter()
-                .zip(&used)
-                .filter_map(|(cell, used)| used.then_some(cell))
-                .collect()
-        };
-        let rest = (more > 0).then(|| vec![format!("{more} more in summary.json")]);
-        Self {
-            header: pick(header),
-            rows: rows.into_iter().map(pick).chain(rest).collect(),
-        }
-    }
-
-    pub fn text(&self) -> String {
-        let mut table = Table::new();
-        table
-            .load_style(presets::NOTHING)
-            .set_header(&self.header)
-            .add_rows(&self.rows);
-        for (index, column) in table.column_iter_mut().enumerate() {
-            column
-                .set_padding((0, 2))
-                .set_cell_alignment(if index == 0 {
-                    CellAlignment::Left
-                } else {
-                    CellAlignment::Right
-                });
-        }
-        table.trim_fmt()
-    }
-}
-
-/// What a reader must know before any figure: headlines, each with its details.
-pub fn warnings(summary: &Summary) -> Vec<(&'static str, Vec<String>)> {
-    let stopped = format!(
-        "It was stopped, and its figures cover {} s.",
-        number(summary.measured_s)
-    );
-    let all = [
-        (
-            !summary.fidelity.ok,
-            "The machine did not keep up, so these figures may be wrong",
-            summary.fidelity.problems.clone(),
-        ),
-        (
-            !summary.errors.is_empty(),
-            "Part of the run failed",
-            summary.errors.clone(),
-        ),
-        (summary.partial, "This run is partial", vec![stopped]),
+/// Returns the tables of a run, without those that would have no rows.
+pub fn of_run(summary: &Summary) -> Vec<Grid> {
+    let grids = [
+        flows(summary),
+        groups(summary),
+        completion_by_size(summary),
+        links(summary),
+        phases(summary),
     ];
-    all.into_iter()
-        .filter_map(|(applies, headline, details)| applies.then_some((headline, details)))
+    grids
+        .into_iter()
+        .filter(|grid| !grid.rows.is_empty())
+        .map(Grid::abridged)
         .collect()
 }
 
-pub fn warnings_text(warnings: &[(&str, Vec<String>)]) -> impl Iterator<Item = String> {
-    warnings.iter().map(|(headline, details)| {
-        details
-            .iter()
-            .fold(format!("WARNING: {headline}"), |text, detail| {
-                format!("{text}\n  - {detail}")
-            })
-    })
-}
-
-pub fn setting(summary: &Summary) -> String {
-    let Summary {
-        name,
-        seed,
-        warmup_s,
-        measured_s,
-        ..
-    } = summary;
-    format!(
-        "{name}: {}, seed {seed}, {} s measured after {warmup_s} s of warm-up",
-        summary.engine.name(),
-        number(*measured_s)
-    )
-}
-
-pub fn closing_line(summary: &Summary) -> String {
-    let fairness = summary
-        .jain_index
-        .map(|index| format!("Jain's fairness index: {index:.4}. "))
-        .unwrap_or_default();
-    let (fidelity, verdict) = (
-        &summary.fidelity,
-        if summary.fidelity.ok {
-            "kept up"
-        } else {
-            "fell behind"
-        },
-    );
-    match summary.engine {
-        Engine::Sim => format!("{fairness}Virtual time: the machine's speed played no part."),
-        Engine::Lab => format!(
-            "{fairness}The machine {verdict}: it lost {} packets, and 99% left within {} µs of their time.",
-            fidelity.kernel_drops, fidelity.late_us.p99
-        ),
-    }
-}
-
-fn drops(drops: &Drops) -> String {
-    let reasons = DropReason::NAMES
-        .iter()
-        .zip(DropReason::ALL.map(|reason| drops.count(reason)))
-        .filter(|(_, count)| *count > 0);
-    let listed: Vec<_> = reasons
-        .map(|(reason, count)| format!("{count} {}", reason.replace('_', " ")))
-        .collect();
-    if listed.is_empty() {
-        "0".to_owned()
-    } else {
-        listed.join(", ")
-    }
-}
-
+/// Makes a row for each flow, if there are few enough to list them all.
 fn flows(summary: &Summary) -> Grid {
-    let row = |flow: &FlowSummary| {
-        let window = or_dash(flow.cwnd_mean_packets, |window| {
-            format!("{} p", number(window))
+    let mut grid = Grid::new(&[
+        "flow",
+        "goodput",
+        "window",
+        "RTT",
+        "retransmits",
+        "completion",
+    ]);
+    if summary.flows.len() > MAX_LISTED_FLOWS || summary.flows_omitted > 0 {
+        return grid;
+    }
+    for flow in &summary.flows {
+        let window = or_dash(flow.cwnd_mean_packets, |packets| {
+            format!("{} p", number(packets))
         });
-        let rtt = or_dash(flow.rtt_ms, |rtt| millis(rtt.mean));
-        [
+        grid.add_row([
             format!("{}/{}", flow.group, flow.index),
             rate(flow.goodput_bps),
             window,
-            rtt,
+            or_dash(flow.rtt_ms, |rtt| millis(rtt.mean)),
             flow.retransmits.to_string(),
             or_dash(flow.fct_ms, millis),
-        ]
-    };
-    let few = summary.flows.len() <= MOST_FLOW_ROWS && summary.flows_omitted == 0;
-    Grid::new(
-        [
-            "flow",
-            "goodput",
-            "window",
-            "RTT",
-            "retransmits",
-            "completion",
-        ],
-        summary.flows.iter().filter(|_| few).map(row),
-    )
+        ]);
+    }
+    grid
 }
 
+/// Makes a row for each group of flows.
 fn groups(summary: &Summary) -> Grid {
-    let row = |group: &GroupSummary| {
-        let finite = group.completed + group.unfinished;
-        [
+    let mut grid = Grid::new(&[
+        "group",
+        "flows",
+        "goodput",
+        "IP rate",
+        "RTT",
+        "completed",
+        "mean FCT",
+        "p99 FCT",
+    ]);
+    for group in &summary.groups {
+        let flow_count = if runs_commands(group) {
+            DASH.to_owned()
+        } else {
+            group.flows.to_string()
+        };
+        let completed = match group.completed + group.unfinished {
+            0 => DASH.to_owned(),
+            finite_flows => format!("{} of {finite_flows}", group.completed),
+        };
+        grid.add_row([
             group.name.clone(),
-            or_dash(group.goodput_bps, |_| group.flows.to_string()),
+            flow_count,
             or_dash(group.goodput_bps, rate),
             rate(group.throughput_bps),
             or_dash(group.rtt_ms, |rtt| millis(rtt.mean)),
-            or_dash((finite > 0).then_some(group.completed), |completed| {
-                format!("{completed} of {finite}")
-            }),
+            completed,
             or_dash(group.fct_ms, |fct| millis(fct.mean)),
             or_dash(group.fct_ms, |fct| millis(fct.p99)),
-        ]
-    };
-    Grid::new(
-        [
-            "group",
-            "flows",
-            "goodput",
-            "IP rate",
-            "RTT",
-            "completed",
-            "mean FCT",
-            "p99 FCT",
-        ],
-        summary.groups.iter().map(row),
-    )
+        ]);
+    }
+    grid
 }
 
-fn sizes(summary: &Summary) -> Grid {
-    let mixed = summary
-        .groups
-        .iter()
-        .filter(|group| group.fct_by_size.len() > 1);
-    let rows = mixed.flat_map(|group| {
-        group.fct_by_size.iter().map(|by| {
-            [
+/// Returns whether `group` runs the user's own commands, whose flows and payload weir cannot know.
+fn runs_commands(group: &GroupSummary) -> bool {
+    group.goodput_bps.is_none()
+}
+
+/// Makes a row for each flow size, in the groups that have more than one.
+fn completion_by_size(summary: &Summary) -> Grid {
+    let mut grid = Grid::new(&["group", "size", "completed", "mean FCT", "p99 FCT"]);
+    for group in &summary.groups {
+        if group.fct_by_size.len() <= 1 {
+            continue;
+        }
+        for of_size in &group.fct_by_size {
+            grid.add_row([
                 group.name.clone(),
-                size(by.size as f64),
-                by.completed.to_string(),
-                millis(by.fct_ms.mean),
-                millis(by.fct_ms.p99),
-            ]
-        })
-    });
-    Grid::new(["group", "size", "completed", "mean FCT", "p99 FCT"], rows)
+                size(of_size.size as f64),
+                of_size.completed.to_string(),
+                millis(of_size.fct_ms.mean),
+                millis(of_size.fct_ms.p99),
+            ]);
+        }
+    }
+    grid
 }
 
+/// Makes a row for each link, and one for its reverse direction if that had data or drops.
 fn links(summary: &Summary) -> Grid {
-    let row = |(link, suffix): (&LinkSummary, &str)| {
-        [
-            format!("{}{suffix}", link.name),
-            or_dash(link.utilization, percent),
-            rate(link.throughput_bps),
-            millis(link.queue_delay_ms.mean),
-            millis(link.queue_delay_ms.p99),
-            drops(&link.drops),
-            or_dash((link.ecn_marks > 0).then_some(link.ecn_marks), |marks| {
-                marks.to_string()
-            }),
-            or_dash(link.flow_estimate, |flows| {
-                format!("{:.1} + {:.1}", flows.xcp, flows.tcp)
-            }),
-        ]
-    };
-    let busy = |link: &&LinkSummary| link.drops.total() > 0 || link.has_data();
-    let back = summary
-        .reverse_links
-        .iter()
-        .filter(busy)
-        .map(|link| (link, ":reverse"));
-    let header = [
+    let mut grid = Grid::new(&[
         "link",
         "utilization",
         "IP rate",
@@ -259,75 +132,117 @@ fn links(summary: &Summary) -> Grid {
         "drops",
         "marks",
         "XCP + TCP flows",
-    ];
-    Grid::new(
-        header,
-        summary
-            .links
-            .iter()
-            .map(|link| (link, ""))
-            .chain(back)
-            .map(row),
-    )
-}
-
-/// The shares and the queue are those of the link that queued longest.
-fn phases(summary: &Summary) -> Grid {
-    let groups: Vec<_> = summary
-        .groups
-        .iter()
-        .enumerate()
-        .filter(|(_, group)| group.goodput_bps.is_some())
-        .take(4)
-        .collect();
-    let mixed = summary.links.iter().any(LinkSummary::has_both_classes);
-    let row = |phase: &PhaseSummary| {
-        let link = phase
-            .links
-            .iter()
-            .max_by(|a, b| a.queue_delay_ms.mean.total_cmp(&b.queue_delay_ms.mean));
-        let share = |pick: fn(&LinkSummary) -> Option<f64>| {
-            or_dash(link.filter(|_| mixed).and_then(pick), percent)
-        };
-        let head = [
-            phase.label.clone(),
-            format!("{}-{:.4}", phase.start_s, phase.end_s)
-                .trim_end_matches('0')
-                .trim_end_matches('.')
-                .to_owned()
-                + " s",
-        ];
-        let rates = groups
-            .iter()
-            .map(|(index, _)| or_dash(phase.goodput_bps.get(*index).copied().flatten(), rate));
-        let tail = [
-            share(|link| link.xcp_share),
-            share(|link| link.xcp_fair_share),
-            or_dash(link, |link| millis(link.queue_delay_ms.mean)),
-        ];
-        head.into_iter().chain(rates).chain(tail).collect()
-    };
-    let names = groups.iter().map(|(_, group)| group.name.as_str());
-    let header = ["phase", "time"].into_iter().chain(names).chain([
-        "XCP's share",
-        "fair share",
-        "mean queue",
     ]);
-    Grid::of_any_width(
-        header.map(str::to_owned).collect(),
-        summary
-            .phases
-            .iter()
-            .filter(|_| summary.phases.len() > 1)
-            .map(row)
-            .collect(),
-    )
+    for link in &summary.links {
+        grid.add_row(link_row(link.name.clone(), link));
+    }
+    for link in &summary.reverse_links {
+        if link.has_data() || link.drops.total() > 0 {
+            grid.add_row(link_row(reverse_name(link), link));
+        }
+    }
+    grid
 }
 
-pub fn of_run(summary: &Summary) -> Vec<Grid> {
-    [flows, groups, sizes, links, phases]
+/// Returns the name of a link's reverse direction, as timeseries.csv also has it.
+pub fn reverse_name(link: &LinkSummary) -> String {
+    format!("{}:reverse", link.name)
+}
+
+/// Writes the cells of one direction of a link.
+fn link_row(name: String, link: &LinkSummary) -> Vec<String> {
+    let marks = match link.ecn_marks {
+        0 => DASH.to_owned(),
+        marks => marks.to_string(),
+    };
+    let estimated_flows = or_dash(link.flow_estimate, |flows| {
+        format!("{:.1} + {:.1}", flows.xcp, flows.tcp)
+    });
+    vec![
+        name,
+        or_dash(link.utilization, percent),
+        rate(link.throughput_bps),
+        millis(link.queue_delay_ms.mean),
+        millis(link.queue_delay_ms.p99),
+        drops_by_reason(&link.drops),
+        marks,
+        estimated_flows,
+    ]
+}
+
+/// Lists the drops, as in `12 overflow, 3 pushed out`.
+fn drops_by_reason(drops: &Drops) -> String {
+    let mut listed = Vec::new();
+    for reason in DropReason::ALL {
+        let count = drops.count(reason);
+        if count > 0 {
+            listed.push(format!("{count} {}", reason_in_words(reason)));
+        }
+    }
+    if listed.is_empty() {
+        "0".to_owned()
+    } else {
+        listed.join(", ")
+    }
+}
+
+/// Writes the reason for a drop as tables and legends show it, as in `pushed out`.
+pub fn reason_in_words(reason: DropReason) -> String {
+    reason.name().replace('_', " ")
+}
+
+/// Makes a row for each phase, if the run has more than one.
+///
+/// A row has the goodput of the first few groups, and then the shares and the queue of the link
+/// that queued longest in that phase.
+fn phases(summary: &Summary) -> Grid {
+    let mut titles = vec!["phase", "time"];
+    let mut shown_indices = Vec::new();
+    for (index, group) in summary.groups.iter().enumerate() {
+        if !runs_commands(group) && shown_indices.len() < MAX_GROUP_COLUMNS {
+            titles.push(&group.name);
+            shown_indices.push(index);
+        }
+    }
+    titles.extend(["XCP's share", "fair share", "mean queue"]);
+    let mut grid = Grid::new(&titles);
+    if summary.phases.len() <= 1 {
+        return grid;
+    }
+
+    let xcp_meets_tcp = summary.links.iter().any(LinkSummary::has_both_classes);
+    for phase in &summary.phases {
+        let mut row = vec![phase.label.clone(), time_range(phase)];
+        for &index in &shown_indices {
+            // A phase lists its goodputs in the order of the summary's groups.
+            let goodput = phase.goodput_bps.get(index).copied().flatten();
+            row.push(or_dash(goodput, rate));
+        }
+        let bottleneck = link_with_longest_queue(phase);
+        match bottleneck {
+            Some(link) if xcp_meets_tcp => {
+                row.push(or_dash(link.xcp_share, percent));
+                row.push(or_dash(link.xcp_fair_share, percent));
+            }
+            _ => row.extend([DASH.to_owned(), DASH.to_owned()]),
+        }
+        row.push(or_dash(bottleneck, |link| millis(link.queue_delay_ms.mean)));
+        grid.add_row(row);
+    }
+    grid
+}
+
+/// Writes when a phase began and ended, as in `10-32.5 s`.
+fn time_range(phase: &PhaseSummary) -> String {
+    let end = format!("{:.4}", phase.end_s);
+    format!("{}-{} s", phase.start_s, without_trailing_zeros(&end))
+}
+
+/// Returns the link whose mean queueing delay was longest during `phase`.
+fn link_with_longest_queue(phase: &PhaseSummary) -> Option<&LinkSummary> {
+    let mean_delay = |link: &LinkSummary| link.queue_delay_ms.mean;
+    phase
+        .links
         .iter()
-        .map(|grid| grid(summary))
-        .filter(|grid| !grid.rows.is_empty())
-        .collect()
+        .max_by(|left, right| mean_delay(left).total_cmp(&mean_delay(right)))
 }

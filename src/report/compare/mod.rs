@@ -1,0 +1,232 @@
+//! Several runs side by side: the cases of a sweep, or any runs that a user names.
+//!
+//! An *axis* is something in which the runs differ, such as a link's rate. A *case* is one value
+//! for each axis, with the runs that have those values and differ only in their seeds. Runs that a
+//! user names are compared as one case each, along a single axis of their names.
+
+mod charts;
+
+use std::io::{self, Write};
+
+use super::grid::Grid;
+use super::html::Page;
+use super::measures::{Measure, Measures};
+use super::numbers::{ShownUnit, number, or_dash};
+use super::statistics::Estimate;
+use super::verdict::Warning;
+use crate::results::{Results, spreadsheet_text};
+
+/// The most measures that a page shows. The CSV file has them all.
+const MAX_MEASURES_ON_PAGE: usize = 15;
+
+/// How many measures fit side by side on a page. Further ones go into further tables.
+const MEASURES_ACROSS_PAGE: usize = 5;
+
+/// How many measures fit side by side on a terminal, which shows no further ones.
+const MEASURES_ACROSS_TERMINAL: usize = 3;
+
+/// One value for each axis, and the runs that have those values.
+pub struct Case {
+    /// The values, in the order of the axes.
+    pub values: Vec<String>,
+    /// The figures of each run. There are none if no run of the case has finished.
+    pub runs: Vec<Measures>,
+}
+
+impl Case {
+    /// Estimates the mean of `measure` from the runs that have it, if any does.
+    fn estimate(&self, measure: &Measure) -> Option<Estimate> {
+        let figures = self.runs.iter().flat_map(|run| &run.figures);
+        let values: Vec<f64> = figures
+            .filter(|figure| figure.measure == *measure)
+            .map(|figure| figure.value)
+            .collect();
+        Estimate::of(&values)
+    }
+
+    /// Returns whether any of the runs has the warning with this `headline`.
+    fn has_doubt(&self, headline: &'static str) -> bool {
+        self.runs.iter().any(|run| run.doubts.contains(&headline))
+    }
+}
+
+/// Cases side by side, which can be shown as text, as a CSV file and as a page.
+pub struct Comparison {
+    pub title: String,
+    /// The name of each axis.
+    pub axes: Vec<String>,
+    pub cases: Vec<Case>,
+    /// How many runs should be here and are not.
+    pub missing: usize,
+}
+
+impl Comparison {
+    /// Returns whether any run has a warning.
+    pub fn has_doubts(&self) -> bool {
+        self.runs().any(Measures::is_doubtful)
+    }
+
+    /// Shows any warnings, and a table of the first few measures, on a terminal.
+    pub fn text(&self) -> String {
+        let mut paragraphs: Vec<String> = self.warnings().iter().map(Warning::text).collect();
+        let mut measures = self.measures();
+        measures.truncate(MEASURES_ACROSS_TERMINAL);
+        if !measures.is_empty() {
+            paragraphs.push(self.grid(&measures).text());
+        }
+        paragraphs.join("\n\n")
+    }
+
+    /// Writes a row for each case, with the mean of every measure and the margin of that mean.
+    pub fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
+        let measures = self.measures();
+        let mut header = self.axes.clone();
+        header.push("runs".to_owned());
+        header.push("doubtful_runs".to_owned());
+        for measure in &measures {
+            header.push(measure.key.clone());
+            header.push(format!("{}_ci95", measure.key));
+        }
+
+        let mut csv = csv::Writer::from_writer(out);
+        csv.write_record(header.iter().map(|name| spreadsheet_text(name)))?;
+        for case in &self.cases {
+            csv.write_record(csv_row(case, &measures))?;
+        }
+        csv.flush()
+    }
+
+    /// Shows the comparison as an HTML page.
+    ///
+    /// If `named_runs` is empty, as for a sweep, each measure is charted across the cases.
+    /// Otherwise those runs are charted together over time, each under its name.
+    pub fn page(&self, named_runs: &[(String, Results)]) -> String {
+        let mut page = Page::new(&self.title);
+        page.add_verdict(&self.warnings(), &self.overview());
+
+        let mut measures = self.measures();
+        measures.truncate(MAX_MEASURES_ON_PAGE);
+        for side_by_side in measures.chunks(MEASURES_ACROSS_PAGE) {
+            page.add_grid(&self.grid(side_by_side));
+        }
+
+        let charts = if named_runs.is_empty() {
+            charts::across_cases(self, &measures)
+        } else {
+            charts::of_named_runs(named_runs)
+        };
+        for chart in charts {
+            if chart.shows_something() {
+                page.add_chart(&chart);
+            }
+        }
+        page.finish()
+    }
+
+    /// Lists the runs of all cases.
+    fn runs(&self) -> impl Iterator<Item = &Measures> {
+        self.cases.iter().flat_map(|case| &case.runs)
+    }
+
+    /// Lists every measure that any run has.
+    fn measures(&self) -> Vec<&Measure> {
+        let figures = self.runs().flat_map(|run| &run.figures);
+        distinct(figures.map(|figure| &figure.measure))
+    }
+
+    /// Says how many runs are compared, and what the figures mean if cases have several.
+    fn overview(&self) -> String {
+        let run_count = self.runs().count();
+        let case_count = self.cases.len();
+        let mut overview = format!("{run_count} runs in {case_count} cases.");
+        if run_count > case_count {
+            overview += " Each figure is a mean over seeds, with its 95% confidence interval.";
+        }
+        overview
+    }
+
+    /// Lists each kind of warning once, with the cases that it affects, and then any missing runs.
+    fn warnings(&self) -> Vec<Warning> {
+        let mut warnings = Vec::new();
+        let headlines = self.runs().flat_map(|run| &run.doubts).copied();
+        for headline in distinct(headlines) {
+            let affected = self.cases.iter().filter(|case| case.has_doubt(headline));
+            warnings.push(Warning {
+                headline,
+                details: affected.map(|case| case.values.join(", ")).collect(),
+            });
+        }
+        if self.missing > 0 {
+            let remedy = format!(
+                "{} are not here. Run the same sweep again, \
+                 or give every shard's folder to `weir report`.",
+                self.missing
+            );
+            warnings.push(Warning {
+                headline: "Some runs are missing",
+                details: vec![remedy],
+            });
+        }
+        warnings
+    }
+
+    /// Makes a table with a row for each case, and a column for each axis and each of `measures`.
+    fn grid(&self, measures: &[&Measure]) -> Grid {
+        let mut header = self.axes.clone();
+        header.extend(measures.iter().map(|measure| measure.title_with_unit()));
+        let mut rows = Vec::new();
+        for case in &self.cases {
+            let mut row = case.values.clone();
+            for measure in measures {
+                row.push(or_dash(case.estimate(measure), |estimate| {
+                    mean_and_margin(estimate, measure.unit)
+                }));
+            }
+            rows.push(row);
+        }
+        Grid { header, rows }
+    }
+}
+
+/// Writes an estimate as in `12.3 ± 0.4`, where the margin has as many decimals as the mean.
+fn mean_and_margin(estimate: Estimate, unit: ShownUnit) -> String {
+    let mean = number(unit.convert(estimate.mean));
+    let Some(margin) = estimate.margin else {
+        return mean;
+    };
+    let decimals = match mean.split_once('.') {
+        Some((_whole, fraction)) => fraction.len(),
+        None => 0,
+    };
+    format!("{mean} ± {:.decimals$}", unit.convert(margin))
+}
+
+/// Writes the CSV cells of one case. A figure that the case does not have is an empty cell.
+fn csv_row(case: &Case, measures: &[&Measure]) -> Vec<String> {
+    let mut row = Vec::new();
+    for value in &case.values {
+        row.push(spreadsheet_text(value));
+    }
+    let doubtful_runs = case.runs.iter().filter(|run| run.is_doubtful());
+    row.push(case.runs.len().to_string());
+    row.push(doubtful_runs.count().to_string());
+
+    let cell = |figure: Option<f64>| figure.map_or_else(String::new, |value| value.to_string());
+    for measure in measures {
+        let estimate = case.estimate(measure);
+        row.push(cell(estimate.map(|estimate| estimate.mean)));
+        row.push(cell(estimate.and_then(|estimate| estimate.margin)));
+    }
+    row
+}
+
+/// Lists each of `items` once, in the order in which they first appear.
+fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut seen = Vec::new();
+    for item in items {
+        if !seen.contains(&item) {
+            seen.push(item);
+        }
+    }
+    seen
+}

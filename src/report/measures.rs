@@ -1,0 +1,146 @@
+//! The figures of a run that are worth comparing with other runs.
+//!
+//! FCT is a flow's completion time, RTT is the round-trip time, and p99 is the 99th percentile.
+
+use super::numbers::ShownUnit;
+use super::verdict;
+use crate::results::Summary;
+use crate::results::summary::{GroupSummary, LinkSummary};
+
+/// Something that is measured in each run, such as one link's utilization.
+#[derive(Clone, PartialEq)]
+pub(super) struct Measure {
+    /// The name of its column in a CSV file, where values are as summary.json stores them.
+    pub key: String,
+    /// Its name in tables and charts.
+    pub title: String,
+    /// Its unit in tables and charts.
+    pub unit: ShownUnit,
+}
+
+impl Measure {
+    /// Returns the title with its unit, as in `core: mean queue (ms)`.
+    pub fn title_with_unit(&self) -> String {
+        match self.unit.label {
+            "" => self.title.clone(),
+            unit => format!("{} ({unit})", self.title),
+        }
+    }
+}
+
+/// The value that a measure had in one run.
+pub(super) struct Figure {
+    pub measure: Measure,
+    pub value: f64,
+}
+
+/// The figures of one run, and the reasons to doubt them.
+pub struct Measures {
+    /// The figures, in the order in which they are shown.
+    pub(super) figures: Vec<Figure>,
+    /// The headlines of the run's warnings.
+    pub(super) doubts: Vec<&'static str>,
+}
+
+impl Measures {
+    /// Picks the figures from a run's summary: the whole run's, each link's and each group's.
+    pub fn of(summary: &Summary) -> Self {
+        let mut figures = Vec::new();
+        if let Some(index) = summary.jain_index {
+            let measure = Measure {
+                key: "jain_index".to_owned(),
+                title: "Jain's index".to_owned(),
+                unit: ShownUnit::PLAIN,
+            };
+            figures.push(Figure {
+                measure,
+                value: index,
+            });
+        }
+        for link in &summary.links {
+            add_link(link, &mut figures);
+        }
+        for group in &summary.groups {
+            add_group(group, &mut figures);
+        }
+        let warnings = verdict::warnings(summary);
+        Self {
+            figures,
+            doubts: warnings.iter().map(|warning| warning.headline).collect(),
+        }
+    }
+
+    /// Returns whether the run has any warning.
+    pub(super) fn is_doubtful(&self) -> bool {
+        !self.doubts.is_empty()
+    }
+}
+
+/// Adds the figures that apply to `link`.
+fn add_link(link: &LinkSummary, figures: &mut Vec<Figure>) {
+    let mut figures = FiguresOf::new(&link.name, figures);
+    if let Some(share) = link.utilization {
+        figures.add("utilization", "utilization", ShownUnit::PERCENT, share);
+    }
+    let delay = link.queue_delay_ms;
+    figures.add("queue_mean_ms", "mean queue", ShownUnit::MILLIS, delay.mean);
+    figures.add("queue_p99_ms", "p99 queue", ShownUnit::MILLIS, delay.p99);
+    let drops = link.drops.total() as f64;
+    figures.add("drops", "drops", ShownUnit::PACKETS, drops);
+    if let Some(share) = link.xcp_share
+        && link.classes.contains_key("xcp")
+    {
+        figures.add("xcp_share", "XCP's share", ShownUnit::PERCENT, share);
+    }
+}
+
+/// Adds the figures that apply to `group`.
+fn add_group(group: &GroupSummary, figures: &mut Vec<Figure>) {
+    let mut figures = FiguresOf::new(&group.name, figures);
+    match group.goodput_bps {
+        Some(goodput) => figures.add("goodput_bps", "goodput", ShownUnit::MBIT_PER_SEC, goodput),
+        // The group runs commands, whose payload weir cannot know.
+        None => {
+            let ip_rate = group.throughput_bps;
+            figures.add("ip_rate_bps", "IP rate", ShownUnit::MBIT_PER_SEC, ip_rate);
+        }
+    }
+    if let Some(rtt) = group.rtt_ms {
+        figures.add("rtt_mean_ms", "mean RTT", ShownUnit::MILLIS, rtt.mean);
+    }
+    let has_finite_flows = group.completed + group.unfinished > 0;
+    if has_finite_flows {
+        let completed = group.completed as f64;
+        let unfinished = group.unfinished as f64;
+        figures.add("completed", "completed", ShownUnit::FLOWS, completed);
+        figures.add("unfinished", "unfinished", ShownUnit::FLOWS, unfinished);
+    }
+    if let Some(fct) = group.fct_ms {
+        figures.add("fct_mean_ms", "mean FCT", ShownUnit::MILLIS, fct.mean);
+        figures.add("fct_p99_ms", "p99 FCT", ShownUnit::MILLIS, fct.p99);
+    }
+}
+
+/// Adds figures to a list, under the name of the link or group that they belong to.
+struct FiguresOf<'a> {
+    /// The name of the link or group.
+    owner: &'a str,
+    figures: &'a mut Vec<Figure>,
+}
+
+impl<'a> FiguresOf<'a> {
+    fn new(owner: &'a str, figures: &'a mut Vec<Figure>) -> Self {
+        Self { owner, figures }
+    }
+
+    /// Adds one figure, with the owner's name before its key and its title.
+    fn add(&mut self, key: &str, title: &str, unit: ShownUnit, value: f64) {
+        let owner = self.owner;
+        let measure = Measure {
+            key: format!("{owner}.{key}"),
+            title: format!("{owner}: {title}"),
+            unit,
+        };
+        self.figures.push(Figure { measure, value });
+    }
+}

@@ -1,0 +1,265 @@
+//! Which charts a run gets, and what is in them.
+//!
+//! ECN is Explicit Congestion Notification: a mark that a link sets in place of a drop.
+
+use std::collections::BTreeSet;
+
+use super::chart::{Chart, Line, Point, Series};
+use super::numbers::{self, ShownUnit};
+use super::tables::{reason_in_words, reverse_name};
+use super::time_series::TimeSeries;
+use crate::link::DropReason;
+use crate::results::summary::{GroupSummary, LinkSummary};
+use crate::results::{Column, Results, Scope, Summary};
+
+/// The most phases that are marked by vertical lines. A run with more gets no such lines.
+const MAX_MARKED_PHASES: usize = 12;
+
+/// The most links that get charts of their own.
+const MAX_CHARTED_LINKS: usize = 3;
+
+/// Returns the charts of a run, without those in which everything is zero.
+pub fn of_run(results: &Results) -> Vec<Chart> {
+    let groups = results.summary.groups.iter();
+    let labelled_groups: Vec<_> = groups.map(LabelledGroup::new).collect();
+    let mut charts = vec![completion_times(&labelled_groups)];
+    charts.extend(charts_over_time(results));
+    charts.retain(Chart::shows_something);
+    charts
+}
+
+/// Returns the charts whose x is time, with the run's phases marked in each.
+fn charts_over_time(results: &Results) -> Vec<Chart> {
+    let summary = &results.summary;
+    let time_series = TimeSeries::new(results);
+    let phase_boundaries = phase_boundaries(summary);
+    let by_flow = |title: &str, column: Column, unit: ShownUnit| {
+        let groups = summary.groups.iter();
+        let series = groups.map(|group| time_series.flows_of(&group.name, column, unit));
+        Chart::over_time(title, unit.label, series.collect())
+    };
+
+    let mut throughput = throughput_by_group(summary, &time_series);
+    if !phase_boundaries.is_empty() {
+        throughput.caption += " Upright lines mark the phases.";
+    }
+    let mut charts = vec![throughput];
+    if time_series.has_flows() {
+        let unit = ShownUnit::MBIT_PER_SEC;
+        let goodput = by_flow("Throughput by flow", Column::Goodput, unit);
+        charts.push(goodput.with_caption("Payload that reached each receiver."));
+    }
+    for link in busiest_links(summary, &time_series) {
+        charts.extend(link.charts());
+    }
+    charts.extend([
+        by_flow("Congestion windows", Column::Window, ShownUnit::PACKETS),
+        by_flow("Round-trip times", Column::Rtt, ShownUnit::MILLIS),
+    ]);
+
+    for chart in &mut charts {
+        chart.vertical_lines.clone_from(&phase_boundaries);
+    }
+    charts
+}
+
+/// Returns the times at which one phase gives way to the next, or none if there are too many.
+fn phase_boundaries(summary: &Summary) -> Vec<f64> {
+    if summary.phases.len() > MAX_MARKED_PHASES {
+        return Vec::new();
+    }
+    let later_phases = summary.phases.iter().skip(1);
+    later_phases.map(|phase| phase.start_s).collect()
+}
+
+/// Charts the IP rate of each group.
+fn throughput_by_group(summary: &Summary, time_series: &TimeSeries) -> Chart {
+    let unit = ShownUnit::MBIT_PER_SEC;
+    let mut series = Vec::new();
+    for group in &summary.groups {
+        let line = time_series.line(Scope::Group, &group.name, Column::Throughput, unit);
+        series.push(Series::of_line(&group.name, line));
+    }
+    Chart::over_time("Throughput by group", unit.label, series)
+        .with_caption("IP bytes that reached each group's receiving host.")
+}
+
+/// Returns the links that get charts, the most utilized first. A link's reverse direction counts
+/// as a link of its own if it carried data.
+fn busiest_links<'a>(
+    summary: &'a Summary,
+    time_series: &'a TimeSeries<'a>,
+) -> Vec<ChartedLink<'a>> {
+    let mut links = Vec::new();
+    for link in &summary.links {
+        links.push(ChartedLink {
+            name: link.name.clone(),
+            summary: link,
+            time_series,
+        });
+    }
+    for link in summary.reverse_links.iter().filter(|link| link.has_data()) {
+        links.push(ChartedLink {
+            name: reverse_name(link),
+            summary: link,
+            time_series,
+        });
+    }
+    let utilization = |link: &ChartedLink| link.summary.utilization.unwrap_or(0.0);
+    links.sort_by(|left, right| utilization(left).total_cmp(&utilization(right)).reverse());
+    links.truncate(MAX_CHARTED_LINKS);
+    links
+}
+
+/// One direction of a link, with all that its charts are made from.
+struct ChartedLink<'a> {
+    /// The name of this direction in the time series.
+    name: String,
+    summary: &'a LinkSummary,
+    time_series: &'a TimeSeries<'a>,
+}
+
+impl ChartedLink<'_> {
+    /// Returns the link's charts, in the order in which the page shows them.
+    fn charts(&self) -> Vec<Chart> {
+        let mut charts = Vec::new();
+        if self.summary.has_both_classes() {
+            charts.push(self.shares());
+        }
+        charts.extend([
+            self.queue_delay(),
+            self.utilization(),
+            self.drops(),
+            self.flow_estimates(),
+            self.limiter_drop_probability(),
+        ]);
+        charts
+    }
+
+    /// Charts the share of the link that XCP got, beside the share that its flows were due.
+    fn shares(&self) -> Chart {
+        let unit = ShownUnit::PERCENT;
+        let series = vec![
+            self.series("XCP's share", Column::XcpShare, unit),
+            self.series("fair share", Column::XcpFairShare, unit),
+        ];
+        Chart::over_time(&self.title("Share against fair share"), unit.label, series)
+            .with_caption("XCP's part of the data sent, beside its part of the estimated flows.")
+    }
+
+    /// Charts the mean and the longest wait in each interval.
+    fn queue_delay(&self) -> Chart {
+        let unit = ShownUnit::MILLIS;
+        let series = vec![
+            self.series("mean", Column::QueueMean, unit),
+            self.series("longest", Column::QueueMax, unit),
+        ];
+        Chart::over_time(&self.title("Queue delay"), unit.label, series)
+            .with_caption("The wait of normal-priority packets.")
+    }
+
+    /// Charts how much of the link's capacity was used.
+    fn utilization(&self) -> Chart {
+        let unit = ShownUnit::PERCENT;
+        let series = vec![self.series(Series::UNNAMED, Column::Utilization, unit)];
+        Chart::over_time(&self.title("Utilization"), unit.label, series)
+    }
+
+    /// Charts the drops for each reason and the ECN marks, as far as they occurred.
+    fn drops(&self) -> Chart {
+        let rate_of = |column| self.time_series.packet_rate(&self.name, column);
+        let mut series = Vec::new();
+        for reason in DropReason::ALL {
+            let line = rate_of(Column::of_drops(reason));
+            series.push(Series::of_line(&reason_in_words(reason), line));
+        }
+        series.push(Series::of_line("ECN marks", rate_of(Column::Marks)));
+        series.retain(|series| series.points().any(|point| point.y > 0.0));
+        Chart::over_time(&self.title("Drops"), "packets a second", series)
+    }
+
+    /// Charts how many XCP and TCP flows the link's XCP router believed there were.
+    fn flow_estimates(&self) -> Chart {
+        let unit = ShownUnit::FLOWS;
+        let series = vec![
+            self.series("XCP", Column::XcpFlows, unit),
+            self.series("TCP", Column::TcpFlows, unit),
+        ];
+        Chart::over_time(&self.title("Flow estimates"), unit.label, series)
+    }
+
+    /// Charts the probability with which the XCP router dropped TCP packets.
+    fn limiter_drop_probability(&self) -> Chart {
+        let unit = ShownUnit::PERCENT;
+        let series = vec![self.series(Series::UNNAMED, Column::PDrop, unit)];
+        Chart::over_time(&self.title("p_drop"), unit.label, series)
+            .with_caption("The chance that the pdrop limiter drops a TCP packet.")
+    }
+
+    /// Makes a series of one of the link's columns, which has `name` in the legend.
+    fn series(&self, name: &str, column: Column, unit: ShownUnit) -> Series {
+        let line = self.time_series.line(Scope::Link, &self.name, column, unit);
+        Series::of_line(name, line)
+    }
+
+    /// Writes a chart's title, as in `Drops on core`.
+    fn title(&self, topic: &str) -> String {
+        format!("{topic} on {}", self.name)
+    }
+}
+
+/// A group of flows, with its name in a legend.
+pub struct LabelledGroup<'a> {
+    label: String,
+    summary: &'a GroupSummary,
+}
+
+impl<'a> LabelledGroup<'a> {
+    /// Labels a group with its own name.
+    fn new(summary: &'a GroupSummary) -> Self {
+        Self {
+            label: summary.name.trim().to_owned(),
+            summary,
+        }
+    }
+
+    /// Labels a group with its run's name and its own, for a chart of several runs.
+    pub fn in_run(run_name: &str, summary: &'a GroupSummary) -> Self {
+        Self {
+            label: format!("{run_name} {}", summary.name).trim().to_owned(),
+            summary,
+        }
+    }
+}
+
+/// Charts the mean completion time at each flow size, for the groups that completed any flow.
+pub fn completion_times(groups: &[LabelledGroup]) -> Chart {
+    let completing_groups = || groups.iter().filter(|group| group.summary.completed > 0);
+    let distinct_sizes: BTreeSet<u64> = completing_groups()
+        .flat_map(|group| &group.summary.fct_by_size)
+        .map(|of_size| of_size.size)
+        .collect();
+    let sorted_sizes = Vec::from_iter(distinct_sizes);
+
+    let mut series = Vec::new();
+    for group in completing_groups() {
+        let mut line = Line::new();
+        for of_size in &group.summary.fct_by_size {
+            // Each size is a category, so its x is the number of smaller sizes.
+            let category = sorted_sizes.partition_point(|&size| size < of_size.size);
+            line.push(Point {
+                x: category as f64,
+                y: of_size.fct_ms.mean,
+            });
+        }
+        series.push(Series::of_line(&group.label, line));
+    }
+
+    let title = "Completion time by size";
+    let categories = sorted_sizes
+        .iter()
+        .map(|&size| numbers::size(size as f64))
+        .collect();
+    Chart::over_categories(title, "flow size", categories, "ms", series)
+        .with_caption("The mean, from the first handshake packet to the last byte's arrival.")
+}

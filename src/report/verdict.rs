@@ -1,0 +1,84 @@
+//! The sentences around a run's tables, which say what was run and whether to trust its figures.
+
+use super::numbers::number;
+use crate::results::{Engine, Summary};
+
+/// A reason for doubt, which a reader must know before any figure.
+pub struct Warning {
+    /// What is wrong. It is the same in every run that has this kind of problem.
+    pub headline: &'static str,
+    pub details: Vec<String>,
+}
+
+impl Warning {
+    /// Writes the warning for a terminal, with a line for each detail.
+    pub fn text(&self) -> String {
+        let mut text = format!("WARNING: {}", self.headline);
+        for detail in &self.details {
+            text += &format!("\n  - {detail}");
+        }
+        text
+    }
+}
+
+/// Lists the reasons to doubt a run's figures.
+pub fn warnings(summary: &Summary) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    if !summary.fidelity.ok {
+        warnings.push(Warning {
+            headline: "The machine did not keep up, so these figures may be wrong",
+            details: summary.fidelity.problems.clone(),
+        });
+    }
+    if !summary.errors.is_empty() {
+        warnings.push(Warning {
+            headline: "Part of the run failed",
+            details: summary.errors.clone(),
+        });
+    }
+    if summary.partial {
+        let measured = number(summary.measured_s);
+        let detail = format!("It was stopped, and its figures cover {measured} s.");
+        warnings.push(Warning {
+            headline: "This run is partial",
+            details: vec![detail],
+        });
+    }
+    warnings
+}
+
+/// Says what was run, and what time the figures cover.
+pub fn opening_line(summary: &Summary) -> String {
+    format!(
+        "{name}: {engine}, seed {seed}, {measured} s measured after {warmup} s of warm-up",
+        name = summary.name,
+        engine = summary.engine.name(),
+        seed = summary.seed,
+        measured = number(summary.measured_s),
+        warmup = summary.warmup_s,
+    )
+}
+
+/// Says how fair the run was, and whether the machine's speed affected it.
+pub fn closing_line(summary: &Summary) -> String {
+    let fairness = match summary.jain_index {
+        Some(index) => format!("Jain's fairness index: {index:.4}. "),
+        None => String::new(),
+    };
+    match summary.engine {
+        Engine::Sim => format!("{fairness}Virtual time: the machine's speed played no part."),
+        Engine::Lab => {
+            let fidelity = &summary.fidelity;
+            let verdict = if fidelity.ok {
+                "kept up"
+            } else {
+                "fell behind"
+            };
+            format!(
+                "{fairness}The machine {verdict}: it lost {} packets, \
+                 and 99% left within {} µs of their time.",
+                fidelity.kernel_drops, fidelity.late_us.p99
+            )
+        }
+    }
+}
