@@ -8,7 +8,7 @@ use clap::Args;
 use super::{UNFAITHFUL, print, progress_bar};
 use crate::config::{Node, Override};
 use crate::error::{Error, Result, say};
-use crate::report::{self, Case, Comparison, Measures};
+use crate::report::{self, Case, Comparison, Measures, NamedRun};
 use crate::results::{Engine, Folder, OnExisting, StoredRun, file_stem, write_atomically};
 use crate::sweep::{self, Axis, Manifest, Plan, Shard};
 use crate::sys::{self, OnHangup, Signals};
@@ -150,14 +150,16 @@ pub fn report(args: &ReportArgs) -> Result<()> {
             page.display()
         ));
     }
-    let runs = args
-        .folders
-        .iter()
-        .map(|folder| Ok((folder.display().to_string(), Folder::load(folder)?.results)))
-        .collect::<Result<Vec<_>>>()?;
-    let cases = runs.iter().map(|(name, results)| Case {
-        values: vec![name.clone()],
-        runs: vec![Measures::of(&results.summary)],
+    let mut runs = Vec::new();
+    for folder in &args.folders {
+        runs.push(NamedRun {
+            name: folder.display().to_string(),
+            results: Folder::load(folder)?.results,
+        });
+    }
+    let cases = runs.iter().map(|run| Case {
+        values: vec![run.name.clone()],
+        runs: vec![Measures::of(&run.results.summary)],
     });
     let comparison = Comparison {
         title: "Runs compared".to_owned(),
@@ -170,7 +172,7 @@ pub fn report(args: &ReportArgs) -> Result<()> {
         comparison.write_csv(out)
     })?;
     write_atomically(&folder.report_path(), |out| {
-        out.write_all(comparison.page(&runs).as_bytes())
+        out.write_all(comparison.page_of_runs(&runs).as_bytes())
     })?;
     show(&comparison, &folder.report_path())
 }

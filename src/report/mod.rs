@@ -15,7 +15,7 @@ mod tables;
 mod time_series;
 mod verdict;
 
-pub use compare::{Case, Comparison};
+pub use compare::{Case, Comparison, NamedRun};
 pub use measures::Measures;
 pub use numbers::{rate, size};
 

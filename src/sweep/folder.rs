@@ -13,8 +13,8 @@ const TABLE_FILE: &str = "sweep.csv";
 const PAGE_FILE: &str = "report.html";
 
 /// Returns where the results of one run go. In the folder's name, cases count from 1.
-pub(super) fn run_folder(sweep_folder: &Path, (case, seed): Run) -> PathBuf {
-    let name = format!("{:04}-seed{seed}", case + 1);
+pub(super) fn run_folder(sweep_folder: &Path, run: Run) -> PathBuf {
+    let name = format!("{:04}-seed{}", run.case + 1, run.seed);
     sweep_folder.join(RUNS_FOLDER).join(name)
 }
 
@@ -44,12 +44,10 @@ pub fn gather(folders: &[PathBuf]) -> Result<Comparison> {
         })
         .collect();
     let mut missing = 0;
-    for (case, seed) in manifest.runs() {
-        let finished = folders
-            .iter()
-            .find_map(|folder| load_finished(folder, (case, seed)));
+    for run in manifest.runs() {
+        let finished = folders.iter().find_map(|folder| load_finished(folder, run));
         match finished {
-            Some(measures) => cases[case].runs.push(measures),
+            Some(measures) => cases[run.case].runs.push(measures),
             None => missing += 1,
         }
     }
@@ -86,7 +84,7 @@ fn load_common_manifest(folders: &[PathBuf]) -> Result<Manifest> {
 pub fn save(comparison: &Comparison, folder: &Path) -> Result<PathBuf> {
     write_atomically(&folder.join(TABLE_FILE), |out| comparison.write_csv(out))?;
     let page_path = folder.join(PAGE_FILE);
-    let page = comparison.page(&[]);
+    let page = comparison.page_of_sweep();
     write_atomically(&page_path, |out| out.write_all(page.as_bytes()))?;
     Ok(page_path)
 }

@@ -18,8 +18,13 @@ pub(super) const FORMAT: u32 = 1;
 /// work.
 pub(super) const MAX_RUNS: u64 = 100_000;
 
-/// One run of a sweep: the index of its case, counted from 0, and its seed.
-pub type Run = (usize, u64);
+/// One run of a sweep: a case with one seed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Run {
+    /// The index of the case, counted from 0.
+    pub case: usize,
+    pub seed: u64,
+}
 
 /// The contents of sweep.json.
 #[derive(Debug, Serialize, Deserialize)]
@@ -96,7 +101,7 @@ impl Manifest {
     pub fn runs(&self) -> impl Iterator<Item = Run> {
         let case_count = self.case_count();
         let seeds = (0..self.seeds).map(|offset| self.first_seed.wrapping_add(offset));
-        seeds.flat_map(move |seed| (0..case_count).map(move |case| (case, seed)))
+        seeds.flat_map(move |seed| (0..case_count).map(move |case| Run { case, seed }))
     }
 }
 
@@ -106,4 +111,43 @@ fn unreadable(path: &Path, cause: impl Display) -> Error {
         "cannot read {}: {cause}; name a folder that a sweep wrote",
         path.display()
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Makes the manifest of a sweep with six cases, each of which has the seeds 7 and 8.
+    fn two_rates_by_three_delays() -> Manifest {
+        Manifest {
+            format: FORMAT,
+            name: "test".to_owned(),
+            engine: Engine::Sim,
+            axes: vec![
+                "rate=slow,fast".parse().unwrap(),
+                "delay=short,medium,long".parse().unwrap(),
+            ],
+            first_seed: 7,
+            seeds: 2,
+            fingerprint: String::new(),
+        }
+    }
+
+    /// Stored runs are named by the index of their case, so this order must never change.
+    #[test]
+    fn the_last_axis_changes_fastest() {
+        let manifest = two_rates_by_three_delays();
+        assert_eq!(manifest.values(0), ["slow", "short"]);
+        assert_eq!(manifest.values(1), ["slow", "medium"]);
+        assert_eq!(manifest.values(3), ["fast", "short"]);
+        assert_eq!(manifest.values(5), ["fast", "long"]);
+    }
+
+    #[test]
+    fn every_case_runs_once_before_any_runs_twice() {
+        let runs: Vec<Run> = two_rates_by_three_delays().runs().collect();
+        assert_eq!(runs.len(), 12);
+        assert_eq!(runs[5], Run { case: 5, seed: 7 });
+        assert_eq!(runs[6], Run { case: 0, seed: 8 });
+    }
 }

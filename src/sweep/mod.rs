@@ -128,8 +128,7 @@ fn work_on_threads(thread_count: usize, work: &(impl Fn() -> Result<()> + Sync))
 /// Does one run and saves its results. If the results list an error, they are saved all the same,
 /// and the first error is returned.
 fn run_and_save(plan: &Plan, sweep_folder: &Path, run: Run, signals: &Signals) -> Result<()> {
-    let (case, seed) = run;
-    let scenario = plan.scenario(case, seed)?;
+    let scenario = plan.scenario(run)?;
     // The folder may hold an earlier attempt that did not finish.
     let folder = Folder::claim(&run_folder(sweep_folder, run), OnExisting::Overwrite)?;
     let results = match plan.manifest.engine {

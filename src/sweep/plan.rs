@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::folder::holds_results;
 use super::manifest::{FORMAT, MAX_RUNS};
-use super::{Axis, Manifest};
+use super::{Axis, Manifest, Run};
 use crate::config::{Node, Override};
 use crate::error::{Error, Result};
 use crate::random::Seed;
@@ -86,8 +86,8 @@ impl Plan {
     }
 
     /// Returns the scenario of one run.
-    pub fn scenario(&self, case: usize, seed: u64) -> Result<Scenario> {
-        self.resolve(case, Some(seed))
+    pub fn scenario(&self, run: Run) -> Result<Scenario> {
+        self.resolve(run.case, Some(run.seed))
     }
 
     /// Makes `folder` this sweep's own, by writing the manifest into it.

@@ -1,12 +1,12 @@
 //! Which charts a comparison gets, and what is in them.
 
-use super::{Case, Comparison, distinct};
+use super::{Case, Comparison, NamedRun, distinct};
 use crate::report::chart::{Chart, Line, Point, Series, Spread};
 use crate::report::measures::Measure;
 use crate::report::numbers::ShownUnit;
 use crate::report::run_charts::{LabelledGroup, completion_times};
 use crate::report::time_series::TimeSeries;
-use crate::results::{Column, Results, Scope};
+use crate::results::{Column, Scope};
 
 /// The most groups, and the most links, that get a chart when named runs are compared.
 const MAX_CHARTS_OF_A_KIND: usize = 15;
@@ -92,10 +92,10 @@ fn series_of(
 
 /// Charts the runs together: each group's throughput and each link's queue over time, and then the
 /// completion times. Groups and links of different runs are matched by their names.
-pub fn of_named_runs(named_runs: &[(String, Results)]) -> Vec<Chart> {
+pub fn of_named_runs(named_runs: &[NamedRun]) -> Vec<Chart> {
     let mut runs = Vec::new();
     let mut labelled_groups = Vec::new();
-    for (name, results) in named_runs {
+    for NamedRun { name, results } in named_runs {
         runs.push(ChartedRun {
             name,
             time_series: TimeSeries::new(results),
@@ -104,7 +104,7 @@ pub fn of_named_runs(named_runs: &[(String, Results)]) -> Vec<Chart> {
             labelled_groups.push(LabelledGroup::in_run(name, group));
         }
     }
-    let summaries = || named_runs.iter().map(|(_name, results)| &results.summary);
+    let summaries = || named_runs.iter().map(|run| &run.results.summary);
     let groups = summaries().flat_map(|summary| &summary.groups);
     let links = summaries().flat_map(|summary| &summary.links);
     let group_names = distinct(groups.map(|group| &group.name));

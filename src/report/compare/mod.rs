@@ -8,6 +8,7 @@ mod charts;
 
 use std::io::{self, Write};
 
+use super::chart::Chart;
 use super::grid::Grid;
 use super::html::Page;
 use super::measures::{Measure, Measures};
@@ -24,6 +25,13 @@ const MEASURES_ACROSS_PAGE: usize = 5;
 
 /// How many measures fit side by side on a terminal, which shows no further ones.
 const MEASURES_ACROSS_TERMINAL: usize = 3;
+
+/// A run that a user asked to compare with others.
+pub struct NamedRun {
+    /// The run's name in tables and legends.
+    pub name: String,
+    pub results: Results,
+}
 
 /// One value for each axis, and the runs that have those values.
 pub struct Case {
@@ -96,25 +104,24 @@ impl Comparison {
         csv.flush()
     }
 
-    /// Shows the comparison as an HTML page.
-    ///
-    /// If `named_runs` is empty, as for a sweep, each measure is charted across the cases.
-    /// Otherwise those runs are charted together over time, each under its name.
-    pub fn page(&self, named_runs: &[(String, Results)]) -> String {
+    /// Shows a sweep as an HTML page, on which each measure is charted across the cases.
+    pub fn page_of_sweep(&self) -> String {
+        self.page(charts::across_cases(self, &self.measures_on_page()))
+    }
+
+    /// Shows the comparison of `runs` as an HTML page, on which they are charted together over
+    /// time.
+    pub fn page_of_runs(&self, runs: &[NamedRun]) -> String {
+        self.page(charts::of_named_runs(runs))
+    }
+
+    /// Writes a page with the warnings, the tables, and those of `charts` that show something.
+    fn page(&self, charts: Vec<Chart>) -> String {
         let mut page = Page::new(&self.title);
         page.add_verdict(&self.warnings(), &self.overview());
-
-        let mut measures = self.measures();
-        measures.truncate(MAX_MEASURES_ON_PAGE);
-        for side_by_side in measures.chunks(MEASURES_ACROSS_PAGE) {
+        for side_by_side in self.measures_on_page().chunks(MEASURES_ACROSS_PAGE) {
             page.add_grid(&self.grid(side_by_side));
         }
-
-        let charts = if named_runs.is_empty() {
-            charts::across_cases(self, &measures)
-        } else {
-            charts::of_named_runs(named_runs)
-        };
         for chart in charts {
             if chart.shows_something() {
                 page.add_chart(&chart);
@@ -132,6 +139,13 @@ impl Comparison {
     fn measures(&self) -> Vec<&Measure> {
         let figures = self.runs().flat_map(|run| &run.figures);
         distinct(figures.map(|figure| &figure.measure))
+    }
+
+    /// Lists the measures that a page has room for.
+    fn measures_on_page(&self) -> Vec<&Measure> {
+        let mut measures = self.measures();
+        measures.truncate(MAX_MEASURES_ON_PAGE);
+        measures
     }
 
     /// Says how many runs are compared, and what the figures mean if cases have several.
