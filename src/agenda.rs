@@ -10,6 +10,15 @@ const ROOT: usize = 1;
 /// are shared by many slots, and so are likely to be in the cache already.
 const PREFETCHED_LEVELS: usize = 4;
 
+/// The earliest deadline of an [`Agenda`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Earliest {
+    /// When it is due. This is [`Time::NEVER`] if no slot has a deadline.
+    pub time: Time,
+    /// The slot whose deadline it is. It means nothing if the time is [`Time::NEVER`].
+    pub slot: usize,
+}
+
 /// One deadline for each *slot*, which is a small index that the caller chooses, such as a flow's.
 ///
 /// It is a tournament tree: the leaves are the slots' deadlines, and each inner node holds the
@@ -34,12 +43,13 @@ impl Default for Agenda {
 
 impl Agenda {
     /// Returns the earliest deadline and its slot.
-    ///
-    /// If no slot has a deadline, the time is [`Time::NEVER`] and the slot means nothing.
     #[inline]
-    pub fn earliest(&self) -> (Time, usize) {
+    pub fn earliest(&self) -> Earliest {
         let root = self.nodes[ROOT];
-        (root.deadline(), root.slot())
+        Earliest {
+            time: root.deadline(),
+            slot: root.slot(),
+        }
     }
 
     /// Returns the deadline of `slot`, which is [`Time::NEVER`] until one is set.
@@ -173,8 +183,9 @@ mod tests {
             agenda.set(slot, deadline);
             deadlines[slot] = deadline;
 
-            let expected = deadlines.iter().copied().zip(0..).min();
-            assert_eq!(Some(agenda.earliest()), expected);
+            let time = *deadlines.iter().min().unwrap();
+            let slot = deadlines.iter().position(|&other| other == time).unwrap();
+            assert_eq!(agenda.earliest(), Earliest { time, slot });
         }
     }
 }

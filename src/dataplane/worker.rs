@@ -13,7 +13,7 @@ use super::outbox::Outbox;
 use super::store::{Store, Stored};
 use super::tap::Captures;
 use super::{Change, Layout, Switch};
-use crate::agenda::Agenda;
+use crate::agenda::{Agenda, Earliest};
 use crate::fabric::bridge::Verdict;
 use crate::fabric::{Fabric, LinkSetup};
 use crate::ids::RouteId;
@@ -166,7 +166,7 @@ impl Worker {
         self.collect_mail();
         (0..self.rings.len()).for_each(|ring| self.peek(ring, &stamps));
         for _ in 0..FRAMES_A_TURN {
-            let (time, ring) = self.arrivals.earliest();
+            let Earliest { time, slot: ring } = self.arrivals.earliest();
             if time > stamps.now {
                 break;
             }
@@ -174,7 +174,7 @@ impl Worker {
             self.receive(ring);
             self.peek(ring, &stamps);
         }
-        let next_arrival = self.arrivals.earliest().0;
+        let next_arrival = self.arrivals.earliest().time;
         self.advance(next_arrival.min(stamps.now));
         if matches!(self.switch, Switch::Router(_)) {
             self.let_router_speak();

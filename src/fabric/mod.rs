@@ -6,7 +6,7 @@ pub mod router;
 
 use typed_index_collections::TiVec;
 
-use crate::agenda::Agenda;
+use crate::agenda::{Agenda, Earliest};
 use crate::ids::{LinkId, RouteId};
 use crate::link::{Body, DelayLine, Link, LinkConfig, LinkSample, Packet, Timed};
 use crate::random::Seed;
@@ -107,7 +107,7 @@ impl<B: Body> Fabric<B> {
     #[inline(always)]
     pub fn poll_packet(&mut self, until: Time, tap: &mut impl Tap<B>) -> Option<Timed<B>> {
         loop {
-            let (due, slot) = self.agenda.earliest();
+            let Earliest { time: due, slot } = self.agenda.earliest();
             if due > until || due == Time::NEVER {
                 return None;
             }
@@ -152,8 +152,7 @@ impl<B: Body> Fabric<B> {
     /// The time before which no packet moves.
     #[inline]
     pub fn deadline(&self) -> Time {
-        let (deadline, _) = self.agenda.earliest();
-        deadline
+        self.agenda.earliest().time
     }
 
     /// A guess at the next packet to finish `route`, for prefetching. It may belong to another

@@ -10,7 +10,7 @@ use typed_index_collections::TiSlice;
 use super::network::Pair;
 use super::tcp_flow::TcpFlow;
 use super::udp_flow::UdpFlow;
-use crate::agenda::Agenda;
+use crate::agenda::{Agenda, Earliest};
 use crate::error::{Context, Result};
 use crate::host::{Batch, Inbox};
 use crate::ids::{End, GroupId};
@@ -68,7 +68,7 @@ impl Driver {
         let (mut cpu, mut tokens) = (CpuTimes::of_this_thread(), Vec::new());
         std::thread::sleep(self.tools.clock.until(Time::ZERO).into());
         loop {
-            let due = self.timers.earliest().0.min(self.schedule.deadline());
+            let due = self.timers.earliest().time.min(self.schedule.deadline());
             self.tools
                 .poller
                 .wait(self.tools.clock.until(due), &mut tokens);
@@ -93,11 +93,9 @@ impl Driver {
 
     fn serve_timers(&mut self) {
         for _ in 0..TIMERS_A_TURN {
-            let (now, (timer, slot), start) = (
-                self.tools.clock.now(),
-                self.timers.earliest(),
-                self.schedule.deadline(),
-            );
+            let now = self.tools.clock.now();
+            let Earliest { time: timer, slot } = self.timers.earliest();
+            let start = self.schedule.deadline();
             if timer.min(start) > now {
                 break;
             }

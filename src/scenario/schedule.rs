@@ -3,7 +3,7 @@
 use rand::RngExt;
 
 use super::{Group, Scenario, Starts};
-use crate::agenda::Agenda;
+use crate::agenda::{Agenda, Earliest};
 use crate::ids::GroupId;
 use crate::random::{Random, Seed};
 use crate::units::{Bytes, Span, Time};
@@ -49,11 +49,14 @@ impl Schedule {
     }
 
     pub fn deadline(&self) -> Time {
-        self.agenda.earliest().0
+        self.agenda.earliest().time
     }
 
     pub fn poll_flow(&mut self, now: Time) -> Option<FlowPlan> {
-        let (start, slot) = Some(self.agenda.earliest()).filter(|(start, _)| *start <= now)?;
+        let Earliest { time: start, slot } = self.agenda.earliest();
+        if start > now {
+            return None;
+        }
         let (group, random, started) = self.groups.get_mut(slot)?;
         let mut draw = random.random::<f64>()
             * group

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use super::capture::Captures;
-use crate::agenda::Agenda;
+use crate::agenda::{Agenda, Earliest};
 use crate::cache::prefetch;
 use crate::fabric::{Fabric, FabricSample};
 use crate::ids::{End, RouteId};
@@ -124,7 +124,8 @@ impl<'a> World<'a> {
     ) -> ControlFlow<Time> {
         let last = end - Span(1);
         for event in (0..EVENTS_BETWEEN_LOOKS).rev().cycle() {
-            let ((timer, slot), start) = (self.timers.earliest(), self.schedule.deadline());
+            let Earliest { time: timer, slot } = self.timers.earliest();
+            let start = self.schedule.deadline();
             let mut now = timer.min(start);
             if let Some(item) = self.fabric.poll_packet(now.min(last), &mut self.captures) {
                 now = item.time;
@@ -141,7 +142,7 @@ impl<'a> World<'a> {
             } else {
                 self.drive(slot, now, true);
                 if self.flows.len() > CACHED_FLOWS {
-                    self.foresee(self.timers.earliest().1, End::Sender);
+                    self.foresee(self.timers.earliest().slot, End::Sender);
                 }
             }
             if event == 0 {
