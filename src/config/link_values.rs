@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::link::Gilbert;
 use crate::units::{Bytes, Fraction, Quantity, Rate, Span, written_as_text};
 
+/// Whether `text` is one of the words that turn a limit or a loss off.
 fn says_none(text: &str) -> bool {
     matches!(
         text.trim().to_lowercase().as_str(),
@@ -17,7 +18,7 @@ fn says_none(text: &str) -> bool {
     )
 }
 
-/// A rate, or `unlimited`.
+/// The value of a link's `rate`: a rate, or `None` for `unlimited`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct LinkRate(pub Option<Rate>);
 
@@ -34,10 +35,10 @@ impl FromStr for LinkRate {
 }
 
 impl fmt::Display for LinkRate {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         match self.0 {
-            Some(rate) => rate.fmt(f),
-            None => f.write_str("unlimited"),
+            Some(rate) => rate.fmt(formatter),
+            None => formatter.write_str("unlimited"),
         }
     }
 }
@@ -47,7 +48,7 @@ written_as_text!(
     "A rate with its unit, as in 100mbit or 12MB/s, or unlimited"
 );
 
-/// A loss probability, or `none`.
+/// The short form of a link's `loss`: the chance that each packet is lost. `none` means zero.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct LossRate(pub Fraction);
 
@@ -64,29 +65,35 @@ impl FromStr for LossRate {
 }
 
 impl fmt::Display for LossRate {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        self.0.fmt(f)
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        self.0.fmt(formatter)
     }
 }
 
 written_as_text!(LossRate, "Independent loss, as in 0.1% or 1e-4, or none");
 
+// The long form of a link's `loss`, which takes exactly one of these keys. Doc comments here become
+// descriptions in the JSON Schema.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LossPattern {
     /// Every nth packet.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub every: Option<NonZeroU64>,
+    // Bursts of loss, by the Gilbert-Elliott model of a good and a bad state.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gilbert: Option<Gilbert>,
 }
 
+/// The value of a link's `buffer`, in the unit in which it was written.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum BufferSize {
     Bytes(Bytes),
     Packets(u64),
-    /// At the link's rate.
+    /// What the link sends in this time, at its rate.
     Time(Span),
+    /// A multiple of the bandwidth-delay product: the link's rate times its flows' longest
+    /// round-trip time.
     Bdp(f64),
 }
 
@@ -104,22 +111,28 @@ impl FromStr for BufferSize {
             "p" | "pkt" | "pkts" | "packet" | "packets" if value.fract() == 0.0 => {
                 Ok(Self::Packets(value as u64))
             }
-            _ => (text
-                .parse()
-                .map(Self::Bytes)
-                .or_else(|_| text.parse().map(Self::Time)))
-            .map_err(|_| format!("`{text}` is not a buffer size; write it as in {EXAMPLES}")),
+            _ => {
+                if let Ok(bytes) = text.parse() {
+                    Ok(Self::Bytes(bytes))
+                } else if let Ok(span) = text.parse() {
+                    Ok(Self::Time(span))
+                } else {
+                    Err(format!(
+                        "`{text}` is not a buffer size; write it as in {EXAMPLES}"
+                    ))
+                }
+            }
         }
     }
 }
 
 impl fmt::Display for BufferSize {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         match self {
-            Self::Bytes(bytes) => bytes.fmt(f),
-            Self::Packets(packets) => write!(f, "{packets}p"),
-            Self::Time(span) => span.fmt(f),
-            Self::Bdp(multiple) => write!(f, "{multiple}bdp"),
+            Self::Bytes(bytes) => bytes.fmt(formatter),
+            Self::Packets(packets) => write!(formatter, "{packets}p"),
+            Self::Time(span) => span.fmt(formatter),
+            Self::Bdp(multiple) => write!(formatter, "{multiple}bdp"),
         }
     }
 }

@@ -1,49 +1,42 @@
 //! YAML files: from bytes to a tree that knows its lines, and from there to checked values.
+//!
+//! `text` decodes a file, and `yaml` parses the text into the tree that `node` defines. `load`
+//! joins those steps. `overrides` changes the tree as the command line asks, and `reader` turns it
+//! into Rust values.
 
 mod box_config;
 mod either;
 pub mod link;
 mod link_values;
+mod load;
 mod node;
+mod numbers;
+mod overrides;
+mod read_error;
 mod reader;
 mod text;
+mod writer;
 mod yaml;
 
 pub use box_config::{BoxConfig, BoxSpec, PortConfig, Workers};
 pub use either::{Either, Switch};
-pub use node::{Node, Override, Value};
-pub use reader::suggestion;
+pub use node::{Node, Value};
+pub use overrides::Override;
+pub use read_error::suggestion;
 pub use text::decode;
+pub use writer::to_yaml;
 
-use crate::error::{Context, Result};
+use crate::error::Result;
 
-pub fn to_yaml(value: &impl serde::Serialize) -> Result<String> {
-    let mut tree = serde_json::to_value(value).cannot("write YAML")?;
-    unquote(&mut tree);
-    serde_saphyr::to_string(&tree).cannot("write YAML")
-}
+/// The most bytes in the name of a scenario, a link or a group.
+const LONGEST_NAME: usize = 64;
 
-/// Numbers and booleans need no quotes, where that reads back as the same text.
-fn unquote(tree: &mut serde_json::Value) {
-    use serde_json::Value::{Array, Bool, Number, Object, String};
-    match tree {
-        Array(items) => items.iter_mut().for_each(unquote),
-        Object(entries) => entries.values_mut().for_each(unquote),
-        String(text) => {
-            let plain = text.parse().ok().filter(|plain| match plain {
-                Number(number) => number
-                    .as_f64()
-                    .is_some_and(|number| number.to_string() == *text),
-                other => matches!(other, Bool(_)),
-            });
-            *tree = plain.unwrap_or_else(|| tree.take());
-        }
-        _ => {}
-    }
-}
-
-/// Names reach file names, tables and labels, each of which escapes them in its own way.
+/// Refuses a name that is empty, too long or not on one line. Any other text will do: names reach
+/// file names, tables and labels, each of which escapes them in its own way.
 pub fn check_name(node: &Node, name: &str) -> Result<()> {
-    let fits = (1..=64).contains(&name.len()) && !name.contains(char::is_control);
-    node.require(fits, "write a name of 1 to 64 bytes, on one line")
+    let fits = (1..=LONGEST_NAME).contains(&name.len());
+    node.require(
+        fits && !name.contains(char::is_control),
+        format_args!("write a name of 1 to {LONGEST_NAME} bytes, on one line"),
+    )
 }

@@ -1,29 +1,24 @@
-//! A YAML tree in which every value knows where it was written, so that any later check can name the place.
+//! A YAML tree in which every value knows where it was written, so that any later check can name
+//! the place.
 
 use std::fmt::Display;
-use std::path::Path;
-use std::str::FromStr;
 use std::sync::Arc;
 
-use serde::de::DeserializeOwned;
-
-use super::{text, yaml};
 use crate::error::{Error, Result};
-use crate::units::Bytes;
 
-const LARGEST_FILE: Bytes = Bytes(4_000_000);
-const MOST_STEPS: usize = 16;
-
+/// Where a value was written.
 #[derive(Clone, Debug, Default)]
 pub struct Place {
-    /// A file or a flag.
+    /// The name of the file or the flag.
     pub origin: Arc<str>,
+    /// The line, counted from 1. A flag has none.
     pub line: Option<u64>,
-    /// As in `links.0.rate`.
+    /// The keys and indices that lead to the value, as in `links.0.rate`. The root's is empty.
     pub path: String,
 }
 
 impl Place {
+    /// The place one key or index further down, on the same line.
     pub fn child(&self, step: impl Display) -> Self {
         let path = if self.path.is_empty() {
             step.to_string()
@@ -37,11 +32,12 @@ impl Place {
         }
     }
 
+    /// An error that reads "FILE, line N: PATH: `problem`", without the parts that are unknown.
     pub fn error(&self, problem: impl Display) -> Error {
-        let line = self
-            .line
-            .map(|line| format!(", line {line}"))
-            .unwrap_or_default();
+        let line = match self.line {
+            Some(line) => format!(", line {line}"),
+            None => String::new(),
+        };
         let path = if self.path.is_empty() {
             String::new()
         } else {
@@ -51,107 +47,54 @@ impl Place {
     }
 }
 
+/// What a node holds.
 #[derive(Clone, Debug, Default)]
 pub enum Value {
+    /// Nothing: the key is absent, or was written without a value.
     #[default]
     Null,
-    /// Every scalar, so that quotes make no difference.
+    /// Any scalar. Numbers and booleans are text too, so that quotes make no difference.
     Text(Arc<str>),
     List(Vec<Node>),
-    /// Keys are in lower case.
+    /// Keys in lower case with their values, in the order in which they were written.
     Map(Vec<(Arc<str>, Node)>),
 }
 
+/// A value with its place.
 #[derive(Clone, Debug, Default)]
 pub struct Node {
     pub place: Place,
     pub value: Value,
 }
 
-/// `PATH=VALUE` from the command line.
-#[derive(Clone, Debug)]
-pub struct Override {
-    pub path: String,
-    pub value: String,
-    /// What messages call it.
-    pub origin: String,
-}
-
-impl FromStr for Override {
-    type Err = String;
-
-    fn from_str(text: &str) -> std::result::Result<Self, String> {
-        let (path, value) = text
-            .split_once('=')
-            .ok_or("write PATH=VALUE, as in links.0.rate=1gbit")?;
-        Ok(Self::new(path.trim(), value.trim()))
-    }
-}
-
-impl Override {
-    pub fn new(path: impl Display, value: impl Display) -> Self {
-        Self {
-            path: path.to_string(),
-            value: value.to_string(),
-            origin: format!("`{path}={value}`"),
-        }
-    }
-}
-
 impl Node {
-    pub fn load(path: &Path) -> Result<Self> {
-        let mut node = Self::parse(
-            &text::read(path, LARGEST_FILE)?,
-            &path.display().to_string(),
-        )?;
-        node.anchor_traces(path.parent().unwrap_or(Path::new("")));
-        Ok(node)
-    }
-
-    pub fn parse(text: &str, origin: &str) -> Result<Self> {
-        let node = yaml::parse(
-            text,
-            &Place {
-                origin: origin.into(),
-                line: Some(1),
-                path: String::new(),
-            },
-        )?;
-        node.require(
-            matches!(node.value, Value::Map(_)),
-            "expected `key: value` lines; `weir demo --print` shows a file",
-        )?;
-        Ok(node)
-    }
-
-    /// Makes every trace's path absolute, so that a copy of the file works from any folder.
-    fn anchor_traces(&mut self, folder: &Path) {
-        let is_trace = self.place.path.rsplit('.').next() == Some("trace");
-        match &mut self.value {
-            Value::Text(path) if is_trace => {
-                let joined = folder.join(&**path);
-                *path = std::path::absolute(&joined)
-                    .unwrap_or(joined)
-                    .display()
-                    .to_string()
-                    .into();
-            }
-            Value::List(items) => items.iter_mut().for_each(|item| item.anchor_traces(folder)),
-            Value::Map(entries) => entries
-                .iter_mut()
-                .for_each(|(_, item)| item.anchor_traces(folder)),
-            _ => {}
+    /// A node without a value.
+    pub(super) fn empty(place: Place) -> Self {
+        Self {
+            place,
+            value: Value::Null,
         }
     }
 
-    pub fn read<T: DeserializeOwned>(&self) -> Result<T> {
-        T::deserialize(self).map_err(|problem| problem.into_error(&self.place))
+    /// A scalar without a place. Whoever reads it must add the place to any error.
+    pub(super) fn of_text(text: impl Into<Arc<str>>) -> Self {
+        Self {
+            place: Place::default(),
+            value: Value::Text(text.into()),
+        }
     }
 
+    /// Whether this node has no value.
+    pub(super) fn is_null(&self) -> bool {
+        matches!(self.value, Value::Null)
+    }
+
+    /// An error that names this node's place.
     pub fn error(&self, problem: impl Display) -> Error {
         self.place.error(problem)
     }
 
+    /// Fails with `problem`, at this node's place, unless the condition `holds`.
     pub fn require(&self, holds: bool, problem: impl Display) -> Result<()> {
         if holds {
             Ok(())
@@ -160,145 +103,80 @@ impl Node {
         }
     }
 
+    /// The text, if this is a scalar.
     pub fn text(&self) -> Option<&str> {
-        if let Value::Text(text) = &self.value {
-            Some(text)
-        } else {
-            None
+        match &self.value {
+            Value::Text(text) => Some(text),
+            _ => None,
         }
     }
 
+    /// The items of a list. Any other node has none.
     pub fn items(&self) -> &[Self] {
-        if let Value::List(items) = &self.value {
-            items
-        } else {
-            &[]
+        match &self.value {
+            Value::List(items) => items,
+            _ => &[],
         }
     }
 
-    /// A key without a value counts as absent.
+    /// The keys and values of a map. Any other node has none. A key without a value counts as
+    /// absent.
     pub fn entries(&self) -> impl Iterator<Item = (&str, &Self)> {
-        let entries = if let Value::Map(entries) = &self.value {
-            &entries[..]
-        } else {
-            &[]
+        let entries = match &self.value {
+            Value::Map(entries) => entries.as_slice(),
+            _ => &[],
         };
         entries
             .iter()
-            .map(|(key, node)| (&**key, node))
-            .filter(|(_, node)| !matches!(node.value, Value::Null))
+            .filter(|(_, node)| !node.is_null())
+            .map(|(key, node)| (key.as_ref(), node))
     }
 
+    /// The value of `key`, if this is a map that gives it one.
     pub fn get(&self, key: &str) -> Option<&Self> {
-        self.entries()
-            .find_map(|(name, node)| (name == key).then_some(node))
+        let (_, node) = self.entries().find(|(name, _)| *name == key)?;
+        Some(node)
     }
 
-    /// The key's value, or an empty one that stands where this map does.
+    /// A copy of the value of `key`, or else an empty node on this map's line. Either way, an
+    /// error about the key has a place to name.
     pub fn at(&self, key: &str) -> Self {
-        self.get(key).cloned().unwrap_or_else(|| Self {
-            place: self.place.child(key),
-            value: Value::Null,
-        })
+        match self.get(key) {
+            Some(node) => node.clone(),
+            None => Self::empty(self.place.child(key)),
+        }
     }
 
+    /// This node with `keys` removed, if it is a map.
     pub fn without(mut self, keys: &[&str]) -> Self {
         if let Value::Map(entries) = &mut self.value {
-            entries.retain(|(key, _)| !keys.contains(&&**key));
+            entries.retain(|(key, _)| !keys.contains(&key.as_ref()));
         }
         self
     }
 
-    /// Makes this a map if it is not one.
+    /// The value of `key`, for changing. An absent key is added without a value, and a node that is
+    /// not a map first becomes an empty one.
     pub fn slot(&mut self, key: &str) -> &mut Self {
         if !matches!(self.value, Value::Map(_)) {
             self.value = Value::Map(Vec::new());
         }
-        let blank = Self {
-            place: self.place.child(key),
-            value: Value::Null,
-        };
         let Value::Map(entries) = &mut self.value else {
             unreachable!("made a map above")
         };
-        let index = entries
-            .iter()
-            .position(|(name, _)| **name == *key)
-            .unwrap_or_else(|| {
-                entries.push((key.into(), blank));
-                entries.len() - 1
-            });
-        &mut entries[index].1
+        let position = entries.iter().position(|(name, _)| name.as_ref() == key);
+        let (_, node) = match position {
+            Some(index) => &mut entries[index],
+            None => entries.push_mut((key.into(), Self::empty(self.place.child(key)))),
+        };
+        node
     }
 
-    /// A step into a list is an index, an entry's name, or `*` for every entry.
-    pub fn apply(&mut self, change: &Override) -> Result<()> {
-        let place = Place {
-            origin: change.origin.as_str().into(),
-            line: None,
-            path: change.path.to_lowercase(),
-        };
-        let steps: Vec<_> = change.path.split('.').collect();
-        if steps.len() > MOST_STEPS {
-            return Err(place.error("no key lies that deep; write a path such as links.0.rate"));
-        }
-        let mut value = yaml::parse(&change.value, &place)?;
-        value.anchor_traces(Path::new(""));
-        self.set(&steps, &value, &place)
-    }
-
-    fn set(&mut self, steps: &[&str], value: &Self, place: &Place) -> Result<()> {
-        let Some((&step, rest)) = steps.split_first() else {
-            *self = value.clone();
-            return Ok(());
-        };
-        let fresh = Place {
-            path: self.place.child(step).path,
-            ..place.clone()
-        };
-        let node = match self {
-            Self {
-                value: Value::List(items),
-                ..
-            } if step == "*" => {
-                return items
-                    .iter_mut()
-                    .try_for_each(|item| item.set(rest, value, place));
-            }
-            Self {
-                value: Value::List(items),
-                ..
-            } => {
-                let named = |item: &Self| item.get("name").and_then(Self::text) == Some(step);
-                let (index, count) = (
-                    step.parse().ok().or_else(|| items.iter().position(named)),
-                    items.len(),
-                );
-                let missing = format!(
-                    "there is no entry `{step}`; write its name, or an index below {count}"
-                );
-                index
-                    .and_then(|index| items.get_mut(index))
-                    .ok_or_else(|| place.error(missing))?
-            }
-            _ if step == "*" || step.parse::<usize>().is_ok() => {
-                return Err(place.error(
-                    "there is no such list in the file; set the whole list, as in `key=[{...}]`",
-                ));
-            }
-            map => map.slot(&step.to_lowercase()),
-        };
-        if matches!(node.value, Value::Null) {
-            node.place = fresh;
-        }
-        node.set(rest, value, place)
-    }
-
-    /// For writing the tree out again.
+    /// The tree without its places, for writing it out again.
     pub fn to_json(&self) -> serde_json::Value {
         match &self.value {
             Value::Null => serde_json::Value::Null,
-            Value::Text(text) => (**text).into(),
+            Value::Text(text) => text.as_ref().into(),
             Value::List(items) => items.iter().map(Self::to_json).collect(),
             Value::Map(_) => self
                 .entries()
@@ -307,20 +185,21 @@ impl Node {
         }
     }
 
-    /// Each value with its path below this node.
+    /// Every scalar and list in this map and in the maps below it, each as `PATH=VALUE`. The paths
+    /// start at this node.
     pub fn leaves(&self) -> Vec<String> {
-        let leaves = |(key, node): (&str, &Self)| match &node.value {
-            Value::Map(_) => node
-                .leaves()
-                .iter()
-                .map(|leaf| format!("{key}.{leaf}"))
-                .collect(),
-            _ => vec![format!(
-                "{key}={}",
-                node.text()
-                    .map_or_else(|| node.to_json().to_string(), str::to_owned)
-            )],
-        };
-        self.entries().flat_map(leaves).collect()
+        let mut leaves = Vec::new();
+        for (key, node) in self.entries() {
+            match &node.value {
+                Value::Map(_) => {
+                    for leaf in node.leaves() {
+                        leaves.push(format!("{key}.{leaf}"));
+                    }
+                }
+                Value::Text(text) => leaves.push(format!("{key}={text}")),
+                Value::List(_) | Value::Null => leaves.push(format!("{key}={}", node.to_json())),
+            }
+        }
+        leaves
     }
 }

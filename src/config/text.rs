@@ -1,6 +1,7 @@
-//! Text files as people save them.
+//! Reading text files as people save them, in any editor and on any system.
 
-use std::io::Read;
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
@@ -8,11 +9,17 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use crate::error::{Error, Result};
 use crate::units::Bytes;
 
+/// Ctrl-Z, with which some DOS and Windows programs end a file.
+const DOS_END_OF_FILE: char = '\x1a';
+
+/// Text that is copied from a web page often has this in place of a space.
+const NO_BREAK_SPACE: char = '\u{a0}';
+
+/// Reads and decodes the file at `path`, unless it is larger than `limit`.
 pub fn read(path: &Path, limit: Bytes) -> Result<String> {
     let refuse = |problem: String| Error::Input(format!("{}: {problem}", path.display()));
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)
-        .and_then(|file| file.take(limit.0 + 1).read_to_end(&mut bytes))
+    // One byte beyond the limit is enough to show that the file is too large.
+    let bytes = read_at_most(path, limit.0 + 1)
         .map_err(|cause| refuse(format!("cannot read it: {cause}; check the path")))?;
     if bytes.len() as u64 > limit.0 {
         return Err(refuse(format!(
@@ -22,35 +29,55 @@ pub fn read(path: &Path, limit: Bytes) -> Result<String> {
     decode(&bytes).map_err(refuse)
 }
 
-/// UTF-8 or UTF-16, with or without a byte-order mark. Line ends become `\n`, and no-break spaces plain ones.
+fn read_at_most(path: &Path, length: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(length).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+/// Decodes UTF-8 or UTF-16, with or without a byte-order mark. Line ends become `\n`, and no-break
+/// spaces become plain ones.
 pub fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
-        [0, 1..=255, ..] => (UTF_16BE, 0),
-        [1..=255, 0, ..] => (UTF_16LE, 0),
-        _ => (UTF_8, 0),
-    });
-    let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    let (encoding, mark_length) = Encoding::for_bom(bytes).unwrap_or((guess_encoding(bytes), 0));
+    let (text, has_bad_bytes) = encoding.decode_without_bom_handling(&bytes[mark_length..]);
     let text = text
-        .trim_end_matches('\x1a')
+        .trim_end_matches(DOS_END_OF_FILE)
         .replace("\r\n", "\n")
         .replace('\r', "\n")
-        .replace('\u{a0}', " ");
-    // A legacy code page is harmless in a comment, and would be a guess anywhere else.
-    let unreadable = |line: &str| {
-        let content = if line.trim_start().starts_with('#') {
-            ""
-        } else {
-            line.split(" #").next().unwrap_or(line)
-        };
-        line.contains('\0') || damaged && content.contains(char::REPLACEMENT_CHARACTER)
-    };
-    match text.lines().position(unreadable) {
-        Some(line) => Err(format!(
-            "line {}: this is not {} text; save the file as UTF-8",
-            line + 1,
-            encoding.name()
-        )),
-        None => Ok(text),
+        .replace(NO_BREAK_SPACE, " ");
+    for (index, line) in text.lines().enumerate() {
+        // A legacy code page is harmless in a comment, and would be a guess anywhere else.
+        let is_damaged =
+            has_bad_bytes && without_comment(line).contains(char::REPLACEMENT_CHARACTER);
+        if is_damaged || line.contains('\0') {
+            return Err(format!(
+                "line {}: this is not {} text; save the file as UTF-8",
+                index + 1,
+                encoding.name()
+            ));
+        }
+    }
+    Ok(text)
+}
+
+/// The encoding of a file without a byte-order mark. Its first character is taken to be ASCII,
+/// which in UTF-16 has one byte of zero.
+fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
+    match bytes {
+        [0, 1..=255, ..] => UTF_16BE,
+        [1..=255, 0, ..] => UTF_16LE,
+        _ => UTF_8,
+    }
+}
+
+/// The part of `line` before its comment, which starts with a `#` that is first or follows a space.
+fn without_comment(line: &str) -> &str {
+    if line.trim_start().starts_with('#') {
+        return "";
+    }
+    match line.split_once(" #") {
+        Some((content, _comment)) => content,
+        None => line,
     }
 }
 
@@ -58,11 +85,12 @@ pub fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
 mod tests {
     use super::*;
 
+    fn utf16(text: &str, byte_order: fn(u16) -> [u8; 2]) -> Vec<u8> {
+        text.encode_utf16().flat_map(byte_order).collect()
+    }
+
     #[test]
     fn marks_encodings_and_line_ends_make_no_difference() {
-        let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| {
-            text.encode_utf16().flat_map(order).collect::<Vec<_>>()
-        };
         for text in ["a: 1µs\r\nb: 2\r\n", "\u{feff}a: 1µs\rb:\u{a0}2\n"] {
             for bytes in [
                 text.into(),
@@ -72,10 +100,11 @@ mod tests {
                 assert_eq!(decode(&bytes).as_deref(), Ok("a: 1µs\nb: 2\n"));
             }
         }
-        assert!(
-            decode(b"a: 1 # caf\xe9\nb: 1\xb5s")
-                .unwrap_err()
-                .starts_with("line 2")
-        );
+    }
+
+    #[test]
+    fn latin_1_passes_in_a_comment_and_is_refused_in_a_value() {
+        let error = decode(b"a: 1 # caf\xe9\nb: 1\xb5s").unwrap_err();
+        assert!(error.starts_with("line 2"), "{error}");
     }
 }
