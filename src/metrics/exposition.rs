@@ -309,11 +309,13 @@ fn collect_health(out: &mut Families, totals: &Totals) {
         &health.late,
         "How long after its time each packet was written.",
     );
-    for (place, count) in health
-        .drops()
-        .into_iter()
-        .chain([("unusable", health.unusable_frames)])
-    {
+    for (place, count) in [
+        ("receive", health.receive_drops),
+        ("send", health.send_drops),
+        ("handoff", health.handoff_drops),
+        ("host", health.host_drops),
+        ("unusable", health.unusable_frames),
+    ] {
         out.counter(
             "fidelity_dropped_packets_total",
             &[("place", place)],

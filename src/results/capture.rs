@@ -1,127 +1,148 @@
-//! Packet captures of what leaves each link.
+//! Packet captures of what leaves each link, as pcap files that Wireshark and tcpdump read.
 
-use std::fs::File;
-use std::io::{BufWriter, Write};
-use std::path::PathBuf;
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use pcap_file::DataLink;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
 use typed_index_collections::{TiSlice, TiVec};
 
-use super::file_stem;
-use crate::error::{Error, Result};
+use super::files::file_stem;
+use crate::error::{Error, Result, warn};
 use crate::ids::LinkId;
 use crate::units::Time;
 
+/// The size of each file's buffer. It is large, so that a forwarding thread seldom stops to write.
+const BUFFER_BYTES: usize = 256 * 1024;
+
+type Writer = PcapWriter<BufWriter<File>>;
+
+/// Where captures go, and how much they keep.
 #[derive(Clone, Debug)]
 pub struct CaptureConfig {
     pub folder: PathBuf,
-    /// The bytes kept of each frame.
+    /// The snapshot length: the most bytes that are kept of each frame.
     pub snaplen: u32,
+    /// Whether files that exist may be replaced.
     pub overwrite: bool,
 }
 
-/// One link's file. A failure ends the capture and is reported by [`Self::finish`].
+/// The capture of one link. A failure to write ends the capture but not the run, and
+/// [`Self::finish`] reports it.
 pub struct Capture {
     path: PathBuf,
-    writer: std::result::Result<PcapWriter<BufWriter<File>>, String>,
+    /// The open file, or the failure that ended the capture.
+    writer: std::result::Result<Writer, String>,
     snaplen: usize,
-    /// The wall-clock time of the run's time zero.
-    epoch: Duration,
+    /// The run's time zero, counted from the Unix epoch.
+    time_zero: Duration,
 }
 
 impl Capture {
-    /// One for each link, or none without a config.
+    /// A capture for each of the named `links`, or none at all without a `config`.
     pub fn create_all(
         config: Option<&CaptureConfig>,
         links: &TiSlice<LinkId, String>,
     ) -> Result<TiVec<LinkId, Self>> {
-        config
-            .into_iter()
-            .flat_map(|config| links.iter().map(|link| Self::create(config, link)))
-            .collect()
+        let mut captures = TiVec::new();
+        if let Some(config) = config {
+            for link in links {
+                captures.push(Self::create(config, link)?);
+            }
+        }
+        Ok(captures)
     }
 
     fn create(config: &CaptureConfig, link: &str) -> Result<Self> {
-        let stem = link
-            .strip_suffix(":reverse")
-            .map_or(file_stem(link), |forward| file_stem(forward) + "+reverse");
-        let path = config.folder.join(stem + ".pcap");
-        let create = |()| {
-            if config.overwrite {
-                File::create(&path)
-            } else {
-                File::create_new(&path)
-            }
-        };
-        let file = std::fs::create_dir_all(&config.folder)
-            .and_then(create)
-            .map_err(|cause| {
-                Error::Input(format!(
-                    "cannot create {}: {cause}; choose another folder, or add `--force`",
-                    path.display()
-                ))
-            })?;
+        let path = config.folder.join(file_name(link));
+        let file = create_file(config, &path).map_err(|cause| {
+            Error::Input(format!(
+                "cannot create {}: {cause}; choose another folder, or add `--force`",
+                path.display()
+            ))
+        })?;
         let header = PcapHeader {
             snaplen: config.snaplen,
             datalink: DataLink::ETHERNET,
             ts_resolution: PcapTsResolution::NanoSecond,
             ..PcapHeader::default()
         };
-        let writer = PcapWriter::with_header(BufWriter::with_capacity(1 << 18, file), header)
-            .map_err(|error| error.to_string());
+        let writer = PcapWriter::with_header(BufWriter::with_capacity(BUFFER_BYTES, file), header);
         Ok(Self {
             path,
-            writer,
+            writer: writer.map_err(|error| error.to_string()),
             snaplen: config.snaplen as usize,
-            epoch: Duration::ZERO,
+            time_zero: Duration::ZERO,
         })
     }
 
+    /// Sets the wall-clock time of the run's time zero. Without this, timestamps start in 1970.
     pub fn start_at(&mut self, zero: SystemTime) {
-        self.epoch = zero
+        self.time_zero = zero
             .duration_since(SystemTime::UNIX_EPOCH)
             .unwrap_or_default();
     }
 
+    /// Adds an Ethernet `frame` that left the link at `time`.
     pub fn record(&mut self, time: Time, frame: &[u8]) {
-        let Ok(writer) = &mut self.writer else { return };
-        let kept = &frame[..frame.len().min(self.snaplen)];
-        let packet = PcapPacket::new(
-            self.epoch + Duration::from_nanos(time.0),
-            frame.len() as u32,
-            kept,
-        );
-        if let Err(error) = packet
-            .map_err(|error| error.to_string())
-            .and_then(|packet| {
-                writer
-                    .write_packet(&packet)
-                    .map_err(|error| error.to_string())
-            })
-        {
-            crate::error::warn(format_args!(
-                "the capture {} ends here: {error}",
-                self.path.display()
-            ));
+        let Ok(writer) = &mut self.writer else {
+            return;
+        };
+        let timestamp = self.time_zero + Duration::from_nanos(time.0);
+        if let Err(error) = write_frame(writer, timestamp, frame, self.snaplen) {
+            let path = self.path.display();
+            warn(format_args!("the capture {path} ends here: {error}"));
             self.writer = Err(error);
         }
     }
 
-    /// Returns what went wrong, if anything did.
+    /// Closes the file. Returns a message for the user if it is incomplete.
     pub fn finish(self) -> Option<String> {
-        let flushed = self.writer.and_then(|writer| {
-            writer
-                .into_inner()
-                .flush()
-                .map_err(|error| error.to_string())
-        });
-        flushed.err().map(|cause| {
-            format!(
-                "{} is incomplete: {cause}; free some space or lower `--snaplen`",
-                self.path.display()
-            )
-        })
+        let cause = match self.writer {
+            Ok(writer) => match writer.into_inner().flush() {
+                Ok(()) => return None,
+                Err(error) => error.to_string(),
+            },
+            Err(earlier_failure) => earlier_failure,
+        };
+        Some(format!(
+            "{} is incomplete: {cause}; free some space or lower `--snaplen`",
+            self.path.display()
+        ))
     }
+}
+
+/// The name of a link's file. No two links get the same, as a stem never holds a `+`.
+fn file_name(link: &str) -> String {
+    match link.strip_suffix(":reverse") {
+        Some(forward) => format!("{}+reverse.pcap", file_stem(forward)),
+        None => format!("{}.pcap", file_stem(link)),
+    }
+}
+
+fn create_file(config: &CaptureConfig, path: &Path) -> io::Result<File> {
+    fs::create_dir_all(&config.folder)?;
+    if config.overwrite {
+        File::create(path)
+    } else {
+        File::create_new(path)
+    }
+}
+
+/// Writes the first `snaplen` bytes of `frame`, with a note of its whole length.
+fn write_frame(
+    writer: &mut Writer,
+    timestamp: Duration,
+    frame: &[u8],
+    snaplen: usize,
+) -> std::result::Result<(), String> {
+    let kept = &frame[..frame.len().min(snaplen)];
+    let packet =
+        PcapPacket::new(timestamp, frame.len() as u32, kept).map_err(|error| error.to_string())?;
+    writer
+        .write_packet(&packet)
+        .map_err(|error| error.to_string())?;
+    Ok(())
 }

@@ -1,61 +1,19 @@
-//! A run's folder of results.
+//! A run's folder of results: claiming it, writing its four files, and reading them back.
 
-use std::fs::{self, File, Permissions};
-use std::io::{self, BufReader, BufWriter, ErrorKind, Write};
-use std::os::unix::fs::PermissionsExt;
+use std::fs::{self, File, TryLockError};
+use std::io::{self, BufReader, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use super::summary::FORMAT;
-use super::{Results, Series, Summary};
+use super::files::{file_stem, write_atomically};
+use super::recorder::Results;
+use super::series::Series;
+use super::summary::{FORMAT, Summary};
 use crate::error::{Error, Result};
 
 const SUMMARY: &str = "summary.json";
 const SERIES: &str = "timeseries.csv";
 const SCENARIO: &str = "scenario.yaml";
 const REPORT: &str = "report.html";
-
-/// Percent-encodes all that could leave a folder or trouble a shell. Different names stay different.
-pub fn file_stem(name: &str) -> String {
-    let plain = |(at, byte): (usize, u8)| {
-        byte.is_ascii_alphanumeric() || byte == b'_' || at > 0 && b"-.".contains(&byte)
-    };
-    let encode = |(at, byte)| {
-        if plain((at, byte)) {
-            char::from(byte).to_string()
-        } else {
-            format!("%{byte:02X}")
-        }
-    };
-    name.bytes().enumerate().map(encode).collect()
-}
-
-/// Readers see the old file or the whole new one.
-pub fn write_atomically(
-    path: &Path,
-    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> Result<()> {
-    let write = || {
-        let folder = path
-            .parent()
-            .filter(|folder| !folder.as_os_str().is_empty())
-            .unwrap_or(Path::new("."));
-        let file = tempfile::Builder::new()
-            .permissions(Permissions::from_mode(0o666))
-            .tempfile_in(folder)?;
-        let mut out = BufWriter::new(file.as_file());
-        fill(&mut out)?;
-        out.into_inner()?.sync_data()?;
-        file.persist(path)
-            .map(drop)
-            .map_err(|failure| failure.error)
-    };
-    write().map_err(|cause| {
-        Error::Run(format!(
-            "cannot write {}: {cause}; free some space, or choose another `--out`",
-            path.display()
-        ))
-    })
-}
 
 /// What to do if a folder holds results already.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,71 +36,78 @@ pub struct StoredRun {
     pub scenario: String,
 }
 
+/// A folder that one run has claimed for its results. It is claimed before the run starts, so that
+/// a long run does not end with nowhere to write.
 pub struct Folder {
     pub path: PathBuf,
-    /// Keeps a second run out while this one lives.
+    /// The folder itself, open and locked, which keeps a second run out.
     _lock: File,
-    is_own: bool,
+    /// Whether weir chose the name. Such a folder is removed again if the run writes nothing.
+    remove_if_empty: bool,
 }
 
 impl Folder {
-    /// The first free `results/NAME-N`.
+    /// Makes and claims the first `results/NAME-N` that does not exist.
     pub fn fresh(name: &str) -> Result<Self> {
         let parent = Path::new("results");
-        fs::create_dir_all(parent).map_err(|cause| unusable(parent, &cause))?;
-        for path in (1..).map(|number: u64| parent.join(format!("{}-{number}", file_stem(name)))) {
+        fs::create_dir_all(parent).map_err(|cause| cannot_write(parent, &cause))?;
+        let stem = file_stem(name);
+        let mut number: u64 = 1;
+        let path = loop {
+            let path = parent.join(format!("{stem}-{number}"));
             match fs::create_dir(&path) {
-                Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {}
-                _ => {
-                    let mut folder = Self::claim(&path, OnExisting::Refuse)?;
-                    folder.is_own = true;
-                    return Ok(folder);
-                }
+                Err(cause) if cause.kind() == ErrorKind::AlreadyExists => number += 1,
+                // `claim` meets any other failure again, and reports it.
+                _ => break path,
             }
-        }
-        Err(unusable(parent, &ErrorKind::StorageFull.into()))
+        };
+        let mut folder = Self::claim(&path, OnExisting::Refuse)?;
+        folder.remove_if_empty = true;
+        Ok(folder)
     }
 
+    /// Claims the folder at `path`, and makes it if it does not exist.
     pub fn claim(path: &Path, on_existing: OnExisting) -> Result<Self> {
-        let lock = fs::create_dir_all(path)
-            .and_then(|()| tempfile::tempfile_in(path))
-            .and_then(|_| File::open(path));
-        let lock = lock.map_err(|cause| unusable(path, &cause))?;
-        let refuse = |problem: String| Err(Error::Input(format!("{}: {problem}", path.display())));
-        if matches!(lock.try_lock(), Err(fs::TryLockError::WouldBlock)) {
-            return refuse("another run is writing there; choose another `--out`".to_owned());
+        let lock = open_writable_folder(path).map_err(|cause| cannot_write(path, &cause))?;
+        // Any other failure means a file system without locks, which is no reason to refuse a run.
+        if let Err(TryLockError::WouldBlock) = lock.try_lock() {
+            return Err(Error::Input(format!(
+                "{}: another run is writing there; choose another `--out`",
+                path.display()
+            )));
         }
-        if let Some(file) = [SUMMARY, SERIES, SCENARIO, REPORT]
-            .iter()
-            .find(|file| on_existing == OnExisting::Refuse && path.join(file).exists())
-        {
-            return refuse(format!(
-                "it holds a {file} already; choose another `--out`, or add `--force` to overwrite"
-            ));
+        if on_existing == OnExisting::Refuse {
+            check_holds_no_results(path)?;
         }
         Ok(Self {
             path: path.to_owned(),
             _lock: lock,
-            is_own: false,
+            remove_if_empty: false,
         })
     }
 
-    /// Not even `--force` writes results over the scenario that they come from.
+    /// Fails if results in the folder at `path` would overwrite `source`, the scenario's own file.
+    /// Not even `--force` allows that.
     pub fn check_source_is_elsewhere(path: &Path, source: &Path) -> Result<()> {
-        match (path.join(SCENARIO).canonicalize(), source.canonicalize()) {
-            (Ok(written), Ok(read)) if written == read => Err(Error::Input(format!(
+        if let Ok(written) = path.join(SCENARIO).canonicalize()
+            && let Ok(read) = source.canonicalize()
+            && written == read
+        {
+            return Err(Error::Input(format!(
                 "{}: the results would overwrite this file; choose another `--out`",
                 source.display()
-            ))),
-            _ => Ok(()),
+            )));
         }
+        Ok(())
     }
 
+    /// Where the page with the tables and plots goes.
     pub fn report_path(&self) -> PathBuf {
         self.path.join(REPORT)
     }
 
-    /// The summary goes last, so a folder that has one is whole.
+    /// Writes the results, with the texts of the `scenario` and the `report`. Any old summary is
+    /// removed first and the new one is written last, so a folder that has a summary is whole.
     pub fn save(&self, results: &Results, scenario: &str, report: &str) -> Result<()> {
         let _ = fs::remove_file(self.path.join(SUMMARY));
         write_atomically(&self.path.join(SCENARIO), |out| {
@@ -158,59 +123,84 @@ impl Folder {
         })
     }
 
+    /// Reads only the summary of the run in the folder at `path`.
     pub fn load_summary(path: &Path) -> Result<Summary> {
-        load(&path.join(SUMMARY), |file| {
-            let tree: serde_json::Value =
-                serde_json::from_reader(file).map_err(|error| error.to_string())?;
-            match tree["format"].as_u64() {
-                Some(format) if format > FORMAT.into() => {
-                    Err(format!("its format, {format}, needs a later weir"))
-                }
-                _ => serde_json::from_value(tree).map_err(|error| error.to_string()),
-            }
-        })
+        load_file(&path.join(SUMMARY), read_summary)
     }
 
-    /// The results and the scenario's text.
+    /// Reads the results and the scenario of the run in the folder at `path`.
     pub fn load(path: &Path) -> Result<StoredRun> {
-        let results = Results {
-            summary: Self::load_summary(path)?,
-            series: load(&path.join(SERIES), Series::read)?,
-        };
+        let summary = Self::load_summary(path)?;
+        let series = load_file(&path.join(SERIES), Series::read)?;
+        let scenario = load_file(&path.join(SCENARIO), |file| {
+            io::read_to_string(file).map_err(|error| error.to_string())
+        })?;
         Ok(StoredRun {
-            results,
-            scenario: load(&path.join(SCENARIO), |file| {
-                io::read_to_string(file).map_err(|error| error.to_string())
-            })?,
+            results: Results { summary, series },
+            scenario,
         })
     }
 }
 
 impl Drop for Folder {
-    /// A run that never started leaves no empty folder. One that holds anything cannot be removed this way.
     fn drop(&mut self) {
-        let _ = self.is_own.then(|| fs::remove_dir(&self.path));
+        if self.remove_if_empty {
+            // This fails, as it should, if the folder holds anything.
+            let _ = fs::remove_dir(&self.path);
+        }
     }
 }
 
-fn unusable(path: &Path, cause: &io::Error) -> Error {
+/// Makes the folder if it does not exist, shows that a file can be made in it, and opens it.
+fn open_writable_folder(path: &Path) -> io::Result<File> {
+    fs::create_dir_all(path)?;
+    tempfile::tempfile_in(path)?;
+    File::open(path)
+}
+
+fn check_holds_no_results(folder: &Path) -> Result<()> {
+    for file in [SUMMARY, SERIES, SCENARIO, REPORT] {
+        if folder.join(file).exists() {
+            return Err(Error::Input(format!(
+                "{}: it holds a {file} already; \
+                 choose another `--out`, or add `--force` to overwrite",
+                folder.display()
+            )));
+        }
+    }
+    Ok(())
+}
+
+fn cannot_write(folder: &Path, cause: &io::Error) -> Error {
     Error::Input(format!(
         "cannot write results to {}: {cause}; choose a folder with `--out`",
-        path.display()
+        folder.display()
     ))
 }
 
-fn load<T>(
+/// Opens the file at `path` and gives it to `read`. An error of either names the file.
+fn load_file<T>(
     path: &Path,
     read: impl FnOnce(BufReader<File>) -> std::result::Result<T, String>,
 ) -> Result<T> {
-    let outcome = File::open(path)
-        .map_err(|cause| cause.to_string())
-        .and_then(|file| read(BufReader::new(file)));
-    outcome.map_err(|cause| {
+    let cannot_read = |cause: String| {
         Error::Input(format!(
             "cannot read {}: {cause}; name a folder that a run wrote",
             path.display()
         ))
-    })
+    };
+    let file = File::open(path).map_err(|cause| cannot_read(cause.to_string()))?;
+    read(BufReader::new(file)).map_err(cannot_read)
+}
+
+/// Looks at the format before the other keys, so that a later one is not reported as damage.
+fn read_summary(file: BufReader<File>) -> std::result::Result<Summary, String> {
+    let tree: serde_json::Value =
+        serde_json::from_reader(file).map_err(|error| error.to_string())?;
+    if let Some(format) = tree["format"].as_u64()
+        && format > u64::from(FORMAT)
+    {
+        return Err(format!("its format, {format}, needs a later weir"));
+    }
+    serde_json::from_value(tree).map_err(|error| error.to_string())
 }

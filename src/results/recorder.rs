@@ -1,92 +1,101 @@
 //! Adding up samples into a run's results.
 
 use std::collections::BTreeMap;
+use std::mem;
 use std::ops::Range;
 
+use typed_index_collections::TiVec;
+
+use super::fairness::jain_index;
+use super::health::Health;
 use super::rows::RowWriter;
-use super::summary::{FORMAT, FlowSummary, LinkSummary, PhaseSummary, bits_per_sec};
+use super::sample::Sample;
+use super::series::Series;
+use super::summary::{
+    Engine, FORMAT, FlowSummary, LinkSummary, PhaseSummary, Summary, bits_per_sec,
+};
 use super::tally::GroupTally;
-use super::{Engine, Health, Sample, Series, Summary, jain_index};
+use crate::ids::{Direction, DuplexId, End, GroupId, LinkId, RouteId};
 use crate::link::Ledger;
 use crate::scenario::{FlowId, FlowSample, Phase, Scenario};
 use crate::units::Time;
 
-/// Finished flows that the summary lists one by one.
-const MOST_LISTED: usize = 100_000;
+/// Once the summary lists this many flows one by one, it only counts further finite ones.
+const MOST_LISTED_FLOWS: usize = 100_000;
 
+/// All that a run measured.
 pub struct Results {
     pub summary: Summary,
     pub series: Series,
 }
 
-struct PhaseTally {
-    phase: Phase,
-    window: Option<Range<Time>>,
-    links: Vec<Ledger>,
-    group_bytes: Vec<u64>,
-}
-
-impl PhaseTally {
-    fn new(phase: Phase) -> Self {
-        Self {
-            phase,
-            window: None,
-            links: Vec::new(),
-            group_bytes: Vec::new(),
-        }
-    }
-}
-
+/// Takes a run's samples in order, and makes its results of them.
+///
+/// Every sample adds rows to the time series. Only those after the warm-up count in the summary.
 pub struct Recorder<'a> {
     scenario: &'a Scenario,
     engine: Engine,
+    /// Whether the run goes on until it is stopped.
+    is_endless: bool,
     rows: RowWriter,
-    /// When the last sample was due, and when it was taken.
-    last: (Time, Time),
+    /// When the last sample was due.
+    last_due: Time,
+    /// When the last sample was taken.
+    last_taken: Time,
+    /// The time that the summary covers so far, or `None` during the warm-up.
     measured: Option<Range<Time>>,
-    links: Vec<Ledger>,
+    forward_links: LinkTallies,
+    reverse_links: LinkTallies,
     health: Health,
-    groups: Vec<GroupTally>,
-    live: BTreeMap<FlowId, FlowSample>,
-    listed: BTreeMap<FlowId, FlowSummary>,
-    most_listed: usize,
-    omitted: u64,
-    competing_rates: Vec<f64>,
+    groups: TiVec<GroupId, GroupTally>,
+    /// The totals of the flows whose last sample has not come yet.
+    running_flows: BTreeMap<FlowId, FlowSample>,
+    /// The flows that have ended, and that the summary will list.
+    listed_flows: BTreeMap<FlowId, FlowSummary>,
+    /// The number of flows that have ended, and that the summary will not list.
+    omitted_flows: u64,
+    /// The goodput of each ended flow that counts towards Jain's index.
+    competing_goodputs: Vec<f64>,
+    /// The phases in order of time. The first begins when the warm-up ends.
     phases: Vec<PhaseTally>,
 }
 
 impl<'a> Recorder<'a> {
+    /// A recorder for a run of `scenario` that is about to start.
     pub fn new(scenario: &'a Scenario, engine: Engine) -> Self {
+        let groups = scenario.groups.iter().map(|_| GroupTally::default());
+        let phases = scenario.phases().into_iter();
         Self {
             scenario,
             engine,
+            is_endless: false,
             rows: RowWriter::new(scenario),
-            last: (Time::ZERO, Time::ZERO),
+            last_due: Time::ZERO,
+            last_taken: Time::ZERO,
             measured: None,
-            links: vec![Ledger::default(); 2 * scenario.links.len()],
+            forward_links: LinkTallies::new(scenario, Direction::Forward),
+            reverse_links: LinkTallies::new(scenario, Direction::Reverse),
             health: Health::default(),
-            groups: scenario
-                .groups
-                .iter()
-                .map(|_| GroupTally::default())
-                .collect(),
-            live: BTreeMap::new(),
-            listed: BTreeMap::new(),
-            most_listed: MOST_LISTED,
-            omitted: 0,
-            competing_rates: Vec::new(),
-            phases: scenario.phases().into_iter().map(PhaseTally::new).collect(),
+            groups: groups.collect(),
+            running_flows: BTreeMap::new(),
+            listed_flows: BTreeMap::new(),
+            omitted_flows: 0,
+            competing_goodputs: Vec::new(),
+            phases: phases.map(PhaseTally::new).collect(),
         }
     }
 
-    /// Keeps memory flat in a run without an end: rows for the last `duration`, and no list of completed flows.
+    /// Keeps memory from growing in a run without an end. The time series then holds only the last
+    /// `duration` of the scenario, and the summary lists no finite flows.
     pub fn bound_memory(&mut self) {
-        (self.rows.keep, self.most_listed) = (Some(self.scenario.duration), 0);
+        self.is_endless = true;
+        self.rows.keep_only_last(self.scenario.duration);
     }
 
-    /// The file was read again, so its events no longer describe the run. All that follows is one phase.
+    /// Makes one phase of all that follows. Call it when the scenario's file has been read again,
+    /// as its events then no longer describe the run.
     pub fn end_planned_phases(&mut self) {
-        let start = self.last.0.max(Time::at(self.scenario.warmup));
+        let start = self.last_due.max(self.warmup_end());
         self.phases.retain(|tally| tally.phase.start < start);
         self.phases.push(PhaseTally::new(Phase {
             start,
@@ -94,106 +103,48 @@ impl<'a> Recorder<'a> {
         }));
     }
 
+    /// Adds the run's next sample.
     pub fn record(&mut self, sample: &Sample) {
-        let (began, taken) = std::mem::replace(&mut self.last, (sample.due, sample.taken));
-        self.rows.add(self.scenario, sample, &(taken..sample.taken));
-        let Some(phase) = self
-            .phases
-            .iter_mut()
-            .rfind(|tally| tally.phase.start <= began)
-        else {
+        let planned_start = self.last_due;
+        let interval = self.last_taken..sample.taken;
+        self.last_due = sample.due;
+        self.last_taken = sample.taken;
+        self.rows.add(self.scenario, sample, &interval);
+
+        let has_begun = |tally: &&mut PhaseTally| tally.phase.start <= planned_start;
+        let Some(phase) = self.phases.iter_mut().rfind(has_begun) else {
+            // No phase has begun, so this is still the warm-up.
             return;
         };
-        for window in [&mut self.measured, &mut phase.window] {
-            window.get_or_insert(taken..taken).end = sample.taken;
-        }
-        phase
-            .links
-            .resize_with(self.scenario.links.len(), Ledger::default);
-        phase.group_bytes.resize(self.groups.len(), 0);
-        phase
-            .links
-            .iter_mut()
-            .zip(sample.fabric.links.iter().step_by(2))
-            .for_each(|(sum, link)| sum.add(&link.ledger));
-        sample
-            .flows
-            .iter()
-            .for_each(|flow| phase.group_bytes[flow.plan.id.group.0] += flow.bytes);
+        phase.add(self.scenario, sample, &interval);
 
-        self.links
-            .iter_mut()
-            .zip(&sample.fabric.links)
-            .for_each(|(sum, link)| sum.add(&link.ledger));
-        self.groups
-            .iter_mut()
-            .zip(sample.fabric.route_bytes.iter().step_by(2))
-            .for_each(|(group, bytes)| group.ip_bytes += bytes);
+        self.measured.get_or_insert(interval.clone()).end = interval.end;
+        self.forward_links.add(sample);
+        self.reverse_links.add(sample);
         self.health.add(&sample.health);
-        for flow in &sample.flows {
-            self.live
-                .entry(flow.plan.id)
-                .and_modify(|total| total.absorb(flow))
-                .or_insert(*flow);
-            if let Some(total) = flow.last.then(|| self.live.remove(&flow.plan.id)).flatten() {
-                self.retire(&total);
+        for (id, group) in self.groups.iter_mut_enumerated() {
+            let data_route = RouteId::new(id, End::Sender);
+            if let Some(bytes) = sample.fabric.route_bytes.get(data_route) {
+                group.ip_bytes += bytes;
             }
         }
-    }
-
-    fn window(&self) -> Range<Time> {
-        self.measured.clone().unwrap_or(self.last.1..self.last.1)
-    }
-
-    fn retire(&mut self, flow: &FlowSample) {
-        let group = &self.scenario.groups[flow.plan.id.group];
-        let Some(summary) = flow.summary(group, &self.window()) else {
-            return;
-        };
-        self.groups[flow.plan.id.group.0].add(group, flow, Time::at(self.scenario.warmup));
-        self.competing_rates
-            .extend(group.competes().then_some(summary.goodput_bps));
-        if self.listed.len() < self.most_listed || flow.plan.size.is_none() {
-            self.listed.insert(flow.plan.id, summary);
-        } else {
-            self.omitted += 1;
+        for flow in &sample.flows {
+            self.record_flow(flow);
         }
     }
 
+    /// The results of all the samples so far. `errors` says what failed during the run.
     pub fn finish(mut self, errors: Vec<String>) -> Results {
-        std::mem::take(&mut self.live)
-            .values()
-            .for_each(|flow| self.retire(flow));
-        let (scenario, measured) = (self.scenario, self.window());
-        let links = |ledgers: &mut dyn Iterator<Item = &Ledger>| {
-            scenario
-                .links
-                .iter()
-                .zip(ledgers)
-                .map(|(link, ledger)| LinkSummary::new(&link.name, ledger))
-                .collect()
-        };
-        let ends = self
-            .phases
-            .iter()
-            .skip(1)
-            .map(|next| next.phase.start)
-            .chain([Time::NEVER]);
-        let phases = self.phases.iter().zip(ends).filter_map(|(tally, end)| {
-            let span = tally
-                .window
-                .as_ref()
-                .map(|window| window.end - window.start)?;
-            Some(PhaseSummary {
-                label: tally.phase.label.clone(),
-                start_s: tally.phase.start.as_secs(),
-                end_s: end.min(self.last.0).as_secs(),
-                links: links(&mut tally.links.iter()),
-                goodput_bps: (tally.group_bytes.iter().zip(&scenario.groups))
-                    .map(|(&bytes, group)| group.has_goodput().then(|| bits_per_sec(bytes, span)))
-                    .collect(),
-            })
-        });
+        for totals in mem::take(&mut self.running_flows).values() {
+            self.end_flow(totals);
+        }
+        let scenario = self.scenario;
+        let measured = self.measured_time();
+        let phases = self.phase_summaries();
+        let mut groups = Vec::new();
+        for (id, tally) in self.groups.iter_enumerated() {
+            groups.push(tally.summary(&scenario.groups[id], &measured));
+        }
         let summary = Summary {
             format: FORMAT,
             engine: self.engine,
@@ -201,27 +152,172 @@ impl<'a> Recorder<'a> {
             name: scenario.name.clone(),
             description: scenario.description.clone(),
             weir_version: env!("CARGO_PKG_VERSION").to_owned(),
-            partial: self.last.0 < Time::at(scenario.duration) || self.rows.keep.is_some(),
+            partial: self.is_endless || self.last_due < Time::at(scenario.duration),
             errors,
             warmup_s: scenario.warmup.as_secs(),
             measured_s: (measured.end - measured.start).as_secs(),
-            jain_index: jain_index(self.competing_rates),
-            links: links(&mut self.links.iter().step_by(2)),
-            reverse_links: links(&mut self.links.iter().skip(1).step_by(2)),
-            groups: scenario
-                .groups
-                .iter()
-                .zip(&self.groups)
-                .map(|(group, tally)| tally.summary(group, &measured))
-                .collect(),
-            flows: self.listed.into_values().collect(),
-            flows_omitted: self.omitted,
-            phases: phases.collect(),
+            jain_index: jain_index(self.competing_goodputs),
+            links: self.forward_links.summaries(scenario),
+            reverse_links: self.reverse_links.summaries(scenario),
+            groups,
+            flows: self.listed_flows.into_values().collect(),
+            flows_omitted: self.omitted_flows,
+            phases,
             fidelity: self.health.judge(),
         };
         Results {
             summary,
-            series: self.rows.series,
+            series: self.rows.into_series(),
         }
+    }
+
+    fn warmup_end(&self) -> Time {
+        Time::at(self.scenario.warmup)
+    }
+
+    /// The time that the summary covers so far. It is empty during the warm-up.
+    fn measured_time(&self) -> Range<Time> {
+        match &self.measured {
+            Some(measured) => measured.clone(),
+            None => self.last_taken..self.last_taken,
+        }
+    }
+
+    fn record_flow(&mut self, flow: &FlowSample) {
+        let id = flow.plan.id;
+        self.running_flows
+            .entry(id)
+            .and_modify(|totals| totals.add(flow))
+            .or_insert(*flow);
+        if flow.last
+            && let Some(totals) = self.running_flows.remove(&id)
+        {
+            self.end_flow(&totals);
+        }
+    }
+
+    /// Counts a flow of which no more samples will come, unless it ended in the warm-up.
+    fn end_flow(&mut self, totals: &FlowSample) {
+        let id = totals.plan.id;
+        let group = &self.scenario.groups[id.group];
+        let Some(summary) = totals.summary(group, &self.measured_time()) else {
+            return;
+        };
+        let warmup_end = self.warmup_end();
+        self.groups[id.group].add_flow(group, totals, warmup_end);
+        if group.competes() {
+            self.competing_goodputs.push(summary.goodput_bps);
+        }
+        let has_room = !self.is_endless && self.listed_flows.len() < MOST_LISTED_FLOWS;
+        // Flows without a size are always listed, as the scenario bounds their number.
+        if has_room || totals.plan.size.is_none() {
+            self.listed_flows.insert(id, summary);
+        } else {
+            self.omitted_flows += 1;
+        }
+    }
+
+    /// The figures of each phase in which an interval began.
+    fn phase_summaries(&self) -> Vec<PhaseSummary> {
+        let mut summaries = Vec::new();
+        for (index, tally) in self.phases.iter().enumerate() {
+            let end = match self.phases.get(index + 1) {
+                Some(next) => next.phase.start.min(self.last_due),
+                None => self.last_due,
+            };
+            if let Some(summary) = tally.summary(self.scenario, end) {
+                summaries.push(summary);
+            }
+        }
+        summaries
+    }
+}
+
+/// What one direction of each of the scenario's links did over some time.
+struct LinkTallies {
+    direction: Direction,
+    ledgers: TiVec<DuplexId, Ledger>,
+}
+
+impl LinkTallies {
+    fn new(scenario: &Scenario, direction: Direction) -> Self {
+        Self {
+            direction,
+            ledgers: vec![Ledger::default(); scenario.links.len()].into(),
+        }
+    }
+
+    fn add(&mut self, sample: &Sample) {
+        for (duplex, ledger) in self.ledgers.iter_mut_enumerated() {
+            let id = LinkId::new(duplex, self.direction);
+            if let Some(link) = sample.fabric.links.get(id) {
+                ledger.add(&link.ledger);
+            }
+        }
+    }
+
+    fn summaries(&self, scenario: &Scenario) -> Vec<LinkSummary> {
+        self.ledgers
+            .iter_enumerated()
+            .map(|(duplex, ledger)| LinkSummary::new(&scenario.links[duplex].name, ledger))
+            .collect()
+    }
+}
+
+/// One phase of the run, with what happened in it.
+struct PhaseTally {
+    phase: Phase,
+    /// `None` until the phase has a sample. A scenario may plan many more phases than it has
+    /// intervals, and those that stay empty should cost no memory.
+    totals: Option<PhaseTotals>,
+}
+
+/// The sum of the samples whose intervals began in one phase.
+struct PhaseTotals {
+    /// The time that those samples cover.
+    measured: Range<Time>,
+    forward_links: LinkTallies,
+    /// The distinct payload that reached each group's receivers.
+    payload_bytes: TiVec<GroupId, u64>,
+}
+
+impl PhaseTally {
+    fn new(phase: Phase) -> Self {
+        Self {
+            phase,
+            totals: None,
+        }
+    }
+
+    /// Adds a `sample` that covers `interval`.
+    fn add(&mut self, scenario: &Scenario, sample: &Sample, interval: &Range<Time>) {
+        let totals = self.totals.get_or_insert_with(|| PhaseTotals {
+            measured: interval.clone(),
+            forward_links: LinkTallies::new(scenario, Direction::Forward),
+            payload_bytes: vec![0; scenario.groups.len()].into(),
+        });
+        totals.measured.end = interval.end;
+        totals.forward_links.add(sample);
+        for flow in &sample.flows {
+            totals.payload_bytes[flow.plan.id.group] += flow.bytes;
+        }
+    }
+
+    /// The figures of a phase that lasted until `end`, or `None` if it had no sample.
+    fn summary(&self, scenario: &Scenario, end: Time) -> Option<PhaseSummary> {
+        let totals = self.totals.as_ref()?;
+        let span = totals.measured.end - totals.measured.start;
+        let mut goodput_bps = Vec::new();
+        for (id, group) in scenario.groups.iter_enumerated() {
+            let goodput = bits_per_sec(totals.payload_bytes[id], span);
+            goodput_bps.push(group.has_goodput().then_some(goodput));
+        }
+        Some(PhaseSummary {
+            label: self.phase.label.clone(),
+            start_s: self.phase.start.as_secs(),
+            end_s: end.as_secs(),
+            links: totals.forward_links.summaries(scenario),
+            goodput_bps,
+        })
     }
 }

@@ -4,176 +4,225 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
+use typed_index_collections::TiVec;
+
+use super::fairness::jain_index;
+use super::sample::Sample;
+use super::series::{Column, Row, Scope, Series};
 use super::summary::bits_per_sec;
-use super::{Column, Row, Sample, Scope, Series, jain_index};
-use crate::ids::{End, GroupId, RouteId};
+use crate::error::warn;
+use crate::ids::{End, GroupId, LinkId, RouteId};
 use crate::link::{DropReason, LinkSample};
-use crate::scenario::{FlowId, FlowSample, Scenario, Starts};
+use crate::scenario::{FlowId, Group, Scenario, Starts};
 use crate::transport::SenderStats;
 use crate::units::{Span, Time};
 
-/// Flows beyond these, and Poisson arrivals, appear only in their group's rows.
+/// The most flows with rows of their own. Any others appear only in their group's rows.
 const MOST_FLOWS: usize = 1000;
-/// Beyond this the oldest go.
+
+/// The most rows in a time series. Beyond this, the oldest are dropped.
 const MOST_ROWS: usize = 5_000_000;
 
+/// Builds the time series. Each sample gives a row for the whole run, and then rows for the links,
+/// the flows and the groups.
 pub struct RowWriter {
-    pub series: Series,
-    links: Vec<Arc<str>>,
-    groups: Vec<Arc<str>>,
-    flows: BTreeMap<FlowId, Arc<str>>,
-    /// For a run without an end: how much of its past is kept.
-    pub keep: Option<Span>,
-    warned: bool,
-}
-
-type Values = Vec<(Column, Option<f64>)>;
-
-fn link_values(link: &LinkSample) -> Values {
-    let (ledger, waits) = (&link.ledger, &link.ledger.queue_delay);
-    let mut values = vec![
-        (
-            Column::Throughput,
-            Some(bits_per_sec(ledger.sent_bytes(), ledger.span)),
-        ),
-        (Column::Utilization, ledger.utilization()),
-        (
-            Column::QueueMean,
-            (waits.count() > 0).then(|| waits.mean().as_millis()),
-        ),
-        (
-            Column::QueueMax,
-            (waits.count() > 0).then(|| waits.max().as_millis()),
-        ),
-        (Column::Marks, Some(ledger.ecn_marks as f64)),
-        (
-            Column::XcpFlows,
-            ledger.flow_estimate().map(|flows| flows.xcp),
-        ),
-        (
-            Column::TcpFlows,
-            ledger.flow_estimate().map(|flows| flows.tcp),
-        ),
-        (Column::XcpShare, ledger.xcp_share()),
-        (Column::XcpFairShare, ledger.xcp_fair_share()),
-        (Column::PDrop, link.xcp.map(|xcp| xcp.p_drop.0)),
-    ];
-    values.extend(
-        DropReason::ALL
-            .map(Column::of_drops)
-            .into_iter()
-            .zip(DropReason::ALL.map(|reason| Some(ledger.drops()[reason] as f64))),
-    );
-    values
-}
-
-fn sender_values(goodput: Option<f64>, stats: &SenderStats) -> Values {
-    vec![
-        (Column::Goodput, goodput),
-        (Column::Window, stats.mean_window()),
-        (Column::Rtt, stats.mean_rtt().map(Span::as_millis)),
-        (
-            Column::Retransmits,
-            goodput.map(|_| stats.retransmits as f64),
-        ),
-    ]
+    series: Series,
+    // Each name is stored once, and shared by all of its rows.
+    run_name: Arc<str>,
+    link_names: TiVec<LinkId, Arc<str>>,
+    group_names: TiVec<GroupId, Arc<str>>,
+    flow_names: BTreeMap<FlowId, Arc<str>>,
+    /// How long a row is kept, or `None` to keep it to the end.
+    row_lifetime: Option<Span>,
+    /// Whether the user has been told that the series reached [`MOST_ROWS`].
+    has_warned: bool,
 }
 
 impl RowWriter {
     pub fn new(scenario: &Scenario) -> Self {
+        let groups = scenario.groups.iter();
         Self {
             series: Series::default(),
-            links: scenario.link_names().into_iter().map(Arc::from).collect(),
-            groups: scenario
-                .groups
-                .iter()
-                .map(|group| group.name.as_str().into())
-                .collect(),
-            flows: BTreeMap::new(),
-            keep: None,
-            warned: false,
+            run_name: "all".into(),
+            link_names: scenario.link_names().into_iter().map(Arc::from).collect(),
+            group_names: groups.map(|group| group.name.as_str().into()).collect(),
+            flow_names: BTreeMap::new(),
+            row_lifetime: None,
+            has_warned: false,
         }
     }
 
-    pub fn add(&mut self, scenario: &Scenario, sample: &Sample, window: &Range<Time>) {
-        let (time, span, rows) = (
-            sample.due.as_secs(),
-            window.end - window.start,
-            &mut self.series.rows,
-        );
-        let mut push = |scope, name: &Arc<str>, values: Values| {
-            let values = values
-                .into_iter()
-                .filter_map(|(column, value)| Some((column, value?)))
-                .collect();
-            rows.push_back(Row {
-                time,
-                scope,
-                name: name.clone(),
-                values,
-            });
-        };
-        let competing = sample
+    /// From now on, drops each row once it is older than `span`.
+    pub fn keep_only_last(&mut self, span: Span) {
+        self.row_lifetime = Some(span);
+    }
+
+    /// Adds the rows of a `sample` that covers `interval`.
+    pub fn add(&mut self, scenario: &Scenario, sample: &Sample, interval: &Range<Time>) {
+        let span = interval.end - interval.start;
+        self.add_run_row(scenario, sample, interval);
+        self.add_link_rows(sample);
+        self.add_flow_rows(scenario, sample, span);
+        self.add_group_rows(scenario, sample, span);
+        self.drop_old_rows(sample.due);
+    }
+
+    pub fn into_series(self) -> Series {
+        self.series
+    }
+
+    fn add_run_row(&mut self, scenario: &Scenario, sample: &Sample, interval: &Range<Time>) {
+        let competing_goodputs = sample
             .flows
             .iter()
-            .filter(|flow| scenario.groups[flow.plan.id.group].competes());
-        push(
-            Scope::Run,
-            &"all".into(),
-            vec![(
-                Column::Jain,
-                jain_index(competing.filter_map(|flow| flow.goodput(window))),
-            )],
-        );
-        self.links
-            .iter()
-            .zip(&sample.fabric.links)
-            .for_each(|(name, link)| push(Scope::Link, name, link_values(link)));
+            .filter(|flow| scenario.groups[flow.plan.id.group].competes())
+            .filter_map(|flow| flow.goodput(interval));
+        let mut cells = Cells::default();
+        cells.set_if_known(Column::Jain, jain_index(competing_goodputs));
+        let row = cells.into_row(sample.due, Scope::Run, &self.run_name);
+        self.series.rows.push_back(row);
+    }
 
-        let mut totals = vec![(0, SenderStats::default()); self.groups.len()];
-        for flow @ FlowSample { plan, .. } in &sample.flows {
-            let ((bytes, stats), group) = (
-                &mut totals[plan.id.group.0],
-                &scenario.groups[plan.id.group],
-            );
-            *bytes += flow.bytes;
-            stats.add(&flow.stats);
-            if self.flows.len() < MOST_FLOWS && matches!(group.starts, Starts::Counted { .. }) {
-                self.flows
-                    .entry(plan.id)
-                    .or_insert_with(|| group.flow_name(plan.id.index).into());
-            }
-            if let Some(name) = self.flows.get(&plan.id) {
-                push(
-                    Scope::Flow,
-                    name,
-                    sender_values(Some(bits_per_sec(flow.bytes, span)), &flow.stats),
-                );
+    fn add_link_rows(&mut self, sample: &Sample) {
+        for (name, link) in self.link_names.iter().zip(&sample.fabric.links) {
+            let row = link_cells(link).into_row(sample.due, Scope::Link, name);
+            self.series.rows.push_back(row);
+        }
+    }
+
+    fn add_flow_rows(&mut self, scenario: &Scenario, sample: &Sample, span: Span) {
+        for flow in &sample.flows {
+            let id = flow.plan.id;
+            self.name_flow(&scenario.groups[id.group], id);
+            if let Some(name) = self.flow_names.get(&id) {
+                let goodput = bits_per_sec(flow.bytes, span);
+                let cells = sender_cells(Some(goodput), &flow.stats);
+                let row = cells.into_row(sample.due, Scope::Flow, name);
+                self.series.rows.push_back(row);
             }
         }
-        for (index, (bytes, stats)) in totals.iter().enumerate() {
-            let known = scenario.groups[GroupId(index)].has_goodput();
-            let mut values = sender_values(known.then(|| bits_per_sec(*bytes, span)), stats);
-            values.push((
-                Column::Throughput,
-                sample
-                    .fabric
-                    .route_bytes
-                    .get(RouteId::new(GroupId(index), End::Sender))
-                    .map(|&bytes| bits_per_sec(bytes, span)),
-            ));
-            push(Scope::Group, &self.groups[index], values);
-        }
+    }
 
-        let oldest = self.keep.map_or(0.0, |keep| time - keep.as_secs());
-        while rows.pop_front_if(|row| row.time < oldest).is_some() {}
+    /// Gives a flow a name, and so rows of its own, if there is room. Poisson arrivals get none,
+    /// because they are many and short.
+    fn name_flow(&mut self, group: &Group, id: FlowId) {
+        let is_counted = matches!(group.starts, Starts::Counted { .. });
+        if is_counted && self.flow_names.len() < MOST_FLOWS {
+            self.flow_names
+                .entry(id)
+                .or_insert_with(|| group.flow_name(id.index).into());
+        }
+    }
+
+    fn add_group_rows(&mut self, scenario: &Scenario, sample: &Sample, span: Span) {
+        let mut sums: TiVec<GroupId, FlowSum> =
+            vec![FlowSum::default(); scenario.groups.len()].into();
+        for flow in &sample.flows {
+            let sum = &mut sums[flow.plan.id.group];
+            sum.payload_bytes += flow.bytes;
+            sum.stats.add(&flow.stats);
+        }
+        for (id, sum) in sums.iter_enumerated() {
+            let goodput = bits_per_sec(sum.payload_bytes, span);
+            let is_known = scenario.groups[id].has_goodput();
+            let mut cells = sender_cells(is_known.then_some(goodput), &sum.stats);
+            let data_route = RouteId::new(id, End::Sender);
+            if let Some(&ip_bytes) = sample.fabric.route_bytes.get(data_route) {
+                cells.set(Column::Throughput, bits_per_sec(ip_bytes, span));
+            }
+            let row = cells.into_row(sample.due, Scope::Group, &self.group_names[id]);
+            self.series.rows.push_back(row);
+        }
+    }
+
+    fn drop_old_rows(&mut self, now: Time) {
+        let rows = &mut self.series.rows;
+        if let Some(lifetime) = self.row_lifetime {
+            let oldest_kept = now.as_secs() - lifetime.as_secs();
+            while rows.front().is_some_and(|row| row.time < oldest_kept) {
+                rows.pop_front();
+            }
+        }
         if rows.len() > MOST_ROWS {
             rows.drain(..rows.len() - MOST_ROWS);
-            if !std::mem::replace(&mut self.warned, true) {
-                crate::error::warn(format_args!(
+            if !self.has_warned {
+                self.has_warned = true;
+                warn(format_args!(
                     "timeseries.csv keeps only its last {MOST_ROWS} rows; raise `interval`"
                 ));
             }
         }
     }
+}
+
+/// What all the flows of a group did in one interval.
+#[derive(Clone, Default)]
+struct FlowSum {
+    payload_bytes: u64,
+    stats: SenderStats,
+}
+
+/// The values of a row that is being built. A column that is not set stays empty.
+#[derive(Default)]
+struct Cells(Vec<(Column, f64)>);
+
+impl Cells {
+    fn set(&mut self, column: Column, value: f64) {
+        self.0.push((column, value));
+    }
+
+    fn set_if_known(&mut self, column: Column, value: Option<f64>) {
+        if let Some(value) = value {
+            self.set(column, value);
+        }
+    }
+
+    fn into_row(self, time: Time, scope: Scope, name: &Arc<str>) -> Row {
+        Row {
+            time: time.as_secs(),
+            scope,
+            name: name.clone(),
+            values: self.0.into(),
+        }
+    }
+}
+
+fn link_cells(link: &LinkSample) -> Cells {
+    let ledger = &link.ledger;
+    let mut cells = Cells::default();
+    let throughput = bits_per_sec(ledger.sent_bytes(), ledger.span);
+    cells.set(Column::Throughput, throughput);
+    cells.set_if_known(Column::Utilization, ledger.utilization());
+    if ledger.queue_delay.count() > 0 {
+        cells.set(Column::QueueMean, ledger.queue_delay.mean().as_millis());
+        cells.set(Column::QueueMax, ledger.queue_delay.max().as_millis());
+    }
+    cells.set(Column::Marks, ledger.ecn_marks as f64);
+    if let Some(flows) = ledger.flow_estimate() {
+        cells.set(Column::XcpFlows, flows.xcp);
+        cells.set(Column::TcpFlows, flows.tcp);
+    }
+    cells.set_if_known(Column::XcpShare, ledger.xcp_share());
+    cells.set_if_known(Column::XcpFairShare, ledger.xcp_fair_share());
+    if let Some(xcp) = link.xcp {
+        cells.set(Column::PDrop, xcp.p_drop.0);
+    }
+    let drops = ledger.drops();
+    for reason in DropReason::ALL {
+        cells.set(Column::of_drops(reason), drops[reason] as f64);
+    }
+    cells
+}
+
+/// The cells of a flow or a group. `goodput` is `None` for commands, of which weir knows neither
+/// the payload nor the retransmissions.
+fn sender_cells(goodput: Option<f64>, stats: &SenderStats) -> Cells {
+    let mut cells = Cells::default();
+    cells.set_if_known(Column::Goodput, goodput);
+    cells.set_if_known(Column::Window, stats.mean_window());
+    cells.set_if_known(Column::Rtt, stats.mean_rtt().map(Span::as_millis));
+    if goodput.is_some() {
+        cells.set(Column::Retransmits, stats.retransmits as f64);
+    }
+    cells
 }

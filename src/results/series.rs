@@ -1,59 +1,117 @@
-//! timeseries.csv: one row for each link, group and flow in each interval.
+//! The time series and its file, timeseries.csv: a row for each link, group and flow in each
+//! interval.
 
 use std::collections::VecDeque;
 use std::io::{Read, Write};
 use std::sync::Arc;
 
+use csv::StringRecord;
+
 use crate::link::DropReason;
 
+/// The headings of the columns that say what a row is about. They come before every [`Column`].
+const KEY_HEADINGS: [&str; 3] = ["time_s", "scope", "name"];
+
+/// Put before a text, this tells a spreadsheet that the text is no formula.
+const TEXT_MARK: char = '\'';
+
+/// A text that starts with one of these needs the mark. The mark is among them, so that reading can
+/// always take one off.
+const NEEDS_TEXT_MARK: [char; 5] = ['=', '+', '-', '@', TEXT_MARK];
+
+/// The kind of thing that a row is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scope {
+    /// The run as a whole.
     Run,
+    /// One direction of a link.
     Link,
     Group,
     Flow,
 }
 
-const SCOPES: [(Scope, &str); 4] = [
-    (Scope::Run, "run"),
-    (Scope::Link, "link"),
-    (Scope::Group, "group"),
-    (Scope::Flow, "flow"),
-];
+impl Scope {
+    const ALL: [Self; 4] = [Self::Run, Self::Link, Self::Group, Self::Flow];
 
+    /// The word in the file's column `scope`.
+    fn name(self) -> &'static str {
+        match self {
+            Self::Run => "run",
+            Self::Link => "link",
+            Self::Group => "group",
+            Self::Flow => "flow",
+        }
+    }
+
+    fn from_name(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|scope| scope.name() == name)
+    }
+}
+
+/// Declares [`Column`] from one list of variants and their headings, so that the two stay in step.
 macro_rules! columns {
-    ($($variant:ident $name:literal,)*) => {
+    ($($(#[$doc:meta])* $variant:ident => $heading:literal,)*) => {
+        /// A figure that a row may hold for its interval.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Column {
-            $($variant,)*
+            $($(#[$doc])* $variant,)*
         }
 
-        const COLUMNS: &[(Column, &str)] = &[$((Column::$variant, $name)),*];
+        impl Column {
+            /// Every column, in the order of the file.
+            const ALL: &[Self] = &[$(Self::$variant),*];
+
+            fn heading(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $heading,)*
+                }
+            }
+        }
     };
 }
 
-// New columns go at the end.
+// A new column goes at the end, because users' scripts may pick columns by their position.
 columns! {
-    Goodput "goodput_bps",
-    Throughput "throughput_bps",
-    Utilization "utilization",
-    QueueMean "queue_mean_ms",
-    QueueMax "queue_max_ms",
-    Overflow "drops_overflow",
-    PushedOut "drops_pushed_out",
-    Loss "drops_loss",
-    Limiter "drops_limiter",
-    Aqm "drops_aqm",
-    Marks "ecn_marks",
-    XcpFlows "xcp_flows",
-    TcpFlows "tcp_flows",
-    XcpShare "xcp_share",
-    XcpFairShare "xcp_fair_share",
-    PDrop "p_drop",
-    Window "cwnd_packets",
-    Rtt "rtt_ms",
-    Retransmits "retransmits",
-    Jain "jain_index",
+    /// The rate at which distinct payload reached the receiver.
+    Goodput => "goodput_bps",
+    /// The rate of IP packets.
+    Throughput => "throughput_bps",
+    /// The part of its capacity that a link used.
+    Utilization => "utilization",
+    /// The mean wait of a link's packets of normal priority.
+    QueueMean => "queue_mean_ms",
+    /// The longest wait of a link's packets of normal priority.
+    QueueMax => "queue_max_ms",
+    /// Packets dropped for [`DropReason::Overflow`].
+    Overflow => "drops_overflow",
+    /// Packets dropped for [`DropReason::PushedOut`].
+    PushedOut => "drops_pushed_out",
+    /// Packets dropped for [`DropReason::Loss`].
+    Loss => "drops_loss",
+    /// Packets dropped for [`DropReason::Limiter`].
+    Limiter => "drops_limiter",
+    /// Packets dropped for [`DropReason::Aqm`].
+    Aqm => "drops_aqm",
+    /// Packets marked with Explicit Congestion Notification.
+    Marks => "ecn_marks",
+    /// The XCP router's estimate of the number of XCP flows.
+    XcpFlows => "xcp_flows",
+    /// The XCP router's estimate of the number of other flows.
+    TcpFlows => "tcp_flows",
+    /// XCP's part of the data that a link sent.
+    XcpShare => "xcp_share",
+    /// XCP's part of the estimated flows.
+    XcpFairShare => "xcp_fair_share",
+    /// The probability with which the XCP router's limiter drops a TCP packet.
+    PDrop => "p_drop",
+    /// The mean congestion window.
+    Window => "cwnd_packets",
+    /// The mean round-trip time.
+    Rtt => "rtt_ms",
+    /// Packets that were sent again.
+    Retransmits => "retransmits",
+    /// Jain's fairness index of the endless, congestion-controlled flows.
+    Jain => "jain_index",
 }
 
 impl Column {
@@ -67,107 +125,123 @@ impl Column {
             DropReason::Aqm => Self::Aqm,
         }
     }
+
+    fn from_heading(heading: &str) -> Option<Self> {
+        let mut columns = Self::ALL.iter().copied();
+        columns.find(|column| column.heading() == heading)
+    }
 }
 
+/// What one link, group or flow, or the whole run, did in one interval.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Row {
     /// The end of the interval, in seconds.
     pub time: f64,
     pub scope: Scope,
     pub name: Arc<str>,
+    /// The columns that are not empty, with their values.
     pub values: Box<[(Column, f64)]>,
 }
 
 impl Row {
+    /// The value in `column`, or `None` if that cell is empty.
     pub fn get(&self, column: Column) -> Option<f64> {
-        self.values
-            .iter()
-            .find_map(|&(own, value)| (own == column).then_some(value))
+        let (_, value) = self.values.iter().find(|(own, _)| *own == column)?;
+        Some(*value)
     }
 }
 
+/// The rows of a run, in order of time.
 #[derive(Debug, Default, PartialEq)]
 pub struct Series {
     pub rows: VecDeque<Row>,
 }
 
-const FORMULA_STARTS: [char; 5] = ['=', '+', '-', '@', '\''];
+impl Series {
+    /// Writes the series as comma-separated values, with a line of headings first.
+    pub fn write(&self, out: impl Write) -> csv::Result<()> {
+        let mut csv = csv::Writer::from_writer(out);
+        let value_headings = Column::ALL.iter().map(|column| column.heading());
+        csv.write_record(KEY_HEADINGS.into_iter().chain(value_headings))?;
+        for row in &self.rows {
+            let keys = [
+                row.time.to_string(),
+                row.scope.name().to_owned(),
+                spreadsheet_text(&row.name),
+            ];
+            let values = Column::ALL.iter().map(|&column| cell_text(row.get(column)));
+            csv.write_record(keys.into_iter().chain(values))?;
+        }
+        csv.flush()?;
+        Ok(())
+    }
 
-/// A leading apostrophe keeps a spreadsheet from taking the text for a formula.
+    /// Reads what [`Self::write`] wrote. Columns and scopes of later versions are passed over.
+    pub fn read(input: impl Read) -> Result<Self, String> {
+        let mut csv = csv::Reader::from_reader(input);
+        let headings = csv.headers().map_err(|error| error.to_string())?;
+        let columns: Vec<Option<Column>> = headings.iter().map(Column::from_heading).collect();
+        let mut rows = VecDeque::new();
+        // The headings are on line 1.
+        for (line, record) in (2..).zip(csv.records()) {
+            let record = record.map_err(|error| error.to_string())?;
+            match read_row(&record, &columns) {
+                Ok(Some(row)) => rows.push_back(row),
+                Ok(None) => {}
+                Err(problem) => return Err(format!("line {line}: {problem}")),
+            }
+        }
+        Ok(Self { rows })
+    }
+}
+
+/// `text` in a form that a spreadsheet will not take for a formula.
 pub fn spreadsheet_text(text: &str) -> String {
-    if text.trim_start().starts_with(FORMULA_STARTS) {
-        format!("'{text}")
+    if text.trim_start().starts_with(NEEDS_TEXT_MARK) {
+        format!("{TEXT_MARK}{text}")
     } else {
         text.to_owned()
     }
 }
 
-impl Series {
-    pub fn write(&self, out: impl Write) -> csv::Result<()> {
-        let mut csv = csv::Writer::from_writer(out);
-        csv.write_record(
-            ["time_s", "scope", "name"]
-                .into_iter()
-                .chain(COLUMNS.iter().map(|(_, name)| *name)),
-        )?;
-        let rounded = |value: f64| ((value * 1e9).round() / 1e9).to_string();
-        for row in &self.rows {
-            let head = [
-                row.time.to_string(),
-                SCOPES[row.scope as usize].1.to_owned(),
-                spreadsheet_text(&row.name),
-            ];
-            let values = COLUMNS
-                .iter()
-                .map(|&(column, _)| row.get(column).map(rounded).unwrap_or_default());
-            csv.write_record(head.into_iter().chain(values))?;
-        }
-        Ok(csv.flush()?)
+/// A value as the file holds it. Rounding to nine decimals hides the noise of floating point.
+fn cell_text(value: Option<f64>) -> String {
+    match value {
+        Some(value) => ((value * 1e9).round() / 1e9).to_string(),
+        None => String::new(),
     }
+}
 
-    /// Columns and scopes of later versions are passed over.
-    pub fn read(input: impl Read) -> Result<Self, String> {
-        let mut csv = csv::Reader::from_reader(input);
-        let known = |name: &str| {
-            COLUMNS
-                .iter()
-                .find_map(|&(column, own)| (own == name).then_some(column))
-        };
-        let columns: Vec<_> = csv
-            .headers()
-            .map_err(|error| error.to_string())?
-            .iter()
-            .map(known)
-            .collect();
-        let mut rows = VecDeque::new();
-        for (line, record) in (2..).zip(csv.records()) {
-            let record = record.map_err(|error| error.to_string())?;
-            let cell = |index: usize| record.get(index).unwrap_or_default();
-            let number = |text: &str| {
-                text.parse()
-                    .ok()
-                    .filter(|number: &f64| number.is_finite())
-                    .ok_or(format!("line {line}: `{text}` is not a number"))
-            };
-            let time = number(cell(0))?;
-            let Some(&(scope, _)) = SCOPES.iter().find(|(_, name)| *name == cell(1)) else {
-                continue;
-            };
-            let cells = columns
-                .iter()
-                .zip(&record)
-                .filter(|(_, text)| !text.is_empty());
-            let values =
-                cells.filter_map(|(column, text)| column.map(|column| Ok((column, number(text)?))));
-            let name = cell(2).strip_prefix('\'').unwrap_or(cell(2)).into();
-            rows.push_back(Row {
-                time,
-                scope,
-                name,
-                values: values.collect::<Result<_, String>>()?,
-            });
+/// The row in `record`, or `None` if its scope is unknown. `columns` has an entry for each cell,
+/// which is `None` for the keys and for unknown headings.
+fn read_row(record: &StringRecord, columns: &[Option<Column>]) -> Result<Option<Row>, String> {
+    let mut keys = record.iter();
+    let time = read_number(keys.next().unwrap_or_default())?;
+    let Some(scope) = keys.next().and_then(Scope::from_name) else {
+        return Ok(None);
+    };
+    let name = keys.next().unwrap_or_default();
+
+    let mut values = Vec::new();
+    for (column, text) in columns.iter().zip(record) {
+        if let Some(column) = *column
+            && !text.is_empty()
+        {
+            values.push((column, read_number(text)?));
         }
-        Ok(Self { rows })
+    }
+    Ok(Some(Row {
+        time,
+        scope,
+        name: name.strip_prefix(TEXT_MARK).unwrap_or(name).into(),
+        values: values.into(),
+    }))
+}
+
+fn read_number(text: &str) -> Result<f64, String> {
+    match text.parse::<f64>() {
+        Ok(number) if number.is_finite() => Ok(number),
+        _ => Err(format!("`{text}` is not a number")),
     }
 }
 
@@ -175,20 +249,37 @@ impl Series {
 mod tests {
     use super::*;
 
-    #[test]
-    fn names_stay_text_and_survive_reading() {
-        let row = |name: &str| Row {
+    fn flow_row(name: &str) -> Row {
+        Row {
             time: 0.1,
             scope: Scope::Flow,
             name: name.into(),
             values: [(Column::Rtt, 1.5)].into(),
-        };
+        }
+    }
+
+    #[test]
+    fn names_stay_text_and_survive_reading() {
         let series = Series {
-            rows: ["=1+1", "'a", "<b>=1+1\",x"].map(row).into(),
+            rows: ["=1+1", "'a", "<b>=1+1\",x"].map(flow_row).into(),
         };
         let mut bytes = Vec::new();
         series.write(&mut bytes).unwrap();
         assert!(str::from_utf8(&bytes).unwrap().contains("0.1,flow,'=1+1,"));
-        assert_eq!(Series::read(&bytes[..]), Ok(series));
+        assert_eq!(Series::read(bytes.as_slice()), Ok(series));
+    }
+
+    #[test]
+    fn unknown_columns_and_scopes_are_passed_over() {
+        let file = "time_s,scope,name,colour,rtt_ms\n0.1,host,a,red,9\n0.1,flow,b,blue,1.5\n";
+        let series = Series::read(file.as_bytes()).unwrap();
+        assert_eq!(series.rows, [flow_row("b")]);
+    }
+
+    #[test]
+    fn a_cell_that_is_no_number_is_refused_with_its_line() {
+        let file = "time_s,scope,name,rtt_ms\n0.1,flow,a,1\n0.2,flow,a,NaN\n";
+        let error = Series::read(file.as_bytes()).unwrap_err();
+        assert_eq!(error, "line 3: `NaN` is not a number");
     }
 }

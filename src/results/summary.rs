@@ -1,107 +1,251 @@
-//! summary.json. Later formats may add keys, each with a default, and never change these.
+//! The figures of a run, as summary.json holds them.
+//!
+//! [`Summary`] is the whole file, and each field has the name of its key. A name ends in its unit:
+//! `_bps` is bits per second, `_s` seconds, `_ms` milliseconds and `_us` microseconds. A figure
+//! that does not apply is `None`. Unless a field says otherwise, it covers the measured time, which
+//! is the run without its warm-up.
+//!
+//! Later versions of weir may add fields, and keep the meaning of these.
+
+// A new field needs a serde default, so that the stored results of earlier versions still open.
+
+#![warn(missing_docs)]
 
 use std::collections::BTreeMap;
 
+use clap::builder::PossibleValue;
 use serde::{Deserialize, Serialize};
 
-use super::Fidelity;
 use crate::distribution::Distribution;
-use crate::link::{DropReason, Ledger, XcpAndTcp};
+use crate::link::{DropCounts, DropReason, Ledger};
 use crate::units::Span;
 
-pub const FORMAT: u32 = 1;
+/// The version of the layout of summary.json that this weir writes, and the latest that it reads.
+pub(crate) const FORMAT: u32 = 1;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+/// All the figures of one run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The version of the file's layout, which is 1.
+    pub format: u32,
+    /// What ran the scenario.
+    pub engine: Engine,
+    /// The seed of the run's random numbers.
+    pub seed: u64,
+    /// The scenario's name.
+    pub name: String,
+    /// The scenario's description, if it has one.
+    pub description: Option<String>,
+    /// The version of weir that made the run.
+    pub weir_version: String,
+    /// Whether the run was stopped or failed before its end, or had no set end.
+    pub partial: bool,
+    /// What failed during the run, such as a command or a capture. A machine that did not keep up
+    /// is reported in [`Self::fidelity`] instead.
+    pub errors: Vec<String>,
+    /// The time at the start that the figures leave out, in seconds.
+    pub warmup_s: f64,
+    /// The time that the figures cover, in seconds.
+    pub measured_s: f64,
+    /// Jain's fairness index of the goodput of the n endless, congestion-controlled flows. It runs
+    /// from 1/n, where one flow has everything, to 1. It is `None` if no such flow had any goodput.
+    pub jain_index: Option<f64>,
+    /// The forward direction of each link, in the scenario's order.
+    pub links: Vec<LinkSummary>,
+    /// The reverse direction of each link, under the same names and in the same order.
+    pub reverse_links: Vec<LinkSummary>,
+    /// Each entry of the scenario's `flows`, in the scenario's order.
+    pub groups: Vec<GroupSummary>,
+    /// The flows that were active in the measured time, by group and then by index. Once the list
+    /// holds 100,000, only endless flows are added. A run with no set end lists only those.
+    pub flows: Vec<FlowSummary>,
+    /// The number of flows that count in [`Self::groups`] and are left out of [`Self::flows`].
+    pub flows_omitted: u64,
+    /// The measured time again, cut wherever an event comes or a group starts or stops.
+    pub phases: Vec<PhaseSummary>,
+    /// Whether the machine kept up, and so whether the figures can be trusted.
+    pub fidelity: Fidelity,
+}
+
+impl Summary {
+    /// The group called `name`, or `None` if the scenario has no such group.
+    pub fn group(&self, name: &str) -> Option<&GroupSummary> {
+        self.groups.iter().find(|group| group.name == name)
+    }
+
+    /// The forward direction of the link called `name`, or `None` if the scenario has no such link.
+    pub fn link(&self, name: &str) -> Option<&LinkSummary> {
+        self.links.iter().find(|link| link.name == name)
+    }
+}
+
+/// What runs a scenario.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Engine {
+    /// The simulator, in virtual time.
     Sim,
+    /// The lab, with real packets between network namespaces.
     Lab,
 }
 
 impl Engine {
-    pub fn name(self) -> &'static str {
-        if self == Self::Sim { "sim" } else { "lab" }
-    }
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Summary {
-    pub format: u32,
-    pub engine: Engine,
-    pub seed: u64,
-    pub name: String,
-    pub description: Option<String>,
-    pub weir_version: String,
-    /// The run was stopped, or failed, before its end.
-    pub partial: bool,
-    /// What went wrong, apart from fidelity.
-    pub errors: Vec<String>,
-    pub warmup_s: f64,
-    /// The time after the warm-up, which every figure covers.
-    pub measured_s: f64,
-    pub jain_index: Option<f64>,
-    pub links: Vec<LinkSummary>,
-    pub reverse_links: Vec<LinkSummary>,
-    pub groups: Vec<GroupSummary>,
-    pub flows: Vec<FlowSummary>,
-    /// Flows that count in `groups` and are left out of `flows`.
-    pub flows_omitted: u64,
-    pub phases: Vec<PhaseSummary>,
-    pub fidelity: Fidelity,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct LinkSummary {
-    pub name: String,
-    pub utilization: Option<f64>,
-    pub throughput_bps: f64,
-    pub queue_delay_ms: Delays,
-    pub drops: Drops,
-    pub ecn_marks: u64,
-    pub flow_estimate: Option<FlowEstimate>,
-    pub xcp_share: Option<f64>,
-    pub xcp_fair_share: Option<f64>,
-    pub arrived_packets: u64,
-    /// The classes that had traffic.
-    pub classes: BTreeMap<String, ClassSummary>,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Delays {
-    pub mean: f64,
-    pub p50: f64,
-    pub p99: f64,
-    pub max: f64,
-}
-
-impl From<&Distribution> for Delays {
-    fn from(delays: &Distribution) -> Self {
-        let [mean, p50, p99, max] = [
-            delays.mean(),
-            delays.quantile(0.5),
-            delays.quantile(0.99),
-            delays.max(),
-        ]
-        .map(Span::as_millis);
-        Self {
-            mean,
-            p50,
-            p99,
-            max,
+    /// The word that files and flags use.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Sim => "sim",
+            Self::Lab => "lab",
         }
     }
 }
 
+// Deriving this would copy the variants' doc comments into the help of every flag that takes one.
+#[doc(hidden)]
+impl clap::ValueEnum for Engine {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::Sim, Self::Lab]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.name()))
+    }
+}
+
+/// The figures of one direction of a link. A packet is at most one MTU (maximum transmission unit)
+/// long: a larger, offloaded frame counts once for each of its segments.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LinkSummary {
+    /// The link's name in the scenario.
+    pub name: String,
+    /// The part of what its rate or trace allowed that the link sent, from 0 to 1. Each packet's
+    /// `overhead` counts as sent. It is `None` for a link without a limit.
+    pub utilization: Option<f64>,
+    /// The rate of the IP packets that left the queue, without `overhead`, in bits per second.
+    pub throughput_bps: f64,
+    /// How long the packets of normal priority waited before their transmission began, in
+    /// milliseconds. All four figures are zero if there were no such packets.
+    pub queue_delay_ms: Delays,
+    /// The packets that the link dropped, by reason.
+    pub drops: Drops,
+    /// The packets that the queue discipline marked with ECN (Explicit Congestion Notification).
+    pub ecn_marks: u64,
+    /// How many flows the link's XCP router counted. It is `None` for a link without one.
+    pub flow_estimate: Option<FlowEstimate>,
+    /// XCP's part of the bytes in the classes `xcp` and `tcp`, from 0 to 1. It is `None` if neither
+    /// class sent any.
+    pub xcp_share: Option<f64>,
+    /// XCP's part of the flows that the XCP router counted, from 0 to 1, as a mean over the time in
+    /// which it counted any. It is `None` if it never did.
+    pub xcp_fair_share: Option<f64>,
+    /// The packets that were offered to the link, whether it then sent or dropped them.
+    pub arrived_packets: u64,
+    /// The classes that had traffic, by name. `xcp` is XCP's data, `tcp` is the data of other flows,
+    /// and `other` is the rest, such as acknowledgements. `low1` to `low8` are the worse-service
+    /// classes, which are sent only while no better packet waits.
+    pub classes: BTreeMap<String, ClassSummary>,
+}
+
+impl LinkSummary {
+    /// The figures of the time that `ledger` covers.
+    pub(crate) fn new(name: &str, ledger: &Ledger) -> Self {
+        let mut classes = BTreeMap::new();
+        for (class, counts) in ledger.classes.iter() {
+            let summary = ClassSummary {
+                throughput_bps: bits_per_sec(counts.sent_bytes, ledger.span),
+                packets: counts.sent_packets,
+                drops: counts.drops.total(),
+            };
+            if summary.packets > 0 || summary.drops > 0 {
+                classes.insert(class.name().to_owned(), summary);
+            }
+        }
+        let flow_estimate = ledger.flow_estimate().map(|flows| FlowEstimate {
+            xcp: flows.xcp,
+            tcp: flows.tcp,
+        });
+        Self {
+            name: name.to_owned(),
+            utilization: ledger.utilization(),
+            throughput_bps: bits_per_sec(ledger.sent_bytes(), ledger.span),
+            queue_delay_ms: Delays::new(&ledger.queue_delay),
+            drops: Drops::new(&ledger.drops()),
+            ecn_marks: ledger.ecn_marks,
+            flow_estimate,
+            xcp_share: ledger.xcp_share(),
+            xcp_fair_share: ledger.xcp_fair_share(),
+            arrived_packets: ledger.arrived,
+            classes,
+        }
+    }
+
+    /// Whether the link sent any data of XCP or TCP, as opposed to acknowledgements alone.
+    pub(crate) fn has_data(&self) -> bool {
+        self.xcp_share.is_some()
+    }
+
+    /// Whether the link sent data of both XCP and TCP.
+    pub(crate) fn has_both_classes(&self) -> bool {
+        self.xcp_share
+            .is_some_and(|share| 0.0 < share && share < 1.0)
+    }
+}
+
+/// Four figures of a set of delays, in milliseconds. The mean and the maximum are exact, and the
+/// percentiles are within 1%.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Delays {
+    /// The mean, in milliseconds.
+    pub mean: f64,
+    /// The median, in milliseconds.
+    pub p50: f64,
+    /// The 99th percentile, in milliseconds.
+    pub p99: f64,
+    /// The longest, in milliseconds.
+    pub max: f64,
+}
+
+impl Delays {
+    pub(crate) fn new(delays: &Distribution) -> Self {
+        Self {
+            mean: delays.mean().as_millis(),
+            p50: delays.quantile(0.5).as_millis(),
+            p99: delays.quantile(0.99).as_millis(),
+            max: delays.max().as_millis(),
+        }
+    }
+}
+
+/// The packets that a link dropped, by reason.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Drops {
+    /// Packets that found the buffer full.
     pub overflow: u64,
+    /// Packets of a worse-service class whose place in the buffer a better packet needed.
     pub pushed_out: u64,
+    /// Packets that the link's `loss` chose.
     pub loss: u64,
+    /// Packets that the XCP router dropped to hold TCP to its share.
     pub limiter: u64,
+    /// Packets that the queue discipline dropped to signal congestion (active queue management).
     pub aqm: u64,
 }
 
 impl Drops {
+    fn new(counts: &DropCounts) -> Self {
+        Self {
+            overflow: counts[DropReason::Overflow],
+            pushed_out: counts[DropReason::PushedOut],
+            loss: counts[DropReason::Loss],
+            limiter: counts[DropReason::Limiter],
+            aqm: counts[DropReason::Aqm],
+        }
+    }
+
     /// The packets that were dropped for `reason`.
     pub(crate) fn count(&self, reason: DropReason) -> u64 {
         match reason {
@@ -113,132 +257,174 @@ impl Drops {
         }
     }
 
+    /// The packets that were dropped for any reason.
     pub fn total(&self) -> u64 {
         self.overflow + self.pushed_out + self.loss + self.limiter + self.aqm
     }
 }
 
+/// How many flows an XCP router counted on its link.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct FlowEstimate {
+    /// The number of XCP flows, as a mean over time.
     pub xcp: f64,
+    /// The number of other flows, as a mean over time.
     pub tcp: f64,
 }
 
+/// The figures of one class of traffic on one direction of a link.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct ClassSummary {
+    /// The rate of the class's IP packets that left the queue, in bits per second.
     pub throughput_bps: f64,
+    /// The packets that left the queue.
     pub packets: u64,
+    /// The packets that were dropped, for any reason.
     pub drops: u64,
 }
 
-pub fn bits_per_sec(bytes: u64, span: Span) -> f64 {
+/// The figures of a group of flows: one entry of the scenario's `flows`.
+///
+/// Its rates are over the part of the measured time in which any of its flows was active. A group
+/// of Poisson arrivals counts as active from its `start`, gaps between flows included.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct GroupSummary {
+    /// The group's name in the scenario.
+    pub name: String,
+    /// The rate at which distinct payload reached the receivers, summed over the flows, in bits per
+    /// second. It is `None` for a group of commands, whose payload weir cannot know.
+    pub goodput_bps: Option<f64>,
+    /// The rate at which IP packets reached the receiving host, with their headers and any
+    /// duplicates, in bits per second.
+    pub throughput_bps: f64,
+    /// The number of flows that were active in the measured time.
+    pub flows: u64,
+    /// The packets that those flows sent again.
+    pub retransmits: u64,
+    /// The round-trip times that the senders measured, or `None` if they measured none.
+    pub rtt_ms: Option<RoundTrips>,
+    /// The number of finite flows that started after the warm-up and delivered their last byte.
+    pub completed: u64,
+    /// The number of finite flows that started after the warm-up and did not complete. They are not
+    /// in [`Self::fct_ms`], so many of them make it too low.
+    pub unfinished: u64,
+    /// The flow completion times of the flows in [`Self::completed`], in milliseconds, or `None` if
+    /// there are none. Each runs from the first handshake packet to the last byte's arrival.
+    pub fct_ms: Option<Delays>,
+    /// The same completion times for each size of flow, with the smallest size first.
+    pub fct_by_size: Vec<SizeSummary>,
+}
+
+/// The completion times of a group's flows of one size that started after the warm-up.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SizeSummary {
+    /// The payload of each flow, in bytes.
+    pub size: u64,
+    /// The number of these flows that completed.
+    pub completed: u64,
+    /// Their flow completion times, in milliseconds.
+    pub fct_ms: Delays,
+}
+
+/// The figures of one flow.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FlowSummary {
+    /// The name of the flow's group.
+    pub group: String,
+    /// The flow's number within its group, counted from 0.
+    pub index: u64,
+    /// When the flow started, in seconds since the start of the run.
+    pub start_s: f64,
+    /// The payload that the flow had to send, in bytes, or `None` for an endless flow.
+    pub size: Option<u64>,
+    /// [`Self::bytes`] over the part of the measured time in which the flow was active, in bits per
+    /// second.
+    pub goodput_bps: f64,
+    /// The distinct payload that reached the receiver in the measured time, in bytes.
+    pub bytes: u64,
+    /// The packets that the sender sent again.
+    pub retransmits: u64,
+    /// The congestion window as a mean over time, in packets, or `None` for a flow without one.
+    pub cwnd_mean_packets: Option<f64>,
+    /// The round-trip times that the sender measured, or `None` if it measured none.
+    pub rtt_ms: Option<RoundTrips>,
+    /// The flow completion time, from the first handshake packet to the last byte's arrival, in
+    /// milliseconds. It is whole even if the flow started in the warm-up, and is `None` if the flow
+    /// did not complete.
+    pub fct_ms: Option<f64>,
+}
+
+/// Round-trip times, as senders measured them. The kernel's TCP gives only its smoothed value, once
+/// an interval.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RoundTrips {
+    /// The shortest, in milliseconds.
+    pub min: f64,
+    /// The mean of the measurements, in milliseconds.
+    pub mean: f64,
+}
+
+/// The figures of a stretch of the measured time in which no event comes and no group starts or
+/// stops. Each interval of the run counts towards the phase in which it began.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PhaseSummary {
+    /// What began the phase, in words for a reader.
+    pub label: String,
+    /// When the phase began, in seconds since the start of the run.
+    pub start_s: f64,
+    /// When the phase ended, in seconds since the start of the run.
+    pub end_s: f64,
+    /// The forward direction of each link in this phase, in the order of [`Summary::links`].
+    pub links: Vec<LinkSummary>,
+    /// Each group's goodput over the whole phase, in bits per second, in the order of
+    /// [`Summary::groups`]. It is `None` for a group of commands.
+    pub goodput_bps: Vec<Option<f64>>,
+}
+
+/// Whether the machine kept up with what it was asked to emulate. An overloaded one drops and
+/// delays packets that no link asked it to. The simulator always keeps up.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Fidelity {
+    /// Whether the machine kept up, which is so if [`Self::problems`] is empty.
+    pub ok: bool,
+    /// The packets that the machine lost, and no link: before the box read them, between its
+    /// threads, when it wrote them, or at the lab's own sockets.
+    pub kernel_drops: u64,
+    /// How long after their time packets left the box, in microseconds.
+    pub late_us: Lateness,
+    /// The part of the time for which the box's busiest thread ran, from 0 to 1.
+    pub box_load: f64,
+    /// The part of the time for which the busiest thread of the lab's hosts ran, from 0 to 1.
+    pub host_load: f64,
+    /// A sentence for each way in which the machine fell behind, with what to change.
+    pub problems: Vec<String>,
+}
+
+/// How long after their time packets left the box, in whole microseconds.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Lateness {
+    /// The median, in microseconds.
+    pub p50: f64,
+    /// The 99th percentile, in microseconds.
+    pub p99: f64,
+    /// The longest, in microseconds.
+    pub max: f64,
+}
+
+/// The rate of `bytes` in `span`, rounded to whole bits per second. It is zero if no time passed.
+pub(crate) fn bits_per_sec(bytes: u64, span: Span) -> f64 {
     if span.is_zero() {
         0.0
     } else {
         (bytes as f64 * 8.0 / span.as_secs()).round()
     }
-}
-
-impl LinkSummary {
-    pub fn has_data(&self) -> bool {
-        self.xcp_share.is_some()
-    }
-
-    pub fn has_both_classes(&self) -> bool {
-        self.xcp_share
-            .is_some_and(|share| 0.0 < share && share < 1.0)
-    }
-
-    pub fn new(name: &str, ledger: &Ledger) -> Self {
-        let [overflow, pushed_out, loss, limiter, aqm] =
-            DropReason::ALL.map(|reason| ledger.drops()[reason]);
-        let classes = ledger.classes.iter().map(|(class, counts)| {
-            let throughput_bps = bits_per_sec(counts.sent_bytes, ledger.span);
-            (
-                class.name().to_owned(),
-                ClassSummary {
-                    throughput_bps,
-                    packets: counts.sent_packets,
-                    drops: counts.drops.total(),
-                },
-            )
-        });
-        Self {
-            name: name.to_owned(),
-            utilization: ledger.utilization(),
-            throughput_bps: bits_per_sec(ledger.sent_bytes(), ledger.span),
-            queue_delay_ms: (&ledger.queue_delay).into(),
-            drops: Drops {
-                overflow,
-                pushed_out,
-                loss,
-                limiter,
-                aqm,
-            },
-            ecn_marks: ledger.ecn_marks,
-            flow_estimate: ledger
-                .flow_estimate()
-                .map(|XcpAndTcp { xcp, tcp }| FlowEstimate { xcp, tcp }),
-            xcp_share: ledger.xcp_share(),
-            xcp_fair_share: ledger.xcp_fair_share(),
-            arrived_packets: ledger.arrived,
-            classes: classes
-                .filter(|(_, class)| class.packets + class.drops > 0)
-                .collect(),
-        }
-    }
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct GroupSummary {
-    pub name: String,
-    /// `None` for commands, whose payload weir cannot know.
-    pub goodput_bps: Option<f64>,
-    /// IP bytes that reached the receiving host, over the same time.
-    pub throughput_bps: f64,
-    pub flows: u64,
-    pub retransmits: u64,
-    pub rtt_ms: Option<RoundTrips>,
-    /// Of the finite flows that started after the warm-up.
-    pub completed: u64,
-    pub unfinished: u64,
-    pub fct_ms: Option<Delays>,
-    pub fct_by_size: Vec<SizeSummary>,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct SizeSummary {
-    pub size: u64,
-    pub completed: u64,
-    pub fct_ms: Delays,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct FlowSummary {
-    pub group: String,
-    pub index: u64,
-    pub start_s: f64,
-    pub size: Option<u64>,
-    pub goodput_bps: f64,
-    pub bytes: u64,
-    pub retransmits: u64,
-    pub cwnd_mean_packets: Option<f64>,
-    pub rtt_ms: Option<RoundTrips>,
-    pub fct_ms: Option<f64>,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct RoundTrips {
-    pub min: f64,
-    pub mean: f64,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct PhaseSummary {
-    pub label: String,
-    pub start_s: f64,
-    pub end_s: f64,
-    pub links: Vec<LinkSummary>,
-    /// In the order of the run's groups.
-    pub goodput_bps: Vec<Option<f64>>,
 }

@@ -5,52 +5,48 @@ use std::ops::Range;
 
 use rangemap::RangeSet;
 
-use super::summary::{FlowSummary, GroupSummary, RoundTrips, SizeSummary, bits_per_sec};
+use super::summary::{Delays, FlowSummary, GroupSummary, RoundTrips, SizeSummary, bits_per_sec};
 use crate::distribution::Distribution;
 use crate::scenario::{FlowSample, Group, Starts};
 use crate::transport::SenderStats;
 use crate::units::{Bytes, Span, Time};
 
-fn round_trips(stats: &SenderStats) -> Option<RoundTrips> {
-    Some(RoundTrips {
-        min: stats.rtt_min?.as_millis(),
-        mean: stats.mean_rtt()?.as_millis(),
-    })
-}
-
-fn overlap(active: Range<Time>, measured: &Range<Time>) -> Span {
-    active.end.min(measured.end) - active.start.max(measured.start)
-}
-
 impl FlowSample {
-    pub(super) fn absorb(&mut self, later: &Self) {
+    /// Extends this sample by a `later` one of the same flow, so that it holds the flow's totals.
+    pub(super) fn add(&mut self, later: &Self) {
         self.bytes += later.bytes;
         self.stats.add(&later.stats);
-        (self.completed, self.last) = (later.completed, later.last);
+        self.completed = later.completed;
+        self.last = later.last;
     }
 
-    fn active(&self) -> Range<Time> {
+    /// The time from the flow's start until it completed, or else until its planned stop.
+    fn active_time(&self) -> Range<Time> {
         self.plan.start..self.completed.unwrap_or(self.plan.stop)
     }
 
-    /// Over the part of `window` in which the flow was active, if there is any.
+    /// The goodput in bits per second, over the part of `window` in which the flow was active. It
+    /// is `None` if there is no such part.
     pub fn goodput(&self, window: &Range<Time>) -> Option<f64> {
-        Some(overlap(self.active(), window))
-            .filter(|span| !span.is_zero())
-            .map(|span| bits_per_sec(self.bytes, span))
+        let span = overlap(&self.active_time(), window);
+        (!span.is_zero()).then(|| bits_per_sec(self.bytes, span))
     }
 
+    /// The time from the flow's start to its last byte's arrival, if that has come.
     pub fn completion_time(&self) -> Option<Span> {
         self.completed.map(|completed| completed - self.plan.start)
     }
 
+    /// The figures of a flow whose totals these are, or `None` if it was not active in the
+    /// `measured` time.
     pub(super) fn summary(&self, group: &Group, measured: &Range<Time>) -> Option<FlowSummary> {
+        let goodput_bps = self.goodput(measured)?;
         Some(FlowSummary {
             group: group.name.clone(),
             index: self.plan.id.index,
             start_s: self.plan.start.as_secs(),
             size: self.plan.size.map(|size| size.0),
-            goodput_bps: self.goodput(measured)?,
+            goodput_bps,
             bytes: self.bytes,
             retransmits: self.stats.retransmits,
             cwnd_mean_packets: self.stats.mean_window(),
@@ -60,72 +56,105 @@ impl FlowSample {
     }
 }
 
+/// What the flows of one group did in the measured time.
 #[derive(Default)]
 pub struct GroupTally {
+    /// The IP bytes that reached the group's receiving host.
     pub ip_bytes: u64,
+    /// The distinct payload among those bytes.
+    payload_bytes: u64,
     flows: u64,
-    bytes: u64,
     stats: SenderStats,
-    /// While any of its flows ran. Poisson arrivals count from `start`, gaps and all.
-    active: RangeSet<Time>,
+    /// The times at which any of the flows ran.
+    active_times: RangeSet<Time>,
+    /// The finite flows that started after the warm-up and did not complete.
     unfinished: u64,
+    /// The completion times of those that did, by the size of the flow.
     completion_times: BTreeMap<Bytes, Distribution>,
 }
 
 impl GroupTally {
-    /// `flow` holds its totals over the measured time.
-    pub fn add(&mut self, group: &Group, flow: &FlowSample, warmup: Time) {
+    /// Counts a flow of `group`. `flow` holds its totals over the measured time.
+    pub fn add_flow(&mut self, group: &Group, flow: &FlowSample, warmup_end: Time) {
         self.flows += 1;
-        self.bytes += flow.bytes;
+        self.payload_bytes += flow.bytes;
         self.stats.add(&flow.stats);
-        let active = match group.starts {
-            Starts::Counted { .. } => flow.active(),
-            Starts::Poisson { .. } => group.start..group.stop.max(flow.active().end),
+
+        let active_time = match group.starts {
+            Starts::Counted { .. } => flow.active_time(),
+            // The gaps between arrivals are part of the offered load, so they count as active.
+            Starts::Poisson { .. } => group.start..group.stop.max(flow.active_time().end),
         };
-        self.active
-            .extend(Some(active).filter(|active| !active.is_empty()));
-        match (
-            flow.plan.size.filter(|_| flow.plan.start >= warmup),
-            flow.completion_time(),
-        ) {
-            (Some(size), Some(time)) => self
-                .completion_times
-                .entry(size)
-                .or_default()
-                .record(time, 1),
-            (Some(_), None) => self.unfinished += 1,
-            (None, _) => {}
+        if !active_time.is_empty() {
+            self.active_times.insert(active_time);
+        }
+
+        if let Some(size) = flow.plan.size
+            && flow.plan.start >= warmup_end
+        {
+            match flow.completion_time() {
+                Some(time) => self
+                    .completion_times
+                    .entry(size)
+                    .or_default()
+                    .record(time, 1),
+                None => self.unfinished += 1,
+            }
         }
     }
 
+    /// The figures of `group`, once all of its flows have been added.
     pub fn summary(&self, group: &Group, measured: &Range<Time>) -> GroupSummary {
-        let spans = self
-            .active
-            .iter()
-            .map(|active| overlap(active.clone(), measured));
-        let span = spans
-            .reduce(|sum, span| sum + span)
-            .unwrap_or(overlap(group.start..group.stop, measured));
-        let mut all = Distribution::default();
-        self.completion_times
-            .values()
-            .for_each(|times| all.add(times));
-        let by_size = |(size, times): (&Bytes, &Distribution)| SizeSummary {
-            size: size.0,
-            completed: times.count(),
-            fct_ms: times.into(),
-        };
+        let mut all_times = Distribution::default();
+        let mut fct_by_size = Vec::new();
+        for (size, times) in &self.completion_times {
+            all_times.add(times);
+            fct_by_size.push(SizeSummary {
+                size: size.0,
+                completed: times.count(),
+                fct_ms: Delays::new(times),
+            });
+        }
+        let completed = all_times.count();
+        let span = self.active_span(group, measured);
+        let goodput_bps = bits_per_sec(self.payload_bytes, span);
         GroupSummary {
             name: group.name.clone(),
-            goodput_bps: group.has_goodput().then(|| bits_per_sec(self.bytes, span)),
+            goodput_bps: group.has_goodput().then_some(goodput_bps),
             throughput_bps: bits_per_sec(self.ip_bytes, span),
             flows: self.flows,
             retransmits: self.stats.retransmits,
             rtt_ms: round_trips(&self.stats),
-            completed: all.count(),
+            completed,
             unfinished: self.unfinished,
-            fct_ms: (all.count() > 0).then(|| (&all).into()),
-            fct_by_size: self.completion_times.iter().map(by_size).collect(),
+            fct_ms: (completed > 0).then(|| Delays::new(&all_times)),
+            fct_by_size,
         }
     }
+
+    /// How much of the `measured` time the group was active for.
+    fn active_span(&self, group: &Group, measured: &Range<Time>) -> Span {
+        if self.active_times.is_empty() {
+            // A group of commands reports no flows, so its planned time is all that is known.
+            return overlap(&(group.start..group.stop), measured);
+        }
+        let mut span = Span::ZERO;
+        for active_time in self.active_times.iter() {
+            span += overlap(active_time, measured);
+        }
+        span
+    }
+}
+
+/// The round-trip times in `stats`, or `None` if none was measured.
+fn round_trips(stats: &SenderStats) -> Option<RoundTrips> {
+    Some(RoundTrips {
+        min: stats.rtt_min?.as_millis(),
+        mean: stats.mean_rtt()?.as_millis(),
+    })
+}
+
+/// The time that two ranges have in common. Subtracting a later time gives zero.
+fn overlap(first: &Range<Time>, second: &Range<Time>) -> Span {
+    first.end.min(second.end) - first.start.max(second.start)
 }
