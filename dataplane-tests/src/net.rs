@@ -1,177 +1,200 @@
+//! Wires hosts to a place for the forwarder under test.
+//!
+//! Each host is a network namespace. So is the *middle*, where the forwarder runs. A veth pair
+//! joins each host's `eth0` to a port in the middle:
+//!
+//! ```text
+//!   Host(0)                 the middle                 Host(1)
+//!   198.18.0.1  eth0 ───── p0        p1 ───── eth0  198.18.0.2
+//!   fd00::1                                            fd00::2
+//! ```
+
 use std::fs::File;
 use std::os::fd::{AsFd, AsRawFd};
-use std::process::Command;
 use std::sync::Arc;
 
 use nix::libc;
+use serde_json::Value;
 use weir::sys::{Namespace, PacketSocket, interface_index};
+use weir::wire::Mac;
 
-use crate::{Process, command, iperf_rate, ping_times};
+use crate::frames::local_mac;
+use crate::{Process, command};
 
-/// Host n has `eth0`, with 198.18.0.(n+1) and fd00::(n+1). Its other end is `pn` in the middle.
+/// Lets TCP's buffers grow to 128 MiB, so that they do not limit a flow on a fast, long path.
+const ENLARGE_TCP_BUFFERS: &str =
+    "for way in r w; do echo 4096 1048576 134217728 > /proc/sys/net/ipv4/tcp_${way}mem; done";
+
+/// One of the hosts of a [`Net`], counted from zero.
+#[derive(Clone, Copy, Debug)]
+pub struct Host(pub u8);
+
+impl Host {
+    /// The interface in the middle that leads to this host.
+    pub fn port(self) -> String {
+        format!("p{}", self.index())
+    }
+
+    /// Its IPv4 address, from the range that RFC 2544 sets aside for benchmarks.
+    pub fn ipv4(self) -> String {
+        format!("198.18.0.{}", self.last_address_byte())
+    }
+
+    /// Its IPv6 address.
+    pub fn ipv6(self) -> String {
+        format!("fd00::{}", self.last_address_byte())
+    }
+
+    /// Its Ethernet address.
+    pub fn mac(self) -> Mac {
+        local_mac(self.last_address_byte())
+    }
+
+    /// The other host of its pair. Hosts 0 and 1 are a pair, then hosts 2 and 3, and so on.
+    pub fn partner(self) -> Self {
+        let Self(index) = self;
+        if index.is_multiple_of(2) {
+            Self(index + 1)
+        } else {
+            Self(index - 1)
+        }
+    }
+
+    /// Its place among the hosts.
+    pub(crate) fn index(self) -> u8 {
+        self.0
+    }
+
+    /// What each of its addresses ends in. Zero would be the address of the subnet.
+    fn last_address_byte(self) -> u8 {
+        self.index() + 1
+    }
+}
+
+/// The kernel's counts of the frames that have crossed a port of the middle.
+pub struct PortCounters {
+    /// Frames from the host.
+    pub received: f64,
+    /// Frames to the host.
+    pub sent: f64,
+}
+
+/// The hosts and the middle. Nothing passes between hosts until a forwarder runs in the middle.
 pub struct Net {
+    /// The namespace that holds the ports.
     pub middle: Namespace,
-    pub hosts: Vec<Namespace>,
+    /// The namespace of each host, by its index.
+    hosts: Vec<Namespace>,
 }
 
 impl Net {
-    pub fn new(hosts: usize) -> Self {
+    /// Makes the middle, and this many hosts that are plugged into it.
+    pub fn new(host_count: u8) -> Self {
         let net = Self {
             middle: Namespace::new().unwrap(),
-            hosts: (0..hosts).map(|_| Namespace::new().unwrap()).collect(),
+            hosts: (0..host_count).map(|_| Namespace::new().unwrap()).collect(),
         };
+        // With IPv6 on, the middle's own stack would send frames from the ports.
         net.in_middle("ip link set lo up; echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6");
-        (0..hosts).for_each(|host| net.plug(host));
+        for host in net.hosts() {
+            net.plug(host);
+        }
         net
     }
 
-    pub fn plug(&self, host: usize) {
-        let namespace = format!(
-            "/proc/{}/fd/{}",
-            std::process::id(),
-            self.hosts[host].as_fd().as_raw_fd()
-        );
-        let (number, peer) = (
-            host + 1,
-            format!("eth0 address 02:00:00:00:00:0{}", host + 1),
-        );
+    /// Every host, in order.
+    pub fn hosts(&self) -> impl Iterator<Item = Host> + use<> {
+        (0..self.hosts.len() as u8).map(Host)
+    }
+
+    /// The first host of each pair. See [`Host::partner`].
+    pub fn first_of_each_pair(&self) -> impl Iterator<Item = Host> + use<> {
+        self.hosts().step_by(2)
+    }
+
+    /// The namespace that is `host`.
+    pub fn namespace(&self, host: Host) -> &Namespace {
+        &self.hosts[usize::from(host.index())]
+    }
+
+    /// Makes the veth pair between `host` and the middle, and gives the host its addresses.
+    pub fn plug(&self, host: Host) {
+        // The namespace has no name, so `ip` is given this process's descriptor for it.
+        let descriptor = self.namespace(host).as_fd().as_raw_fd();
+        let namespace = format!("/proc/{}/fd/{descriptor}", std::process::id());
+        let port = host.port();
+        let mac = host.mac().0.map(|byte| format!("{byte:02x}")).join(":");
         self.in_middle(&format!(
-            "ip link add p{host} type veth peer name {peer} netns {namespace} && ip link set p{host} up"
+            "ip link add {port} type veth peer name eth0 address {mac} netns {namespace} \
+             && ip link set {port} up"
         ));
-        let buffers = "for way in r w; do echo 4096 1048576 134217728 > /proc/sys/net/ipv4/tcp_${way}mem; done";
-        let addresses = format!(
-            "ip addr add 198.18.0.{number}/24 dev eth0 && ip addr add fd00::{number}/64 dev eth0 nodad"
+
+        let ipv4 = host.ipv4();
+        let ipv6 = host.ipv6();
+        let configure = format!(
+            "{ENLARGE_TCP_BUFFERS}; ip link set lo up && ip link set eth0 up \
+             && ip addr add {ipv4}/24 dev eth0 && ip addr add {ipv6}/64 dev eth0 nodad"
         );
-        self.on(
-            host,
-            &format!("{buffers}; ip link set lo up && ip link set eth0 up && {addresses}"),
-        );
+        self.on(host, &configure);
     }
 
-    pub fn start(namespace: &Namespace, command: &mut Command) -> Process {
-        namespace.visit(|| Ok(Process::start(command))).unwrap()
-    }
-
-    /// Runs a shell line, which must succeed, and returns its output.
+    /// Runs a shell line on `host`, which must succeed, and returns its output.
     #[track_caller]
-    pub fn on(&self, host: usize, line: &str) -> String {
-        Self::start(&self.hosts[host], &mut command(line)).finish()
+    pub fn on(&self, host: Host, line: &str) -> String {
+        Process::start_in(self.namespace(host), &mut command(line)).finish()
     }
 
+    /// Runs a shell line in the middle, which must succeed, and returns its output.
     #[track_caller]
     pub fn in_middle(&self, line: &str) -> String {
-        Self::start(&self.middle, &mut command(line)).finish()
+        Process::start_in(&self.middle, &mut command(line)).finish()
     }
 
-    pub fn spawn(&self, host: usize, line: &str) -> Process {
-        Self::start(&self.hosts[host], &mut command(&format!("exec {line}")))
+    /// Starts a program on `host`. It takes the shell's place, so that signals reach it.
+    pub fn spawn(&self, host: Host, line: &str) -> Process {
+        Process::start_in(self.namespace(host), &mut command(&format!("exec {line}")))
     }
 
-    /// The server and the client.
-    pub fn start_iperf(&self, from: usize, to: usize, arguments: &str) -> (Process, Process) {
-        let mut server = self.spawn(to, "iperf3 -s -1 -i 0 --forceflush");
-        server.wait_for("listening");
-        let target = if arguments.contains("-c ") {
-            String::new()
-        } else {
-            format!("-c 198.18.0.{}", to + 1)
-        };
-        (
-            server,
-            self.spawn(
-                from,
-                &format!("timeout 60 iperf3 -J -C cubic {target} {arguments}"),
-            ),
-        )
+    /// A packet socket on the host's `eth0`, to send and receive whole frames.
+    pub fn raw_socket(&self, host: Host) -> Arc<PacketSocket> {
+        let socket = self.namespace(host).visit(|| {
+            let socket = PacketSocket::open()?;
+            socket.attach(interface_index("eth0")?)?;
+            Ok(socket)
+        });
+        Arc::new(socket.unwrap())
     }
 
-    /// From host 0 to host 1, in bits a second.
-    pub fn iperf(&self, arguments: &str) -> f64 {
-        let (_server, client) = self.start_iperf(0, 1, arguments);
-        iperf_rate(&client.finish())
-    }
+    /// Adds a port called `tap` to the middle, and returns its far end. Each write to the file is
+    /// one frame that arrives at the port, and must start with an offload header.
+    pub fn add_tap(&self) -> File {
+        const NAME: &[u8] = b"tap";
+        let open = || File::options().read(true).write(true).open("/dev/net/tun");
+        let file = self.middle.visit(open).unwrap();
 
-    pub fn ping(&self, from: usize, arguments: &str) -> Vec<f64> {
-        ping_times(&self.on(from, &format!("ping -n -W 1 {arguments} || true")))
-    }
-
-    /// For frames made by hand.
-    pub fn raw_socket(&self, host: usize) -> Arc<PacketSocket> {
-        let open = || {
-            PacketSocket::open()
-                .and_then(|socket| socket.attach(interface_index("eth0")?).map(|()| socket))
-        };
-        self.hosts[host].visit(open).unwrap().into()
-    }
-
-    /// The far end of a port `tap` in the middle. It takes frames with an offload header.
-    pub fn tap(&self) -> File {
-        let file = self
-            .middle
-            .visit(|| File::options().read(true).write(true).open("/dev/net/tun"))
-            .unwrap();
+        // The request is a `struct ifreq`, in which the flags follow the field for the name.
         let flags = (libc::IFF_TAP | libc::IFF_NO_PI | libc::IFF_VNET_HDR) as u16;
-        let mut request = [
-            &b"tap"[..],
-            &[0; libc::IFNAMSIZ - 3],
-            &flags.to_ne_bytes(),
-            &[0; 22],
-        ]
-        .concat();
+        let mut request = NAME.to_vec();
+        request.resize(libc::IFNAMSIZ, 0);
+        request.extend(flags.to_ne_bytes());
+        request.resize(size_of::<libc::ifreq>(), 0);
         // SAFETY: the request is as long as a `struct ifreq`.
-        assert_eq!(
-            unsafe { libc::ioctl(file.as_raw_fd(), libc::TUNSETIFF, request.as_mut_ptr()) },
-            0
-        );
+        let status =
+            unsafe { libc::ioctl(file.as_raw_fd(), libc::TUNSETIFF, request.as_mut_ptr()) };
+        assert_eq!(status, 0);
+
         self.in_middle("ip link set tap up");
         file
     }
 
-    /// Frames that a port of the middle has received and sent.
-    pub fn port_counters(&self, port: usize) -> [f64; 2] {
-        let json: serde_json::Value = self
-            .in_middle(&format!("ip -j -s link show p{port}"))
-            .parse()
-            .unwrap();
-        ["rx", "tx"].map(|way| json[0]["stats64"][way]["packets"].as_f64().unwrap())
-    }
-
-    /// Sends small UDP frames to the next host as fast as it can, a batch at a time, while `more` says so.
-    /// They are addressed so that the far host's stack drops them at once. `number` varies their sources.
-    pub fn blast(
-        &self,
-        from: usize,
-        mut more: impl FnMut(u64) -> bool,
-        number: impl Fn(u64) -> u32,
-    ) {
-        use weir::wire::{FlowKey, Mac, Macs, Offload, build};
-        let socket = self.raw_socket(from);
-        let key = FlowKey {
-            protocol: build::UDP,
-            source: ([198, 18, 0, 9], 9).into(),
-            destination: ([198, 18, 0, 99], 9).into(),
-        };
-        let mut frame = Offload::default().to_bytes().to_vec();
-        build::ip_headers(
-            &mut frame,
-            Macs {
-                destination: Mac([2, 0, 0, 0, 0, (from ^ 1) as u8 + 1]),
-                source: Mac([2, 9, 0, 0, 0, 0]),
-            },
-            &key,
-            0,
-            26,
-        );
-        frame.resize(70, 1);
-        let (mut frames, mut sent) = (vec![frame; 64], 0);
-        while more(sent) {
-            for (index, frame) in (sent..).zip(&mut frames) {
-                let number = (number(index) ^ (from as u32) << 28).to_be_bytes();
-                frame[18..22].copy_from_slice(&number);
-                frame[44..48].copy_from_slice(&number);
-            }
-            socket.write(frames.iter().map(|frame| [&frame[..], &[]]), |_| {});
-            sent += 64;
+    /// The counters of the port that leads to `host`.
+    pub fn port_counters(&self, host: Host) -> PortCounters {
+        let output = self.in_middle(&format!("ip -j -s link show {}", host.port()));
+        let interfaces: Value = output.parse().unwrap();
+        let counters = &interfaces[0]["stats64"];
+        PortCounters {
+            received: counters["rx"]["packets"].as_f64().unwrap(),
+            sent: counters["tx"]["packets"].as_f64().unwrap(),
         }
     }
 }

@@ -1,31 +1,27 @@
-//! The packet path's use of the heap. It has a binary of its own, as it counts the whole process's allocations.
+//! Checks that the packet path does not use the heap. This test has a binary of its own, because
+//! it counts the allocations of the whole process.
 
 use std::alloc::System;
 use std::sync::Arc;
 
-use dataplane_tests::{Net, sleep, take_turn};
+use dataplane_tests::{Host, Net, sleep, take_turn};
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
 use weir::dataplane::{Dataplane, Layout, Port, Switch};
-use weir::ids::WorkerId;
+use weir::ids::{Direction, DuplexId, LinkId, WorkerId};
 use weir::scenario::Scenario;
 use weir::sys::Clock;
 use weir::units::Span;
 
+/// The system's allocator, with counters.
 #[global_allocator]
 static HEAP: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 
-#[test]
-fn packets_in_steady_state_allocate_nothing() {
-    let Some(_turn) = take_turn(&["iperf3"]) else {
-        return;
-    };
-    let net = Net::new(2);
-    let scenario = Scenario::parse(
-        "{links: [{rate: 1gbit, delay: 1ms}], flows: [{cc: reno}]}",
-        "test",
-        &[],
-    )
-    .unwrap();
+/// Only its link is used, since the traffic comes from iperf3.
+const SCENARIO: &str = "{links: [{rate: 1gbit, delay: 1ms}], flows: [{cc: reno}]}";
+
+/// Starts a bridge with one worker between the two hosts of `net`, inside this process.
+fn start_bridge(net: &Net) -> Dataplane {
+    let scenario = Scenario::parse(SCENARIO, "test", &[]).unwrap();
     let layout = Layout {
         links: scenario.fabric_links(),
         routes: scenario.routes(),
@@ -33,36 +29,51 @@ fn packets_in_steady_state_allocate_nothing() {
         owners: vec![WorkerId(0); 2].into(),
         counts_flows: true,
     };
-    let ports = net
-        .middle
-        .visit(|| {
-            ["p0", "p1"]
-                .iter()
-                .map(|name| Port::open(name, 2))
-                .collect()
-        })
-        .unwrap();
-    let dataplane = Dataplane::start(
+    let names = ["p0", "p1"];
+    let open_ports = || {
+        names
+            .iter()
+            .map(|name| Port::open(name, names.len()))
+            .collect()
+    };
+    let ports = net.middle.visit(open_ports).unwrap();
+    Dataplane::start(
         layout,
         ports,
         Switch::Bridge(Arc::default()),
         Default::default(),
         Clock::starting_in(Span::ZERO),
     )
-    .unwrap();
-    let _flows = net.start_iperf(0, 1, "-t 7 -P 4");
+    .unwrap()
+}
+
+/// Waits for a second, and returns how often the process allocated or reallocated meanwhile.
+fn allocations_in_one_second() -> usize {
+    let region = Region::new(HEAP);
+    sleep(1.0);
+    let change = region.change();
+    change.allocations + change.reallocations
+}
+
+#[test]
+fn packets_in_steady_state_allocate_nothing() {
+    let Some(_turn) = take_turn(&["iperf3"]) else {
+        return;
+    };
+    let net = Net::new(2);
+    let dataplane = start_bridge(&net);
+    let _iperf = net.start_iperf(Host(0), "-t 7 -P 4");
+    // The box's lists grow while the flows start.
     sleep(2.0);
+
     // A new peak of the queue may still enlarge a list, so one second of several must be clean.
-    let counts = [(); 4].map(|()| {
-        let region = Region::new(HEAP);
-        sleep(1.0);
-        region.change().allocations + region.change().reallocations
-    });
-    let packets = dataplane.take_sample().fabric.links[weir::ids::LinkId(1)]
-        .ledger
-        .delivered;
-    assert!(
-        counts.contains(&0) && packets > 100_000,
-        "{counts:?} for {packets} packets"
-    );
+    let mut counts = [0; 4];
+    for count in &mut counts {
+        *count = allocations_in_one_second();
+    }
+    // The scenario's reverse route ends at `p1`, so its link carries the data for host 1.
+    let link = LinkId::new(DuplexId(0), Direction::Reverse);
+    let packets = dataplane.take_sample().fabric.links[link].ledger.delivered;
+    assert!(counts.contains(&0), "{counts:?} for {packets} packets");
+    assert!(packets > 100_000, "only {packets} packets were delivered");
 }

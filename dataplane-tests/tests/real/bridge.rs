@@ -1,163 +1,164 @@
-//! `weir box` as a bridge.
+//! Tests `weir box` as a bridge.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use dataplane_tests::{Net, TCP_EFFICIENCY, WeirBox, median, sleep};
+use dataplane_tests::frames::{
+    ETHER_TYPE_OFFSET, TRANSPORT_OFFSET, local_mac, tcp_frame, with_offload,
+};
+use dataplane_tests::{Host, Net, Sources, TCP_EFFICIENCY, WeirBox, median, sleep};
 use weir::sys::Ring;
-use weir::wire::{FlowKey, Frame, Mac, Macs, Offload, PartialChecksum, build};
+use weir::wire::{Frame, Macs, Offload, PartialChecksum};
 
 use crate::{assert_within, in_turn};
 
+/// The label of the link that leads to host 1, as it stands in the metrics.
+const LINK_TO_HOST_1: &str = "\"p1\"";
+/// The size of a ring in which a host receives frames. It holds all that a test sends.
+const RING_BYTES: usize = 8 << 20;
+/// The length of a TCP header without options.
+const TCP_HEADER_BYTES: usize = 20;
+/// Where a TCP header has its checksum (RFC 9293, section 3.1).
+const TCP_CHECKSUM_OFFSET: u16 = 16;
+
+/// The frames that reach `ring` within half a second and have `marker` after their two addresses,
+/// where the EtherType or the outer VLAN tag is. Each comes behind its offload header.
+fn receive_frames(ring: &mut Ring, marker: &[u8]) -> Vec<Vec<u8>> {
+    let started = Instant::now();
+    let mut frames = Vec::new();
+    while started.elapsed() < Duration::from_millis(500) {
+        sleep(0.001);
+        while let Some(mut slot) = ring.take() {
+            let mut bytes = vec![0; slot.length()];
+            assert!(slot.read(&mut bytes));
+            if bytes[Offload::LENGTH + ETHER_TYPE_OFFSET..].starts_with(marker) {
+                frames.push(bytes);
+            }
+        }
+    }
+    frames
+}
+
+/// Sends `frames` from host 0 in one batch. Each must start with an offload header.
+fn send_frames(net: &Net, frames: &[Vec<u8>]) {
+    let parts = frames.iter().map(|frame| [&frame[..], &[]]);
+    net.raw_socket(Host(0))
+        .write(parts, |_| panic!("the kernel refused a frame"));
+}
+
 #[test]
 fn iperf_and_ping_cross_with_default_offloads_at_the_configured_rate_and_delay() {
+    /// An IPv6 header is 20 bytes longer than an IPv4 header.
+    const TCP_EFFICIENCY_ON_IPV6: f64 = TCP_EFFICIENCY - 20.0 / 1500.0;
     in_turn(&["iperf3", "ping"], || {
-        for (rate, target) in [
-            (100.0, "198.18.0.2"),
-            (1000.0, "198.18.0.2"),
-            (100.0, "fd00::2"),
+        for (megabits, target, efficiency) in [
+            (100.0, Host(1).ipv4(), TCP_EFFICIENCY),
+            (1000.0, Host(1).ipv4(), TCP_EFFICIENCY),
+            (100.0, Host(1).ipv6(), TCP_EFFICIENCY_ON_IPV6),
         ] {
             let net = Net::new(2);
-            let _box = WeirBox::with_egress(&net, &format!("rate: {rate}mbit, delay: 2ms"));
-            assert_within(
-                "RTT",
-                median(net.ping(0, &format!("-c 9 -i 0.02 {target}"))),
-                4.0..6.0,
-            );
-            let allowed = rate
-                * 1e6
-                * (TCP_EFFICIENCY
-                    - if target.contains(':') {
-                        20.0 / 1500.0
-                    } else {
-                        0.0
-                    });
+            let _weir_box =
+                WeirBox::with_egress(&net, &format!("rate: {megabits}mbit, delay: 2ms"));
+            let rtts = net.ping(Host(0), &format!("-c 9 -i 0.02 {target}"));
+            assert_within("RTT, ms", median(rtts), 4.0..6.0);
+
+            let goodput = net.iperf(&format!("-c {target} -t 2 -O 1"));
+            let allowed_goodput = megabits * 1e6 * efficiency;
             assert_within(
                 "of the allowed goodput",
-                net.iperf(&format!("-c {target} -t 2 -O 1")) / allowed,
+                goodput / allowed_goodput,
                 0.85..1.05,
             );
         }
     });
 }
 
-/// The frames with EtherType or tag `outer` that reach a ring within half a second.
-fn collect(ring: &mut Ring, outer: [u8; 2]) -> Vec<Vec<u8>> {
-    let (started, mut frames) = (Instant::now(), Vec::new());
-    while started.elapsed().as_millis() < 500 {
-        sleep(0.001);
-        while let Some(mut slot) = ring.take() {
-            let mut bytes = vec![0; slot.length()];
-            assert!(slot.read(&mut bytes));
-            frames.extend((bytes[22..24] == outer).then_some(bytes));
-        }
-    }
-    frames
-}
-
 #[test]
 fn tagged_frames_keep_their_tags_even_when_offloaded() {
+    // A VLAN tag has two bytes for its type, and two for its priority and its VLAN (IEEE 802.1Q).
+    const ALL_ZERO_TAG: &[u8] = &[0x81, 0x00, 0x00, 0];
+    const PRIORITY_5_VLAN_7: &[u8] = &[0x81, 0x00, 0xa0, 7];
+    const VLAN_7_INSIDE_VLAN_9: &[u8] = &[0x88, 0xa8, 0x00, 9, 0x81, 0x00, 0x00, 7];
+    const TAG_TYPE_BYTES: usize = 2;
+    /// Of this header only the data offset matters, which 0x50 sets to five words.
+    const TCP_HEADER: [u8; TCP_HEADER_BYTES] = [0x50; TCP_HEADER_BYTES];
     in_turn(&[], || {
         let net = Net::new(2);
-        let _box = WeirBox::with_egress(&net, "rate: 10mbit");
-        let (sender, mut ring) = (
-            net.raw_socket(0),
-            Ring::new(net.raw_socket(1), 1 << 20).unwrap(),
-        );
-        let key = FlowKey {
-            protocol: build::TCP,
-            source: ([198, 18, 0, 1], 1).into(),
-            destination: ([198, 18, 0, 77], 2).into(),
+        let _weir_box = WeirBox::with_egress(&net, "rate: 10mbit");
+        let mut ring = Ring::new(net.raw_socket(Host(1)), RING_BYTES).unwrap();
+        let macs = Macs {
+            destination: local_mac(77),
+            source: Host(0).mac(),
         };
-        for tags in [
-            &[0x81, 0, 0, 0][..],
-            &[0x81, 0, 0xa0, 7],
-            &[0x88, 0xa8, 0, 9, 0x81, 0, 0, 7],
-        ] {
-            let mut frame = Vec::new();
-            build::ip_headers(
-                &mut frame,
-                Macs {
-                    destination: Mac([2, 0, 0, 0, 0, 77]),
-                    source: Mac([2, 0, 0, 0, 0, 1]),
-                },
-                &key,
-                0,
-                1320,
-            );
-            frame.splice(12..12, tags.iter().copied());
-            frame.extend(
-                [0x50; 20]
-                    .into_iter()
-                    .chain((0..1300).map(|byte| byte as u8)),
-            );
-            let cut = Offload {
+        let payload: Vec<u8> = (0..=u8::MAX).cycle().take(1300).collect();
+
+        for tags in [ALL_ZERO_TAG, PRIORITY_5_VLAN_7, VLAN_7_INSIDE_VLAN_9] {
+            let mut frame = tcp_frame(macs, &[&TCP_HEADER[..], &payload].concat());
+            frame.splice(ETHER_TYPE_OFFSET..ETHER_TYPE_OFFSET, tags.iter().copied());
+            let tcp_start = TRANSPORT_OFFSET + tags.len();
+            let in_two_segments = Offload {
                 checksum: Some(PartialChecksum {
-                    start: 34 + tags.len() as u16,
-                    offset: 16,
+                    start: tcp_start as u16,
+                    offset: TCP_CHECKSUM_OFFSET,
                 }),
                 segmentation: Offload::TCP4,
                 segment_size: 650,
             };
-            sender.write(
-                [Offload::default().to_bytes(), cut.to_bytes()]
-                    .iter()
-                    .map(|header| [&header[..], &frame]),
-                |_| panic!("refused"),
-            );
+            let plain = with_offload(Offload::default(), &frame);
+            let offloaded = with_offload(in_two_segments, &frame);
+            send_frames(&net, &[plain, offloaded]);
 
-            let frames = collect(&mut ring, [tags[0], tags[1]]);
-            assert_eq!(frames[0][Offload::LENGTH..], frame);
-            let pieces: Vec<_> = frames[1..]
-                .iter()
-                .map(|bytes| Frame::parse_with_offload(bytes).unwrap())
-                .collect();
-            assert!(
-                pieces
-                    .iter()
-                    .all(|piece| piece.bytes()[12..].starts_with(tags)
-                        && piece.offload().checksum == cut.checksum)
-            );
-            let payload: Vec<u8> = pieces
-                .iter()
-                .flat_map(|piece| piece.bytes()[54 + tags.len()..].to_vec())
-                .collect();
-            assert_eq!(payload, frame[frame.len() - 1300..]);
+            let received = receive_frames(&mut ring, &tags[..TAG_TYPE_BYTES]);
+            let (whole, segments) = received.split_first().expect("no frame arrived");
+            assert_eq!(whole[Offload::LENGTH..], frame);
+            let mut received_payload: Vec<u8> = Vec::new();
+            for bytes in segments {
+                let segment = Frame::parse_with_offload(bytes).unwrap();
+                assert!(segment.bytes()[ETHER_TYPE_OFFSET..].starts_with(tags));
+                assert_eq!(segment.offload().checksum, in_two_segments.checksum);
+                received_payload.extend(&segment.bytes()[tcp_start + TCP_HEADER_BYTES..]);
+            }
+            assert_eq!(received_payload, payload);
         }
     });
 }
 
 #[test]
 fn a_flow_keeps_its_order_between_workers() {
+    /// An EtherType that IEEE 802 sets aside for experiments.
+    const EXPERIMENTAL: [u8; 2] = [0x88, 0xb5];
+    /// The box's ring holds this many, so none is lost if its worker does not run meanwhile.
+    const FRAME_COUNT: u32 = 2000;
     in_turn(&["ping"], || {
         let net = Net::new(4);
-        let _box = WeirBox::start(
-            &net,
-            &format!("{}workers: 2", WeirBox::bridge(&net, "rate: 1gbit")),
-            "",
-        );
-        assert!((2..=4).all(|host| {
-            !net.ping(0, &format!("-c 2 -i 0.05 198.18.0.{host}"))
-                .is_empty()
-        }));
-        let (sender, mut ring) = (
-            net.raw_socket(0),
-            Ring::new(net.raw_socket(2), 8 << 20).unwrap(),
-        );
-        let head = [
-            &[0; 10][..],
-            &[2, 0, 0, 0, 0, 3, 2, 0, 0, 0, 0, 1, 0x88, 0xb5],
-        ]
-        .concat();
-        // Few enough for the ring, should the worker not run meanwhile.
-        let bodies: Vec<_> = (0..2000u32)
-            .map(|number| number.to_be_bytes().repeat(12 + number as usize % 300))
-            .collect();
-        sender.write(bodies.iter().map(|body| [&head[..], body]), |_| {
-            panic!("refused")
-        });
-        let frames = collect(&mut ring, [0x88, 0xb5]);
-        assert_eq!(frames.len(), bodies.len());
-        assert!(frames.iter().map(|frame| &frame[24..]).eq(&bodies));
+        let _weir_box = WeirBox::with_workers(&net, "rate: 1gbit", 2);
+        for host in net.hosts().skip(1) {
+            let replies = net.ping(Host(0), &format!("-c 2 -i 0.05 {}", host.ipv4()));
+            assert!(!replies.is_empty(), "{host:?} does not answer");
+        }
+
+        // The ports of hosts 0 and 2 belong to different workers.
+        let mut ring = Ring::new(net.raw_socket(Host(2)), RING_BYTES).unwrap();
+        let header = [&Host(2).mac().0[..], &Host(0).mac().0, &EXPERIMENTAL].concat();
+        let mut sent = Vec::new();
+        for number in 0..FRAME_COUNT {
+            // The bodies have from 48 to 1,244 bytes, and each is filled with its frame's number.
+            let body = number.to_be_bytes().repeat(12 + number as usize % 300);
+            sent.push(with_offload(
+                Offload::default(),
+                &[&header[..], &body].concat(),
+            ));
+        }
+        send_frames(&net, &sent);
+
+        let received = receive_frames(&mut ring, &EXPERIMENTAL);
+        assert_eq!(received.len(), sent.len());
+        for (number, (received, sent)) in received.iter().zip(&sent).enumerate() {
+            assert_eq!(
+                received[Offload::LENGTH..],
+                sent[Offload::LENGTH..],
+                "frame {number}"
+            );
+        }
     });
 }
 
@@ -165,94 +166,108 @@ fn a_flow_keeps_its_order_between_workers() {
 fn every_frame_is_accounted_for_against_the_interfaces_counters() {
     in_turn(&["ping"], || {
         let net = Net::new(2);
-        (0..2).for_each(|host| {
-            drop(net.on(host, "echo 1 > /proc/sys/net/ipv6/conf/eth0/disable_ipv6"))
-        });
+        // With IPv6 on, the hosts would send frames of their own while the counters are read.
+        for host in net.hosts() {
+            net.on(host, "echo 1 > /proc/sys/net/ipv6/conf/eth0/disable_ipv6");
+        }
         sleep(0.1);
-        let (before, weir) = (
-            [0, 1].map(|port| net.port_counters(port)),
-            WeirBox::with_egress(&net, "rate: 5mbit, buffer: 200p, loss: 2%"),
-        );
-        net.ping(0, "-c 3 -i 0.05 198.18.0.2");
-        net.blast(0, |sent| sent < 60_000, |_| 0);
-        let metrics = weir.metrics();
-        let (received, sent) = (
-            net.port_counters(0)[0] - before[0][0],
-            net.port_counters(1)[1] - before[1][1],
-        );
-        let link = |name: &str| metrics.sum(&format!("link_{name}"), &["\"p1\""]);
-        assert_eq!(
-            received,
-            link("arrived_packets_total") + metrics.sum("fidelity_dropped_packets_total", &[])
-        );
-        assert_eq!(
-            link("arrived_packets_total"),
-            sent + link("dropped_packets_total") + link("held_packets")
-        );
-        assert!(
-            sent > 200.0
-                && ["overflow", "loss"]
-                    .iter()
-                    .all(|reason| metrics.sum("link_dropped_packets_total", &[reason]) > 0.0)
-        );
+        let received_before = net.port_counters(Host(0)).received;
+        let sent_before = net.port_counters(Host(1)).sent;
+
+        let weir_box = WeirBox::with_egress(&net, "rate: 5mbit, buffer: 200p, loss: 2%");
+        net.ping(Host(0), "-c 3 -i 0.05 198.18.0.2");
+        net.flood(Host(0), Sources::One, |sent| sent < 60_000);
+        let metrics = weir_box.metrics();
+        let received = net.port_counters(Host(0)).received - received_before;
+        let sent = net.port_counters(Host(1)).sent - sent_before;
+
+        let dropped_by_kernel = metrics.sum("fidelity_dropped_packets_total", &[]);
+        let arrived = metrics.sum("link_arrived_packets_total", &[LINK_TO_HOST_1]);
+        let dropped = metrics.sum("link_dropped_packets_total", &[LINK_TO_HOST_1]);
+        let held = metrics.sum("link_held_packets", &[LINK_TO_HOST_1]);
+        assert_eq!(received, arrived + dropped_by_kernel);
+        assert_eq!(arrived, sent + dropped + held);
+
+        // The sums prove little unless frames were sent, and were dropped for both reasons.
+        assert!(sent > 200.0, "only {sent} frames were sent");
+        for reason in ["overflow", "loss"] {
+            let drops = metrics.sum("link_dropped_packets_total", &[reason]);
+            assert!(drops > 0.0, "no frame was dropped for {reason}");
+        }
     });
+}
+
+/// The Mbit/s that the box sends to host 1, from two scrapes about a second apart.
+fn measure_megabits(weir_box: &WeirBox) -> f64 {
+    let sent_bytes = || {
+        weir_box
+            .metrics()
+            .sum("link_sent_bytes_total", &[LINK_TO_HOST_1])
+    };
+    let bytes_before = sent_bytes();
+    let started = Instant::now();
+    sleep(0.5);
+    let bytes = sent_bytes() - bytes_before;
+    bytes * 8.0 / 1e6 / started.elapsed().as_secs_f64()
+}
+
+/// Whether the box's metrics say that it accepted the last file that it was told to read.
+fn last_reload_succeeded(weir_box: &WeirBox) -> bool {
+    let gauge = weir_box.metrics().sum("config_last_reload_successful", &[]);
+    assert!(gauge == 0.0 || gauge == 1.0, "the gauge is {gauge}");
+    gauge == 1.0
 }
 
 #[test]
 fn sighup_halves_the_rate_under_a_live_connection_and_a_bad_file_changes_nothing() {
     in_turn(&["iperf3"], || {
         let net = Net::new(2);
-        let mut weir = WeirBox::with_egress(&net, "rate: 100mbit");
-        let (_server, client) = net.start_iperf(0, 1, "-t 5");
-        let rate = |weir: &WeirBox| {
-            let (before, started) = (
-                weir.metrics().sum("link_sent_bytes_total", &["\"p1\""]),
-                Instant::now(),
-            );
-            sleep(0.5);
-            (weir.metrics().sum("link_sent_bytes_total", &["\"p1\""]) - before) * 8e-6
-                / started.elapsed().as_secs_f64()
-        };
-        weir.reload(&WeirBox::bridge(&net, "rate: 50"));
-        weir.process
+        let mut weir_box = WeirBox::with_egress(&net, "rate: 100mbit");
+        let iperf = net.start_iperf(Host(0), "-t 5");
+
+        // A rate without a unit is an error.
+        weir_box.reload_with_egress("rate: 50");
+        weir_box
+            .process
             .wait_for("the running config stays: box.yaml, line 2: ports.0.egress.rate");
-        assert_within("Mbit/s after a bad file", rate(&weir), 75.0..130.0);
-        assert_eq!(
-            weir.metrics().sum("config_last_reload_successful", &[]),
-            0.0
-        );
+        let after_bad_file = measure_megabits(&weir_box);
+        assert!(!last_reload_succeeded(&weir_box));
 
         let started = Instant::now();
-        weir.reload(&WeirBox::bridge(&net, "rate: 50mbit"));
-        weir.process.wait_for("reloaded");
+        weir_box.reload_with_egress("rate: 50mbit");
+        weir_box.process.wait_for("reloaded");
         println!("reloaded after {:?}", started.elapsed());
-        assert_within("Mbit/s after a good one", rate(&weir), 35.0..65.0);
-        assert_eq!(
-            weir.metrics().sum("config_last_reload_successful", &[]),
-            1.0
-        );
-        client.finish();
+        let after_good_file = measure_megabits(&weir_box);
+        assert!(last_reload_succeeded(&weir_box));
+
+        iperf.client.finish();
+        assert_within("Mbit/s after a bad file", after_bad_file, 75.0..130.0);
+        assert_within("Mbit/s after a good file", after_good_file, 35.0..65.0);
     });
 }
 
 #[test]
 fn loss_and_jitter_are_as_configured() {
+    /// Gilbert's model loses the part p / (p + r) of the packets, which is 10% here.
+    const CONFIG: &str = "ports:
+  - interface: p0
+  - interface: p1
+    egress: {delay: 5ms, jitter: 1ms, reorder: true, loss: {gilbert: {p: 5%, r: 45%}}}";
+    const PINGS: u32 = 1500;
+    /// The quartiles of a normal distribution are this many standard deviations apart.
+    const DEVIATIONS_BETWEEN_QUARTILES: f64 = 1.349;
     in_turn(&["ping"], || {
         let net = Net::new(2);
-        let egress = "delay: 5ms, jitter: 1ms, reorder: true, loss: {gilbert: {p: 5%, r: 45%}}";
-        let _box = WeirBox::start(
-            &net,
-            &format!("ports: [{{interface: p0}}, {{interface: p1, egress: {{{egress}}}}}]"),
-            "",
-        );
-        let mut times = net.ping(0, "-c 1500 -i 0.002 198.18.0.2");
-        times.sort_by(f64::total_cmp);
-        let quantile = |part: f64| times[(times.len() as f64 * part) as usize];
-        assert_within("loss", 1.0 - times.len() as f64 / 1500.0, 0.06..0.14);
-        assert_within(
-            "deviation, ms",
-            (quantile(0.75) - quantile(0.25)) / 1.349,
-            0.8..1.3,
-        );
+        let _weir_box = WeirBox::start(&net, CONFIG);
+        let mut rtts = net.ping(Host(0), &format!("-c {PINGS} -i 0.002 198.18.0.2"));
+        let loss = 1.0 - rtts.len() as f64 / f64::from(PINGS);
+        assert_within("loss", loss, 0.06..0.14);
+
+        // A deviation that is found from the quartiles is not moved by a few late replies.
+        rtts.sort_by(f64::total_cmp);
+        let lower_quartile = rtts[rtts.len() / 4];
+        let upper_quartile = rtts[rtts.len() * 3 / 4];
+        let deviation = (upper_quartile - lower_quartile) / DEVIATIONS_BETWEEN_QUARTILES;
+        assert_within("deviation, ms", deviation, 0.8..1.3);
     });
 }

@@ -1,127 +1,145 @@
-//! A box that is left running while things go wrong around it.
+//! Tests a box while things go wrong around it.
 
+use std::fs;
 use std::io::Write;
 use std::net::{TcpListener, TcpStream};
+use std::process::Command;
 
-use dataplane_tests::{Metrics, Net, WeirBox, http_get, median, wait_until, weir};
+use dataplane_tests::frames::{TRANSPORT_OFFSET, local_mac, udp_frame, with_offload};
+use dataplane_tests::{
+    Host, METRICS_PORT, Net, Process, Sources, WeirBox, folder_with, http_get, median, wait_until,
+    weir, weir_binary,
+};
 use nix::sys::signal::Signal;
-use weir::wire::{FlowKey, Mac, Macs, Offload, PartialChecksum, build};
+use weir::wire::{Macs, Offload, PartialChecksum};
 
 use crate::{assert_within, in_turn};
+
+/// Where a box serves its metrics, inside the middle's namespace.
+const METRICS_ADDRESS: (&str, u16) = ("127.0.0.1", METRICS_PORT);
+
+/// Whether `host` answers a ping from host 0 that has these further `options`.
+fn answers_ping(net: &Net, host: Host, options: &str) -> bool {
+    let replies = net.ping(Host(0), &format!("-c 1 {options} {}", host.ipv4()));
+    !replies.is_empty()
+}
+
+/// Asserts that a box which has lost its port to host 2 still forwards between its other two, and
+/// does not spin on the lost one.
+fn assert_works_on_two_ports(net: &Net, weir_box: &WeirBox) {
+    let cpu_before = weir_box.process.cpu_seconds();
+    assert_eq!(weir_box.metrics().sum("port_up", &[]), 2.0);
+    assert!(answers_ping(net, Host(1), ""));
+    let cpu_used = weir_box.process.cpu_seconds() - cpu_before;
+    assert_within("seconds on a core", cpu_used, ..0.2);
+}
 
 #[test]
 fn an_interface_may_go_down_vanish_or_change_its_mtu() {
     in_turn(&["ping"], || {
         let net = Net::new(3);
-        let mut weir = WeirBox::with_egress(&net, "rate: 100mbit");
-        let reaches = |arguments: &str| !net.ping(0, &format!("-c 1 {arguments}")).is_empty();
-        for (fault, said) in [
-            ("ip link set p2 down", "p2 is down"),
-            ("ip link del p2", "p2 is gone"),
-        ] {
-            net.in_middle(fault);
-            weir.process.wait_for(said);
-            let (cpu, metrics) = (weir.process.cpu_seconds(), weir.metrics());
-            assert!(
-                reaches("198.18.0.2")
-                    && metrics.sum("port_up", &[]) == 2.0
-                    && weir.process.cpu_seconds() - cpu < 0.2
-            );
-            if said.ends_with("gone") {
-                net.plug(2)
-            } else {
-                drop(net.in_middle("ip link set p2 up"))
-            }
-            wait_until("the host is back", || reaches("198.18.0.3"));
-        }
-        for host in [0, 2] {
-            net.in_middle(&format!("ip link set p{host} mtu 9000"));
+        let mut weir_box = WeirBox::with_egress(&net, "rate: 100mbit");
+
+        net.in_middle("ip link set p2 down");
+        weir_box.process.wait_for("p2 is down");
+        assert_works_on_two_ports(&net, &weir_box);
+        net.in_middle("ip link set p2 up");
+        wait_until("the port is up again", || answers_ping(&net, Host(2), ""));
+
+        net.in_middle("ip link del p2");
+        weir_box.process.wait_for("p2 is gone");
+        assert_works_on_two_ports(&net, &weir_box);
+        net.plug(Host(2));
+        wait_until("the new port is in use", || answers_ping(&net, Host(2), ""));
+
+        for host in [Host(0), Host(2)] {
+            net.in_middle(&format!("ip link set {} mtu 9000", host.port()));
             net.on(host, "ip link set eth0 mtu 9000");
         }
-        wait_until("jumbo frames pass", || reaches("-M do -s 8972 198.18.0.3"));
-        weir.process.signal(Signal::SIGTERM);
-        assert!(weir.process.wait().success());
+        // With its headers this ping has 9,000 bytes, and it must not be fragmented.
+        wait_until("jumbo frames pass", || {
+            answers_ping(&net, Host(2), "-M do -s 8972")
+        });
+
+        weir_box.process.signal(Signal::SIGTERM);
+        weir_box.process.finish();
     });
 }
 
 #[test]
-fn an_offload_that_the_kernel_cannot_describe_leaves_no_port_deaf() {
+fn a_port_still_receives_after_an_offload_that_the_kernel_cannot_describe() {
+    /// This is `VIRTIO_NET_HDR_GSO_UDP`. A tap takes it, but a packet socket cannot report it.
+    const UDP_FRAGMENTATION: u8 = 3;
+    /// Where a UDP header has its checksum (RFC 768).
+    const UDP_CHECKSUM_OFFSET: u16 = 6;
     in_turn(&[], || {
         let net = Net::new(2);
-        let mut tap = net.tap();
-        let weir = WeirBox::start(&net, "ports: [{interface: tap}, {interface: p1}]", "");
-        let key = FlowKey {
-            protocol: build::UDP,
-            source: ([198, 18, 0, 9], 9).into(),
-            destination: ([198, 18, 0, 99], 9).into(),
+        let mut tap = net.add_tap();
+        let weir_box = WeirBox::start(&net, "ports: [{interface: tap}, {interface: p1}]");
+        let macs = Macs {
+            destination: local_mac(7),
+            source: local_mac(8),
         };
-        let frame = |offload: Offload| {
-            let mut frame = offload.to_bytes().to_vec();
-            build::ip_headers(
-                &mut frame,
-                Macs {
-                    destination: Mac([2, 0, 0, 0, 0, 7]),
-                    source: Mac([2, 0, 0, 0, 0, 8]),
-                },
-                &key,
-                0,
-                1008,
-            );
-            frame.extend([0; 1008]);
-            frame
-        };
-        const UDP_FRAGMENTATION: u8 = 3;
-        tap.write_all(&frame(Offload {
+        let frame = udp_frame(macs, &[0; 1008]);
+        let in_fragments = Offload {
             checksum: Some(PartialChecksum {
-                start: 34,
-                offset: 6,
+                start: TRANSPORT_OFFSET as u16,
+                offset: UDP_CHECKSUM_OFFSET,
             }),
             segmentation: UDP_FRAGMENTATION,
             segment_size: 400,
-        }))
-        .unwrap();
-        wait_until("the port hears again", || {
-            tap.write_all(&frame(Offload::default())).is_ok()
-                && weir.metrics().sum("port_received_packets_total", &["tap"]) > 0.0
-        });
-        assert!(
-            weir.metrics()
-                .sum("fidelity_dropped_packets_total", &["receive"])
+        };
+        tap.write_all(&with_offload(in_fragments, &frame)).unwrap();
+
+        let plain_frame = with_offload(Offload::default(), &frame);
+        wait_until("the port receives again", || {
+            if tap.write_all(&plain_frame).is_err() {
+                return false;
+            }
+            weir_box
+                .metrics()
+                .sum("port_received_packets_total", &["tap"])
                 > 0.0
-        );
+        });
+        let drops = weir_box
+            .metrics()
+            .sum("fidelity_dropped_packets_total", &["receive"]);
+        assert!(drops > 0.0, "the lost frame was not counted");
     });
+}
+
+/// Asserts that no thread of `process` is permitted any capability.
+fn assert_has_no_capabilities(process: &Process) {
+    let threads = fs::read_dir(format!("/proc/{}/task", process.id())).unwrap();
+    for thread in threads.flatten() {
+        // A thread that has ended since the listing has no status.
+        if let Ok(status) = fs::read_to_string(thread.path().join("status")) {
+            assert!(status.contains("CapPrm:\t0000000000000000"), "{status}");
+        }
+    }
 }
 
 #[test]
 fn stalled_scrapers_delay_no_packet_and_no_capability_is_kept() {
     in_turn(&["ping"], || {
         let net = Net::new(2);
-        let weir = WeirBox::with_egress(&net, "delay: 1ms");
-        let _stalled: Vec<_> = (0..100)
-            .map(|_| {
+        let weir_box = WeirBox::with_egress(&net, "delay: 1ms");
+        // These connections stay open, and never send a request.
+        let mut stalled = Vec::new();
+        for _ in 0..100 {
+            stalled.push(
                 net.middle
-                    .visit(|| TcpStream::connect("127.0.0.1:9347"))
-                    .unwrap()
-            })
-            .collect();
-        assert_within(
-            "RTT",
-            median(net.ping(0, "-c 20 -i 0.02 198.18.0.2")),
-            2.0..4.0,
-        );
-        wait_until("the stalled are let go", || {
-            http_get(&net.middle, 9347, "/healthz").is_ok_and(|body| body == "ok\n")
-        });
-        for task in std::fs::read_dir(format!("/proc/{}/task", weir.process.id()))
-            .unwrap()
-            .flatten()
-        {
-            let status = std::fs::read_to_string(task.path().join("status")).unwrap_or_default();
-            assert!(
-                status.is_empty() || status.contains("CapPrm:\t0000000000000000"),
-                "{status}"
+                    .visit(|| TcpStream::connect(METRICS_ADDRESS))
+                    .unwrap(),
             );
         }
+        let rtts = net.ping(Host(0), "-c 20 -i 0.02 198.18.0.2");
+
+        wait_until("the box answers a new request", || {
+            http_get(&net.middle, METRICS_PORT, "/healthz").is_ok_and(|body| body == "ok\n")
+        });
+        assert_has_no_capabilities(&weir_box.process);
+        assert_within("RTT, ms", median(rtts), 2.0..4.0);
     });
 }
 
@@ -129,54 +147,57 @@ fn stalled_scrapers_delay_no_packet_and_no_capability_is_kept() {
 fn a_million_sources_leave_memory_and_series_bounded() {
     in_turn(&["ping"], || {
         let net = Net::new(2);
-        let weir = WeirBox::with_egress(&net, "rate: 10gbit, queue: fq_codel");
-        net.blast(0, |sent| sent < 1_000_000, |index| index as u32);
-        let Metrics(text) = weir.metrics();
-        assert_within("peak MB", weir.process.megabytes("VmHWM"), ..64.0);
-        assert_within(
-            "flow series",
-            text.matches("weir_flow_sent_bytes_total{").count() as f64,
-            200.0..=202.0,
-        );
-        assert!(!net.ping(0, "-c 2 -i 0.1 198.18.0.2").is_empty());
+        let weir_box = WeirBox::with_egress(&net, "rate: 10gbit, queue: fq_codel");
+        net.flood(Host(0), Sources::OneForEachFrame, |sent| sent < 1_000_000);
+
+        let metrics = weir_box.metrics();
+        let flow_series = metrics.text.matches("weir_flow_sent_bytes_total{").count();
+        assert_within("peak MB", weir_box.process.peak_megabytes(), ..64.0);
+        assert_within("flow series", flow_series as f64, 200.0..=202.0);
+        let replies = net.ping(Host(0), "-c 2 -i 0.1 198.18.0.2");
+        assert!(!replies.is_empty(), "the box no longer forwards");
     });
+}
+
+/// A command that starts a box without CAP_NET_RAW, the capability that packet sockets need.
+fn box_without_raw_sockets() -> Command {
+    let mut command = Command::new("setpriv");
+    command.args(["--bounding-set=-net_raw", "--inh-caps=-all"]);
+    command.arg(weir_binary());
+    command.args(["box", "box.yaml"]);
+    command
 }
 
 #[test]
 fn what_stops_a_box_from_starting_is_named_with_its_remedy() {
     in_turn(&["setpriv"], || {
-        let (net, folder) = (Net::new(2), tempfile::tempdir().unwrap());
-        let _busy = net
+        let net = Net::new(2);
+        // With its metrics' port taken, even a box with good interfaces cannot start.
+        let _listener = net
             .middle
-            .visit(|| TcpListener::bind("127.0.0.1:9347"))
+            .visit(|| TcpListener::bind(METRICS_ADDRESS))
             .unwrap();
-        let mut unprivileged = std::process::Command::new("setpriv");
-        unprivileged
-            .args(["--bounding-set=-net_raw", "--inh-caps=-all"])
-            .arg(weir("").get_program())
-            .args(["box", "box.yaml"]);
-        for (mut command, second, expected) in [
+        let usual_box = || weir("box box.yaml");
+        for (mut command, second_interface, message) in [
             (
-                weir("box box.yaml"),
+                usual_box(),
                 "p11",
-                "line 3: ports.1.interface: there is no interface `p11`; create it, or did you mean `p1`?",
+                "line 3: ports.1.interface: there is no interface `p11`; \
+                 create it, or did you mean `p1`?",
             ),
-            (weir("box box.yaml"), "lo", "not an Ethernet interface"),
+            (usual_box(), "lo", "not an Ethernet interface"),
+            (usual_box(), "p1", "choose another address with `metrics`"),
             (
-                weir("box box.yaml"),
+                box_without_raw_sockets(),
                 "p1",
-                "choose another address with `metrics`",
+                "need CAP_NET_RAW; run as root",
             ),
-            (unprivileged, "p1", "need CAP_NET_RAW; run as root"),
         ] {
-            std::fs::write(
-                folder.path().join("box.yaml"),
-                format!("ports:\n- interface: p0\n- interface: {second}"),
-            )
-            .unwrap();
-            let mut process = Net::start(&net.middle, command.current_dir(&folder));
-            process.wait_for(expected);
-            assert_eq!(process.wait().code(), Some(2));
+            let config = format!("ports:\n- interface: p0\n- interface: {second_interface}");
+            let folder = folder_with("box.yaml", &config);
+            let mut process = Process::start_in(&net.middle, command.current_dir(&folder));
+            process.wait_for(message);
+            assert_eq!(process.wait().code(), Some(2), "{message}");
         }
     });
 }

@@ -1,281 +1,168 @@
-//! Experiments on real packets.
+//! Tests the outcomes of experiments that `weir lab` runs on real packets.
 
 use std::fs;
 
-use dataplane_tests::{Process, command, lab, median, ping_times, weir};
-use serde_json::Value;
+use dataplane_tests::{lab, median, ping_times};
+use tempfile::NamedTempFile;
 
-use crate::{assert_within, figure, in_turn};
-
-const DUMBBELL: &str =
-    "{duration: 8s, warmup: 4s, links: [{rate: 100mbit}], flows: [{cc: xcp, count: 4, rtt: 40ms}]}";
-
-fn with_flows(flows: &str, arguments: &str) -> Value {
-    lab(
-        &DUMBBELL.replace("{cc: xcp, count: 4, rtt: 40ms}", flows),
-        arguments,
-    )
-    .0
-}
+use crate::summary::figure;
+use crate::{assert_within, in_turn};
 
 #[test]
 fn xcp_shares_equally_over_unequal_round_trips() {
     in_turn(&[], || {
-        let (summary, _) = lab(
-            include_str!("../../../configs/xcp-rtt-fairness.yaml"),
-            "--set duration=12s --set warmup=8s",
-        );
-        assert_within(
-            "utilization",
-            figure(&summary, "links/0/utilization"),
-            0.9..,
-        );
+        let scenario = include_str!("../../../configs/xcp-rtt-fairness.yaml");
+        let summary = lab(scenario, "--set duration=12s --set warmup=8s").summary;
+        let utilization = figure(&summary, "links/0/utilization");
+        let queue_ms = figure(&summary, "links/0/queue_delay_ms/mean");
+        assert_within("utilization", utilization, 0.9..);
         assert_within("Jain's index", figure(&summary, "jain_index"), 0.98..);
-        assert_within(
-            "queue, ms",
-            figure(&summary, "links/0/queue_delay_ms/mean"),
-            ..10.0,
-        );
+        assert_within("queue, ms", queue_ms, ..10.0);
     });
 }
 
 #[test]
-fn the_demo_tells_its_story() {
+fn in_the_demo_tcp_starves_xcp_until_a_limiter_holds_it_back() {
+    /// Four of the demo's six flows use XCP.
+    const XCP_FAIR_SHARE: f64 = 4.0 / 6.0;
     in_turn(&[], || {
-        let (summary, _) = lab(include_str!("../../../configs/xcp-meets-tcp.yaml"), "");
-        for (phase, of_fair_share) in [(1, 0.0..0.35), (2, 0.65..1.4), (3, 0.85..1.2)] {
-            assert_within(
-                "of XCP's fair share",
-                figure(&summary, &format!("phases/{phase}/links/0/xcp_share")) * 1.5,
-                of_fair_share,
-            );
+        let summary = lab(include_str!("../../../configs/xcp-meets-tcp.yaml"), "").summary;
+        // Phase 0 is the time before TCP starts.
+        for (phase, limiter, expected) in [
+            (1, "none", 0.0..0.35),
+            (2, "pdrop", 0.65..1.4),
+            (3, "weighted", 0.85..1.2),
+        ] {
+            let share = figure(&summary, &format!("phases/{phase}/links/0/xcp_share"));
+            let what = format!("of XCP's fair share with the limiter `{limiter}`");
+            assert_within(&what, share / XCP_FAIR_SHARE, expected);
         }
     });
 }
 
 #[test]
 fn the_weighted_limiter_holds_bbr_and_a_worse_service_flood_takes_nothing() {
+    const SCENARIO: &str = "
+duration: 8s
+warmup: 4s
+links: [{rate: 100mbit}]
+flows:
+  - {cc: xcp, count: 2, rtt: 20ms}
+  - {cc: bbr, stack: kernel, count: 2, rtt: 20ms}
+  - {cc: none, rate: 200mbit, dscp: 1}";
     in_turn(&[], || {
-        let flows = "{cc: xcp, count: 2, rtt: 20ms}, {cc: bbr, stack: kernel, count: 2, rtt: 20ms}, {cc: none, rate: 200mbit, dscp: 1}";
-        let summary = with_flows(flows, "");
-        (0..2).for_each(|group| {
-            assert_within(
-                "Mbit/s",
-                figure(&summary, &format!("groups/{group}/throughput_bps")) / 1e6,
-                42.0..58.0,
-            )
-        });
-        assert_within(
-            "XCP's RTT",
-            figure(&summary, "groups/0/rtt_ms/mean"),
-            20.0..27.0,
-        );
-        assert_within(
-            "utilization",
-            figure(&summary, "links/0/utilization"),
-            0.97..,
-        );
+        let summary = lab(SCENARIO, "").summary;
+        let xcp_rate = figure(&summary, "groups/0/throughput_bps");
+        let bbr_rate = figure(&summary, "groups/1/throughput_bps");
+        let xcp_rtt_ms = figure(&summary, "groups/0/rtt_ms/mean");
+        let utilization = figure(&summary, "links/0/utilization");
+        assert_within("XCP's Mbit/s", xcp_rate / 1e6, 42.0..58.0);
+        assert_within("BBR's Mbit/s", bbr_rate / 1e6, 42.0..58.0);
+        assert_within("XCP's RTT, ms", xcp_rtt_ms, 20.0..27.0);
+        assert_within("utilization", utilization, 0.97..);
     });
 }
 
 #[test]
 fn weirs_reno_and_cubic_do_as_the_kernels_under_periodic_loss() {
+    /// Each flow has a link to itself.
+    const SCENARIO: &str = "
+duration: 25s
+warmup: 12s
+links:
+  - {name: a, rate: 100mbit, loss: {every: 5000}}
+  - {name: b, rate: 100mbit, loss: {every: 5000}}
+  - {name: c, rate: 100mbit, loss: {every: 5000}}
+  - {name: d, rate: 100mbit, loss: {every: 5000}}
+flows:
+  - {path: a, cc: reno, stack: weir, rtt: 40ms}
+  - {path: b, cc: reno, stack: kernel, rtt: 40ms}
+  - {path: c, cc: cubic, stack: weir, rtt: 40ms}
+  - {path: d, cc: cubic, stack: kernel, rtt: 40ms}";
     in_turn(&[], || {
-        let links = ["a", "b", "c", "d"]
-            .map(|name| format!("{{name: {name}, rate: 100mbit, loss: {{every: 5000}}}}"));
-        let flows = [
-            ("a", "reno", "weir"),
-            ("b", "reno", "kernel"),
-            ("c", "cubic", "weir"),
-            ("d", "cubic", "kernel"),
-        ]
-        .map(|(path, cc, stack)| format!("{{path: {path}, cc: {cc}, stack: {stack}, rtt: 40ms}}"));
-        let (summary, _) = lab(
-            &format!(
-                "{{duration: 25s, warmup: 12s, links: [{}], flows: [{}]}}",
-                links.join(","),
-                flows.join(",")
-            ),
-            "",
+        let summary = lab(SCENARIO, "").summary;
+        let weir_reno = figure(&summary, "groups/0/goodput_bps");
+        let kernel_reno = figure(&summary, "groups/1/goodput_bps");
+        let weir_cubic = figure(&summary, "groups/2/goodput_bps");
+        let kernel_cubic = figure(&summary, "groups/3/goodput_bps");
+        assert_within(
+            "weir's Reno over the kernel's",
+            weir_reno / kernel_reno,
+            0.7..1.4,
         );
-        let goodput = |group: usize| figure(&summary, &format!("groups/{group}/goodput_bps"));
-        [0, 2].into_iter().for_each(|group| {
-            assert_within(
-                "weir over the kernel",
-                goodput(group) / goodput(group + 1),
-                0.7..1.4,
-            )
-        });
+        assert_within(
+            "weir's CUBIC over the kernel's",
+            weir_cubic / kernel_cubic,
+            0.7..1.4,
+        );
     });
 }
 
 #[test]
 fn rc3_shortens_a_megabyte_and_the_kernels_finite_flows_are_timed_alike() {
+    /// The config ends with its list of flows, to which this adds a third group.
+    const SCENARIO: &str = concat!(
+        include_str!("../../../configs/rc3-idle-path.yaml"),
+        "  - {cc: reno, stack: kernel, rtt: 40ms, size: 1MB, start: 100ms}"
+    );
     in_turn(&[], || {
-        let text = format!(
-            "{}  - {{cc: reno, stack: kernel, rtt: 40ms, size: 1MB, start: 100ms}}",
-            include_str!("../../../configs/rc3-idle-path.yaml")
-        );
-        let (summary, _) = lab(
-            &text,
-            "--set duration=3.9s --set flows.0.count=4 --set flows.1.count=4",
-        );
-        let time = |group: usize| figure(&summary, &format!("groups/{group}/fct_ms/p50"));
-        assert_within("time saved", 1.0 - time(1) / time(0), 0.6..0.85);
-        assert_within("the kernel's, ms", time(2), 250.0..500.0);
+        let shorter = "--set duration=3.9s --set flows.0.count=4 --set flows.1.count=4";
+        let summary = lab(SCENARIO, shorter).summary;
+        // These are the medians of the flow completion time (FCT).
+        let reno_ms = figure(&summary, "groups/0/fct_ms/p50");
+        let rc3_ms = figure(&summary, "groups/1/fct_ms/p50");
+        let kernel_ms = figure(&summary, "groups/2/fct_ms/p50");
+        assert_within("time that RC3 saves", 1.0 - rc3_ms / reno_ms, 0.6..0.85);
+        assert_within("the kernel's time, ms", kernel_ms, 250.0..500.0);
     });
 }
 
 #[test]
 fn the_kernels_tcp_sees_marks_and_fq_codel_spares_a_ping() {
+    const SCENARIO: &str = "
+duration: 7s
+warmup: 3s
+links: [{rate: 50mbit, queue: fq_codel, ecn: true}]
+flows:
+  - {cc: cubic, stack: kernel, count: 4, rtt: 40ms, ecn: true}
+  - {name: probe, rtt: 40ms, start: 3s, client: 'ping -n -i 0.05 $WEIR_PEER6'}";
     in_turn(&["ping"], || {
-        let flows = "{cc: cubic, stack: kernel, count: 4, rtt: 40ms, ecn: true}, {name: probe, rtt: 40ms, start: 3s, client: 'ping -n -i 0.05 $WEIR_PEER6'}";
-        let (summary, folder) = lab(
-            &format!(
-                "{{duration: 7s, warmup: 3s, links: [{{rate: 50mbit, queue: fq_codel, ecn: true}}], flows: [{flows}]}}"
-            ),
-            "",
-        );
-        assert!(
-            figure(&summary, "links/0/ecn_marks") > 0.0
-                && figure(&summary, "links/0/drops/aqm") == 0.0
-        );
-        assert_within(
-            "queue, ms",
-            figure(&summary, "links/0/queue_delay_ms/mean"),
-            ..15.0,
-        );
-        assert_within(
-            "ping, ms",
-            median(ping_times(
-                &fs::read_to_string(folder.path().join("out/probe.client.log")).unwrap(),
-            )),
-            40.0..43.0,
-        );
+        let run = lab(SCENARIO, "");
+        assert_within("marks", figure(&run.summary, "links/0/ecn_marks"), 1.0..);
+        assert_eq!(figure(&run.summary, "links/0/drops/aqm"), 0.0);
+
+        let ping_log = fs::read_to_string(run.folder.path().join("out/probe.client.log")).unwrap();
+        let queue_ms = figure(&run.summary, "links/0/queue_delay_ms/mean");
+        assert_within("ping, ms", median(ping_times(&ping_log)), 40.0..43.0);
+        assert_within("queue, ms", queue_ms, ..15.0);
     });
 }
 
 #[test]
 fn jumbo_frames_and_traces_carry_their_rate_on_two_workers() {
+    /// Each line is a millisecond at which 1,500 bytes may leave. Ten in 10 ms make 12 Mbit/s.
+    const TRACE: &str = "1\n1\n1\n1\n1\n9\n10\n10\n10\n10\n";
     in_turn(&[], || {
-        let trace = tempfile::NamedTempFile::new().unwrap();
-        fs::write(&trace, "1\n1\n1\n1\n1\n9\n10\n10\n10\n10\n").unwrap();
-        let text = format!(
-            "{{duration: 3s, warmup: 1s, mtu: 9000, workers: 2, links: [{{trace: {:?}, buffer: 4bdp}}], flows: [{{cc: cubic, rtt: 20ms}}, {{cc: cubic, stack: kernel, rtt: 20ms}}]}}",
-            trace.path()
+        let trace_file = NamedTempFile::new().unwrap();
+        fs::write(&trace_file, TRACE).unwrap();
+        let trace_path = trace_file.path();
+        let scenario = format!(
+            "
+duration: 3s
+warmup: 1s
+mtu: 9000
+workers: 2
+links: [{{trace: {trace_path:?}, buffer: 4bdp}}]
+flows:
+  - {{cc: cubic, rtt: 20ms}}
+  - {{cc: cubic, stack: kernel, rtt: 20ms}}"
         );
-        let (summary, _) = lab(&text, "");
-        assert_within(
-            "Mbit/s",
-            figure(&summary, "links/0/throughput_bps") / 1e6,
-            11.0..12.2,
-        );
+        let summary = lab(&scenario, "").summary;
+
+        let rate = figure(&summary, "links/0/throughput_bps");
+        let bytes = rate / 8.0 * figure(&summary, "measured_s");
         let packets = figure(&summary, "links/0/classes/tcp/packets");
-        assert_within(
-            "bytes a packet",
-            figure(&summary, "links/0/throughput_bps") / 8.0 * figure(&summary, "measured_s")
-                / packets,
-            8000.0..9100.0,
-        );
-    });
-}
-
-/// Runs weir and `hogs` busy loops on one core.
-fn strict_run(text: &str, hogs: usize) -> (Option<i32>, String) {
-    let folder = tempfile::tempdir().unwrap();
-    fs::write(folder.path().join("lab.yaml"), text).unwrap();
-    let pin = if hogs > 0 {
-        "taskset -c $(taskset -pc $$ | grep -o '[0-9]*$')"
-    } else {
-        ""
-    };
-    let _hogs: Vec<_> = (0..hogs)
-        .map(|_| {
-            Process::start(&mut command(&format!(
-                "exec {pin} awk 'BEGIN {{ for (n = 0; n < 2e9; n++); }}'"
-            )))
-        })
-        .collect();
-    let line = format!(
-        "exec {pin} {:?} lab lab.yaml --strict --set duration=3s --set warmup=1s",
-        weir("").get_program()
-    );
-    let mut process = Process::start(command(&line).current_dir(&folder));
-    (process.wait().code(), process.log())
-}
-
-#[test]
-fn the_fidelity_check_passes_a_quiet_run_and_fails_an_impossible_or_crowded_one() {
-    in_turn(&["taskset", "awk"], || {
-        // The machine that runs the tests may itself be busy for a moment.
-        assert!((0..4).any(|_| strict_run(DUMBBELL, 0).0 == Some(0)));
-        let impossible =
-            |flow: &str| format!("{{links: [{{rate: 400gbit}}], flows: [{{{flow}, rtt: 2ms}}]}}");
-        for (text, hogs, cause) in [
-            (impossible("cc: xcp, count: 4"), 0, "lower the rate"),
-            (impossible("cc: cubic, stack: kernel"), 0, "lower the rate"),
-            (impossible("cc: none, rate: 400gbit"), 0, "lower the rate"),
-            (DUMBBELL.to_owned(), 1, "other programs"),
-        ] {
-            let (status, log) = strict_run(&text, hogs);
-            println!("{log}");
-            assert!(
-                status == Some(3)
-                    && log.starts_with("WARNING: The machine did not keep up")
-                    && log.contains(cause)
-            );
-        }
-    });
-}
-
-#[test]
-fn tshark_finds_nothing_wrong_in_a_capture_and_shows_xcps_feedback() {
-    in_turn(&["tshark", "ping"], || {
-        let flows = "{cc: xcp, rtt: 9ms}, {cc: cubic, stack: kernel, ecn: true, rtt: 9ms}, {cc: reno, rc3: true, size: 99kB, rtt: 9ms}, {client: 'ping $WEIR_PEER6'}";
-        let (_, folder) = lab(
-            &format!(
-                "{{duration: 1s, links: [{{name: core, rate: 30mbit, queue: codel, ecn: true, buffer: 9bdp}}], flows: [{flows}]}}"
-            ),
-            "--pcap",
-        );
-        Process::start(
-            weir(
-                "demo xcp-rtt-fairness --sim --pcap --out sim --set duration=0.4s --set warmup=0s",
-            )
-            .current_dir(&folder),
-        )
-        .finish();
-        fs::write(
-            folder.path().join("weir.lua"),
-            include_str!("../../../contrib/weir.lua"),
-        )
-        .unwrap();
-        let count = |file: &str, filter: &str| {
-            let checks =
-                "-o ip.check_checksum:true -o tcp.check_checksum:true -o udp.check_checksum:true";
-            let line = format!(
-                "tshark -r {file}.pcap -X lua_script:weir.lua {checks} -Y '{filter}' -T fields -e frame.number"
-            );
-            Process::start(command(&line).current_dir(&folder))
-                .finish()
-                .lines()
-                .filter(|line| line.parse::<u32>().is_ok())
-                .count()
-        };
-        // An ICMP error quotes only the start of a datagram, whose checksum cannot be verified.
-        let bad = "_ws.malformed || _ws.lua.error || frame.len > 1514 || ip.checksum.status != 1 || tcp.checksum.status != 1 \
-            || icmp.checksum.status != 1 || (udp.checksum.status != 1 && !icmp)";
-        assert_eq!(
-            ["out/core", "out/core+reverse", "sim/core"].map(|file| count(file, bad)),
-            [0; 3]
-        );
-        assert!(
-            count("out/core", "weir.xcp.delta < 0") > 0
-                && count("out/core", "tcp && ip.dsfield.ecn == 3") > 0
-        );
-        assert!(
-            count("out/core+reverse", "weir.xcp.reverse_feedback > 0") > 0
-                && count("sim/core", "weir.xcp.rtt > 0.15") > 0
-        );
+        assert_within("bytes a packet", bytes / packets, 8000.0..9100.0);
+        assert_within("Mbit/s", rate / 1e6, 11.0..12.2);
     });
 }

@@ -1,48 +1,54 @@
-//! `weir shell`.
+//! Tests `weir shell`, which runs a command behind an emulated link.
+
+use std::process::Command;
 
 use dataplane_tests::{Process, TCP_EFFICIENCY, iperf_rate, median, ping_times, weir};
 
 use crate::{assert_within, in_turn};
 
+/// Runs `command`, and returns its exit status.
+fn exit_status(command: &mut Command) -> Option<i32> {
+    Process::start(command).wait().code()
+}
+
 #[test]
-fn a_command_sees_the_link_and_its_status_is_passed_on() {
+fn a_command_sees_the_rate_and_the_round_trip_of_the_link() {
     in_turn(&["iperf3", "ping"], || {
-        let run = |server: &str, line: &str| {
-            Process::start(
-                weir("shell --rate 20mbit --rtt 40ms --buffer 2bdp --server")
-                    .args([server, "--", "sh", "-c", line]),
-            )
-        };
-        let log = run(
-            "iperf3 -s > /dev/null",
-            "ping -n -c 5 -i 0.1 $WEIR_PEER6; iperf3 -J -C cubic -R -t 2 -O 1 -c $WEIR_PEER",
-        )
-        .finish();
-        assert_within("RTT", median(ping_times(&log)), 40.0..43.0);
+        let client = "ping -n -c 5 -i 0.1 $WEIR_PEER6; \
+            iperf3 -J -C cubic -R -t 2 -O 1 -c $WEIR_PEER";
+        let mut shell = weir("shell --rate 20mbit --rtt 40ms --buffer 2bdp");
+        shell.args(["--server", "iperf3 -s > /dev/null"]);
+        shell.args(["--", "sh", "-c", client]);
+        let log = Process::start(&mut shell).finish();
+
+        let allowed_goodput = 20e6 * TCP_EFFICIENCY;
+        let goodput = iperf_rate(&log);
+        assert_within("RTT, ms", median(ping_times(&log)), 40.0..43.0);
         assert_within(
             "of the allowed goodput",
-            iperf_rate(&log) / 20e6 / TCP_EFFICIENCY,
+            goodput / allowed_goodput,
             0.85..1.1,
         );
-        for (arguments, status) in [
-            ("-- false", 1),
-            ("-- no-such-program", 127),
-            ("--rate 20 -- true", 2),
-            ("--server false -- true", 1),
+    });
+}
+
+#[test]
+fn the_exit_status_is_the_commands_or_says_what_else_failed() {
+    in_turn(&[], || {
+        for (arguments, expected) in [
+            ("shell -- false", 1),
+            ("shell -- no-such-program", 127),
+            ("shell --rate 20 -- true", 2),
+            ("shell --server false -- true", 1),
         ] {
             assert_eq!(
-                Process::start(&mut weir(&format!("shell {arguments}")))
-                    .wait()
-                    .code(),
-                Some(status),
+                exit_status(&mut weir(arguments)),
+                Some(expected),
                 "{arguments}"
             );
         }
-        assert_eq!(
-            Process::start(weir("shell -- sh -c").arg("kill -TERM $$"))
-                .wait()
-                .code(),
-            Some(143)
-        );
+        // As in a shell, death by a signal gives 128 plus its number, which is 15 for SIGTERM.
+        let status = exit_status(weir("shell -- sh -c").arg("kill -TERM $$"));
+        assert_eq!(status, Some(143));
     });
 }

@@ -1,15 +1,28 @@
-//! The metrics through a real Prometheus, the dashboards' queries, and the report in a browser.
+//! Tests the ways to watch a run: its metrics in a real Prometheus, the queries of the Grafana
+//! dashboards, and the report in a browser.
 
 use std::fs;
-use std::path::Path;
+use std::io;
 use std::time::SystemTime;
 
-use dataplane_tests::{Net, Process, command, http_get, sleep, wait_until, weir};
+use dataplane_tests::{
+    METRICS_PORT, Metrics, Net, Process, command, folder_with, http_get, sleep, wait_until, weir,
+};
 use serde_json::Value;
+use tempfile::TempDir;
 
-use crate::{assert_within, figure, in_turn};
+use crate::summary::{figure, read_summary};
+use crate::{assert_within, in_turn};
 
+/// The folder with the dashboards, and with Prometheus's config and alerts.
+const GRAFANA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../grafana");
+/// The TCP port on which Prometheus answers queries.
+const PROMETHEUS_PORT: u16 = 9090;
+
+/// The name of the scenario's first group. It has characters that are special in HTML, in a
+/// spreadsheet and in a metric's label.
 const ODD_NAME: &str = "<b>=1+1\"";
+/// A scenario with enough kinds of flow to give every panel something to show.
 const SCENARIO: &str = r#"
 duration: 14s
 warmup: 4s
@@ -21,181 +34,235 @@ flows:
   - {cc: cubic, stack: kernel, rtt: 20ms}
   - {cc: reno, rtt: 20ms, size: 1kB, arrivals: 5/s}"#;
 
-fn grafana() -> &'static Path {
-    Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../grafana"))
+/// A panel that shows a figure which the summary also has.
+struct Comparison {
+    /// The panel's title. Its first query is the one compared.
+    title: &'static str,
+    /// The series in which this label has the value `label_value` are added up.
+    label: &'static str,
+    label_value: &'static str,
+    /// Where the summary has the figure.
+    summary_path: &'static str,
 }
 
-/// Each panel's title and its queries.
-fn panels() -> Vec<(String, Vec<String>)> {
-    let dashboards = fs::read_dir(grafana().join("dashboards"))
-        .unwrap()
-        .map(|file| fs::read_to_string(file.unwrap().path()).unwrap());
-    let queries = |panel: &Value| {
-        panel["targets"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .map(|target| target["expr"].as_str().unwrap().to_owned())
-            .collect()
-    };
-    let panels = dashboards.flat_map(|text| {
-        text.parse::<Value>().unwrap()["panels"]
-            .as_array()
-            .unwrap()
-            .clone()
-    });
+const COMPARISONS: [Comparison; 6] = [
+    Comparison {
+        title: "Jain's index",
+        label: "job",
+        label_value: "weir",
+        summary_path: "jain_index",
+    },
+    Comparison {
+        title: "Utilization",
+        label: "link",
+        label_value: "core",
+        summary_path: "links/0/utilization",
+    },
+    Comparison {
+        title: "Share against fair share",
+        label: "class",
+        label_value: "xcp",
+        summary_path: "links/0/xcp_share",
+    },
+    Comparison {
+        title: "Throughput by class",
+        label: "link",
+        label_value: "core",
+        summary_path: "links/0/throughput_bps",
+    },
+    Comparison {
+        title: "Throughput by flow",
+        label: "class",
+        label_value: "xcp",
+        summary_path: "links/0/classes/xcp/throughput_bps",
+    },
+    Comparison {
+        title: "Goodput by group",
+        label: "group",
+        label_value: ODD_NAME,
+        summary_path: "groups/0/goodput_bps",
+    },
+];
+
+/// One chart of a dashboard.
+struct Panel {
+    title: String,
+    /// What it asks Prometheus. A query may use Grafana's variables, such as `$link`.
+    queries: Vec<String>,
+}
+
+/// The panels of all the dashboards.
+fn read_panels() -> Vec<Panel> {
+    let mut panels = Vec::new();
+    for file in fs::read_dir(format!("{GRAFANA}/dashboards")).unwrap() {
+        let text = fs::read_to_string(file.unwrap().path()).unwrap();
+        let dashboard: Value = text.parse().unwrap();
+        for panel in dashboard["panels"].as_array().unwrap() {
+            let mut queries = Vec::new();
+            for target in panel["targets"].as_array().unwrap() {
+                queries.push(target["expr"].as_str().unwrap().to_owned());
+            }
+            let title = panel["title"].as_str().unwrap().to_owned();
+            panels.push(Panel { title, queries });
+        }
+    }
     panels
-        .map(|panel| (panel["title"].as_str().unwrap().to_owned(), queries(&panel)))
-        .collect()
+}
+
+/// One part of the answer to a query.
+struct Series {
+    /// A JSON object with the value of each label.
+    labels: Value,
+    value: f64,
+}
+
+/// A Prometheus server with the project's config, which is killed when this is dropped.
+struct Prometheus<'a> {
+    _process: Process,
+    /// The network in whose middle it runs.
+    net: &'a Net,
+}
+
+impl<'a> Prometheus<'a> {
+    /// Starts the server with its data in `folder`, and waits until it has tried to scrape weir.
+    fn start(net: &'a Net, folder: &TempDir) -> Self {
+        let line = format!(
+            "exec prometheus --config.file='{GRAFANA}/prometheus.yml' --storage.tsdb.path=data \
+             --web.listen-address=127.0.0.1:{PROMETHEUS_PORT}"
+        );
+        let prometheus = Self {
+            _process: Process::start_in(&net.middle, command(&line).current_dir(folder)),
+            net,
+        };
+        wait_until("Prometheus scrapes", || {
+            let answer = prometheus.ask("query=up");
+            answer.is_ok_and(|body| body.contains(&METRICS_PORT.to_string()))
+        });
+        prometheus
+    }
+
+    /// Evaluates a panel's query as of `unix_time`, in seconds. The answer must not be empty.
+    fn evaluate(&self, query: &str, unix_time: f64) -> Vec<Series> {
+        let query = query
+            .replace("$instance", ".*")
+            .replace("$link", "core")
+            .replace("$__rate_interval", "9s");
+        let encoded: String = query.bytes().map(|byte| format!("%{byte:02X}")).collect();
+        let body = self
+            .ask(&format!("time={unix_time}&query={encoded}"))
+            .unwrap();
+        let answer: Value = body.parse().unwrap();
+
+        let mut series = Vec::new();
+        for result in answer["data"]["result"].as_array().into_iter().flatten() {
+            // Prometheus gives a time, and then the number as a string.
+            let number = result["value"][1].as_str().unwrap();
+            series.push(Series {
+                labels: result["metric"].clone(),
+                value: number.parse().unwrap(),
+            });
+        }
+        assert!(!series.is_empty(), "{query}: {answer}");
+        series
+    }
+
+    /// Sends a query with these URL parameters, and returns the answer's body.
+    fn ask(&self, parameters: &str) -> io::Result<String> {
+        let path = format!("/api/v1/query?{parameters}");
+        http_get(&self.net.middle, PROMETHEUS_PORT, &path)
+    }
+}
+
+/// Asserts that promtool has no remark on the names, types and help texts of `metrics`.
+fn assert_well_formed(metrics: &Metrics) {
+    let folder = folder_with("metrics", &metrics.text);
+    let mut check = command("promtool check metrics < metrics");
+    let remarks = Process::start(check.current_dir(&folder)).finish();
+    assert_eq!(remarks, "");
 }
 
 #[test]
 fn every_panel_has_data_in_prometheus_and_agrees_with_the_summary() {
     in_turn(&["prometheus", "promtool"], || {
-        let (net, folder) = (Net::new(0), tempfile::tempdir().unwrap());
-        fs::write(folder.path().join("lab.yaml"), SCENARIO).unwrap();
-        let config = grafana().join("prometheus.yml");
-        net.in_middle(&format!(
-            "promtool check config {config:?} && promtool check rules {:?}",
-            grafana().join("alerts.yml")
-        ));
-        let line = format!(
-            "exec prometheus --config.file={config:?} --storage.tsdb.path=data --web.listen-address=127.0.0.1:9090"
-        );
-        let _prometheus = Net::start(&net.middle, command(&line).current_dir(&folder));
-        wait_until("Prometheus scrapes", || {
-            http_get(&net.middle, 9090, "/api/v1/query?query=up")
-                .is_ok_and(|body| body.contains("9347"))
-        });
+        let net = Net::new(0);
+        let folder = folder_with("lab.yaml", SCENARIO);
+        net.in_middle(&format!("promtool check config '{GRAFANA}/prometheus.yml'"));
+        net.in_middle(&format!("promtool check rules '{GRAFANA}/alerts.yml'"));
+        let prometheus = Prometheus::start(&net, &folder);
 
-        let mut lab = Net::start(
-            &net.middle,
-            weir("lab lab.yaml --out out --metrics 127.0.0.1:9347").current_dir(&folder),
-        );
+        let arguments = format!("lab lab.yaml --out out --metrics 127.0.0.1:{METRICS_PORT}");
+        let mut lab = Process::start_in(&net.middle, weir(&arguments).current_dir(&folder));
         lab.wait_for("metrics at");
+        // The queries look back 9 s from here, which is to the end of the warm-up.
         sleep(13.0);
-        let time = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs_f64();
-        fs::write(
-            folder.path().join("metrics"),
-            http_get(&net.middle, 9347, "/metrics").unwrap(),
-        )
-        .unwrap();
+        let near_the_end = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs_f64();
+        let metrics = Metrics::scrape(&net.middle, METRICS_PORT);
         lab.finish();
-        assert_eq!(
-            Process::start(command("promtool check metrics < metrics").current_dir(&folder))
-                .finish(),
-            ""
-        );
+        assert_well_formed(&metrics);
 
-        let evaluate = |query: &str| -> Vec<(Value, f64)> {
-            let query = query
-                .replace("$instance", ".*")
-                .replace("$link", "core")
-                .replace("$__rate_interval", "9s");
-            let encoded: String = query.bytes().map(|byte| format!("%{byte:02X}")).collect();
-            let answer: Value = http_get(
-                &net.middle,
-                9090,
-                &format!("/api/v1/query?time={time}&query={encoded}"),
-            )
-            .unwrap()
-            .parse()
-            .unwrap();
-            let series = answer["data"]["result"]
-                .as_array()
-                .filter(|series| !series.is_empty())
-                .unwrap_or_else(|| panic!("{query}: {answer}"));
-            series
-                .iter()
-                .map(|one| {
-                    (
-                        one["metric"].clone(),
-                        one["value"][1].as_str().unwrap().parse().unwrap(),
-                    )
-                })
-                .collect()
-        };
-        let panels = panels();
-        assert!(
-            panels
-                .iter()
-                .flat_map(|(_, queries)| queries)
-                .flat_map(|query| evaluate(query))
-                .all(|(_, value)| value.is_finite())
-        );
+        let panels = read_panels();
+        for query in panels.iter().flat_map(|panel| &panel.queries) {
+            for series in prometheus.evaluate(query, near_the_end) {
+                assert!(series.value.is_finite(), "{query} gives {}", series.value);
+            }
+        }
 
-        let summary: Value = fs::read_to_string(folder.path().join("out/summary.json"))
-            .unwrap()
-            .parse()
-            .unwrap();
-        for (title, (label, wanted), path) in [
-            ("Jain's index", ("job", "weir"), "jain_index"),
-            ("Utilization", ("link", "core"), "links/0/utilization"),
-            (
-                "Share against fair share",
-                ("class", "xcp"),
-                "links/0/xcp_share",
-            ),
-            (
-                "Throughput by class",
-                ("link", "core"),
-                "links/0/throughput_bps",
-            ),
-            (
-                "Throughput by flow",
-                ("class", "xcp"),
-                "links/0/classes/xcp/throughput_bps",
-            ),
-            (
-                "Goodput by group",
-                ("group", ODD_NAME),
-                "groups/0/goodput_bps",
-            ),
-        ] {
-            let series = evaluate(&panels.iter().find(|(own, _)| own == title).unwrap().1[0]);
-            let shown: f64 = series
+        let summary = read_summary(&folder);
+        for comparison in COMPARISONS {
+            let panel = panels.iter().find(|panel| panel.title == comparison.title);
+            let query = panel.unwrap().queries.first().unwrap();
+            let shown: f64 = prometheus
+                .evaluate(query, near_the_end)
                 .iter()
-                .filter(|(labels, _)| labels[label] == wanted)
-                .map(|(_, value)| value)
+                .filter(|series| series.labels[comparison.label] == comparison.label_value)
+                .map(|series| series.value)
                 .sum();
-            assert_within(title, shown / figure(&summary, path), 0.9..1.1);
+            let summarized = figure(&summary, comparison.summary_path);
+            assert_within(comparison.title, shown / summarized, 0.9..1.1);
         }
     });
+}
+
+/// Opens `page` of `folder` in Chromium, in a namespace with no way out. It returns the document
+/// as the browser holds it, together with the browser's log.
+fn open_in_chromium(folder: &TempDir, page: &str) -> String {
+    // Chromium refuses to start its sandbox as root.
+    let sandbox = if nix::unistd::geteuid().is_root() {
+        "--no-sandbox"
+    } else {
+        ""
+    };
+    let line = format!(
+        "HOME=$PWD timeout 60 chromium --headless {sandbox} --disable-gpu --no-first-run \
+         --disable-background-networking --disable-component-update --disable-sync \
+         --user-data-dir=profile --enable-logging=stderr --dump-dom file://$PWD/{page}"
+    );
+    let net = Net::new(0);
+    Process::start_in(&net.middle, command(&line).current_dir(folder)).finish()
 }
 
 #[test]
 fn chromium_opens_the_report_without_errors_and_names_stay_text() {
     in_turn(&["chromium"], || {
-        let (net, folder) = (Net::new(0), tempfile::tempdir().unwrap());
-        fs::write(
-            folder.path().join("sim.yaml"),
-            SCENARIO.replace("stack: kernel, ", ""),
-        )
-        .unwrap();
+        // The simulator cannot run the kernel's TCP.
+        let folder = folder_with("sim.yaml", &SCENARIO.replace("stack: kernel, ", ""));
         for arguments in [
             "sim sim.yaml --out run",
             "sweep sim.yaml --vary flows.3.cc=reno,cubic --seeds 2 --out sweep",
         ] {
             Process::start(weir(arguments).current_dir(&folder)).finish();
         }
-        for page in ["run", "sweep"] {
-            let sandbox = if nix::unistd::geteuid().is_root() {
-                "--no-sandbox"
-            } else {
-                ""
-            };
-            let quiet = "--disable-gpu --no-first-run --disable-background-networking --disable-component-update --disable-sync";
-            let line = format!(
-                "HOME=$PWD timeout 60 chromium --headless {sandbox} {quiet} --user-data-dir=profile --enable-logging=stderr --dump-dom file://$PWD/{page}/report.html"
-            );
-            let log = Net::start(&net.middle, command(&line).current_dir(&folder)).finish();
+        for page in ["run/report.html", "sweep/report.html"] {
+            let output = open_in_chromium(&folder, page);
+            assert!(!output.contains(":CONSOLE"), "{page} has errors: {output}");
+            assert!(!output.contains("<b>"), "a name became markup: {output}");
             assert!(
-                !log.contains(":CONSOLE")
-                    && !log.contains("<b>")
-                    && log.contains("&lt;b&gt;=1+1\""),
-                "{log}"
+                output.contains("&lt;b&gt;=1+1\""),
+                "a name is lost: {output}"
             );
-            assert!(log.matches("<figure>").count() >= 8 && !log.contains("cannot be drawn"));
+            assert!(!output.contains("cannot be drawn"), "{page} lacks a chart");
+            let charts = output.matches("<figure>").count();
+            assert!(charts >= 8, "{page} has only {charts} charts");
         }
     });
 }

@@ -1,51 +1,15 @@
-//! `make bench`: weir beside its peers. Contenders take turns, and each figure is the median of the rounds.
+//! `make bench`: measures weir beside its peers. The arguments name the parts to run, and with
+//! none, all are run.
 
+mod compare;
 mod footprint;
 mod forwarding;
 mod peers;
 mod scale;
 
-use dataplane_tests::{median, take_turn};
+use dataplane_tests::take_turn;
 
-type Contender<'a> = (&'a str, &'a dyn Fn() -> f64);
-
-/// Prints each contender's median and range, and returns the medians.
-fn race<const N: usize>(title: &str, contenders: [Contender; N]) -> [f64; N] {
-    let rounds = std::env::var("ROUNDS")
-        .ok()
-        .and_then(|rounds| rounds.parse().ok())
-        .unwrap_or(5);
-    let results: Vec<[f64; N]> = (0..rounds)
-        .map(|_| contenders.map(|(_, measure)| measure()))
-        .collect();
-    println!("\n{title}");
-    std::array::from_fn(|index| {
-        let values: Vec<_> = results.iter().map(|round| round[index]).collect();
-        let (least, most) = values
-            .iter()
-            .fold((f64::MAX, f64::MIN), |(least, most), &value| {
-                (least.min(value), most.max(value))
-            });
-        let middle = median(values);
-        println!(
-            "  {:34}{middle:10.3}   ({least:.3} to {most:.3})",
-            contenders[index].0
-        );
-        middle
-    })
-}
-
-fn target(what: &str, value: f64, wanted: impl std::ops::RangeBounds<f64> + std::fmt::Debug) {
-    println!(
-        "  => {what}: {value:.4}, target {wanted:?}: {}",
-        if wanted.contains(&value) {
-            "met"
-        } else {
-            "MISSED"
-        }
-    );
-}
-
+/// The name of each part on the command line, and the function that runs it.
 const PARTS: [(&str, fn()); 10] = [
     ("unshaped", forwarding::unshaped),
     ("shaped", forwarding::shaped),
@@ -60,21 +24,23 @@ const PARTS: [(&str, fn()); 10] = [
 ];
 
 fn main() {
-    let wanted: Vec<_> = std::env::args().skip(1).collect();
-    if wanted == [peers::PNET_ROLE] {
-        return peers::forward_with_pnet();
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    if arguments == [peers::PNET_ARGUMENT] {
+        peers::forward_with_pnet();
+        return;
     }
-    assert!(
-        wanted
-            .iter()
-            .all(|name| PARTS.iter().any(|(part, _)| part == name)),
-        "the parts are {:?}",
-        PARTS.map(|(name, _)| name)
-    );
+    let names = PARTS.map(|(name, _)| name);
+    for argument in &arguments {
+        assert!(
+            names.contains(&argument.as_str()),
+            "the parts are {names:?}"
+        );
+    }
     let _turn = take_turn(&["iperf3", "ping", "tc", "ns", "rattan"])
         .expect("`make bench` installs what is missing");
-    PARTS
-        .iter()
-        .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|wanted| wanted == name))
-        .for_each(|(_, run)| run());
+    for (name, run) in PARTS {
+        if arguments.is_empty() || arguments.iter().any(|argument| argument == name) {
+            run();
+        }
+    }
 }

@@ -1,91 +1,118 @@
-//! The forwarders that weir is measured against.
+//! Runs the forwarders that weir is measured against: Linux's bridge, a plain forwarder on the
+//! pnet crate, and the Rattan emulator.
 
+use std::fs;
 use std::process::Command;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use dataplane_tests::{Net, Process, command, sleep, wait_until};
+use dataplane_tests::{Host, Net, Process, command, folder_with, sleep, wait_until};
 use nix::sys::signal::Signal;
-use pnet_datalink::Channel;
+use pnet_datalink::{Channel, DataLinkReceiver, DataLinkSender};
 
-pub const PNET_ROLE: &str = "pnet-forwarder";
+/// The argument that makes this program the pnet forwarder instead of the benchmark.
+pub const PNET_ARGUMENT: &str = "pnet-forwarder";
+/// How long a client may take to finish under Rattan.
+const RATTAN_TIMEOUT: Duration = Duration::from_secs(30);
 
-pub fn bridge() -> Net {
+/// Two hosts that are joined by the kernel's own bridge.
+pub fn linux_bridge() -> Net {
     let net = Net::new(2);
     net.in_middle(
-        "ip link add br0 type bridge && ip link set p0 master br0 && ip link set p1 master br0 && ip link set br0 up",
+        "ip link add br0 type bridge && ip link set p0 master br0 && ip link set p1 master br0 \
+         && ip link set br0 up",
     );
     wait_until("the bridge forwards", || {
-        !net.ping(0, "-c 1 198.18.0.2").is_empty()
+        !net.ping(Host(0), "-c 1 198.18.0.2").is_empty()
     });
     net
 }
 
-/// A thread and two system calls for each frame, in each direction.
+/// Starts a copy of this program as the pnet forwarder in the middle of `net`.
+pub fn start_pnet(net: &Net) -> Process {
+    let mut forwarder = Command::new(std::env::current_exe().unwrap());
+    let mut process = Process::start_in(&net.middle, forwarder.arg(PNET_ARGUMENT));
+    process.wait_for("forwarding");
+    process
+}
+
+/// Forwards between `p0` and `p1` until the process is killed. Each direction has a thread, which
+/// makes two system calls for each frame.
 pub fn forward_with_pnet() {
-    let open = |name: &str| {
-        let interface = pnet_datalink::interfaces()
-            .into_iter()
-            .find(|interface| interface.name == name)
-            .unwrap();
-        let Ok(Channel::Ethernet(sender, receiver)) =
-            pnet_datalink::channel(&interface, Default::default())
-        else {
-            panic!("no channel on {name}")
-        };
-        (sender, receiver)
-    };
-    let [(to_first, from_first), (to_second, from_second)] = ["p0", "p1"].map(open);
+    let (to_p0, from_p0) = open_pnet_channel("p0");
+    let (to_p1, from_p1) = open_pnet_channel("p1");
     println!("forwarding");
     std::thread::scope(|scope| {
-        for (mut from, mut to) in [(from_first, to_second), (from_second, to_first)] {
+        for (mut receiver, mut sender) in [(from_p0, to_p1), (from_p1, to_p0)] {
             scope.spawn(move || {
-                while let Ok(frame) = from.next() {
-                    to.send_to(frame, None);
+                while let Ok(frame) = receiver.next() {
+                    sender.send_to(frame, None);
                 }
             });
         }
     });
 }
 
-pub fn pnet(net: &Net) -> Process {
-    let mut process = Net::start(
-        &net.middle,
-        Command::new(std::env::current_exe().unwrap()).arg(PNET_ROLE),
-    );
-    process.wait_for("forwarding");
-    process
+/// Opens the interface `name` for sending and receiving frames, with pnet's default settings.
+fn open_pnet_channel(name: &str) -> (Box<dyn DataLinkSender>, Box<dyn DataLinkReceiver>) {
+    let interfaces = pnet_datalink::interfaces();
+    let interface = interfaces.iter().find(|interface| interface.name == name);
+    match pnet_datalink::channel(interface.unwrap(), Default::default()) {
+        Ok(Channel::Ethernet(sender, receiver)) => (sender, receiver),
+        _ => panic!("no channel on {name}"),
+    }
 }
 
-/// Runs `client` through Rattan against an iperf3 server, and returns its output. `$RATTAN_BASE` is the far host.
-pub fn rattan(cores: &str, one_way: &str, client: &str) -> String {
-    let folder = tempfile::tempdir().unwrap();
-    let (cells, links) = match one_way {
-        "" => (String::new(), "left = 'right'\nright = 'left'"),
-        _ => (
-            ["up", "down"]
-                .map(|way| format!("[cells.{way}]\ntype = 'Delay'\ndelay = '{one_way}'\n"))
-                .concat(),
-            "left = 'up'\nup = 'right'\nright = 'down'\ndown = 'left'",
-        ),
-    };
-    let commands = format!(
-        "left = ['sh', '-c', 'sleep 0.5; {client} > out; mv out done; exec sleep 20']\nright = ['timeout', '60', 'iperf3', '-s']"
-    );
-    let config = format!(
-        "[env]\nmode = 'Isolated'\n{cells}[links]\n{links}\n[resource]\ncpu = {cores}\n[commands]\n{commands}\n"
-    );
-    std::fs::write(folder.path().join("rattan.toml"), config).unwrap();
-    // It names its namespaces under /run, so it gets a network and a /run of its own.
-    let line = "exec unshare --net --mount sh -c 'mount -t tmpfs none /run && exec rattan run -c rattan.toml'";
-    let (mut process, done, started) = (
-        Process::start(command(line).current_dir(&folder)),
-        folder.path().join("done"),
-        Instant::now(),
-    );
-    while !done.exists() && started.elapsed().as_secs() < 30 {
+/// Runs the shell line `client` through Rattan, and returns its output. In that line,
+/// `$RATTAN_BASE` is the far host, where an iperf3 server listens. `cores` is a TOML list of the
+/// cores that Rattan may use.
+pub fn rattan(cores: &str, one_way_delay: Option<&str>, client: &str) -> String {
+    let folder = folder_with("rattan.toml", &rattan_config(cores, one_way_delay, client));
+    // Rattan names its namespaces under /run, so it gets a network and a /run of its own.
+    let line = "exec unshare --net --mount \
+        sh -c 'mount -t tmpfs none /run && exec rattan run -c rattan.toml'";
+    let mut process = Process::start(command(line).current_dir(&folder));
+
+    let output_file = folder.path().join("done");
+    let started = Instant::now();
+    while !output_file.exists() && started.elapsed() < RATTAN_TIMEOUT {
         sleep(0.1);
     }
     process.signal(Signal::SIGINT);
     process.wait();
-    std::fs::read_to_string(done).unwrap_or_else(|_| panic!("Rattan said: {}", process.log()))
+    fs::read_to_string(output_file).unwrap_or_else(|_| panic!("Rattan said: {}", process.log()))
+}
+
+/// Rattan's config, in TOML. Rattan calls the two hosts `left` and `right`, and each stage between
+/// them a cell. The client's output appears in the file `done` once it is complete.
+fn rattan_config(cores: &str, one_way_delay: Option<&str>, client: &str) -> String {
+    let path = match one_way_delay {
+        None => "[links]
+left = 'right'
+right = 'left'"
+            .to_owned(),
+        Some(delay) => format!(
+            "[cells.up]
+type = 'Delay'
+delay = '{delay}'
+[cells.down]
+type = 'Delay'
+delay = '{delay}'
+[links]
+left = 'up'
+up = 'right'
+right = 'down'
+down = 'left'"
+        ),
+    };
+    format!(
+        "[env]
+mode = 'Isolated'
+{path}
+[resource]
+cpu = {cores}
+[commands]
+left = ['sh', '-c', 'sleep 0.5; {client} > out; mv out done; exec sleep 20']
+right = ['timeout', '60', 'iperf3', '-s']
+"
+    )
 }

@@ -1,0 +1,66 @@
+//! Tests the files that `--pcap` writes, by reading them with tshark and weir's dissector.
+
+use std::fs;
+
+use dataplane_tests::{Process, command, lab, weir};
+use tempfile::TempDir;
+
+use crate::in_turn;
+
+/// Every kind of packet that a lab carries, on a link that marks.
+const SCENARIO: &str = "
+duration: 1s
+links: [{name: core, rate: 30mbit, queue: codel, ecn: true, buffer: 9bdp}]
+flows:
+  - {cc: xcp, rtt: 9ms}
+  - {cc: cubic, stack: kernel, ecn: true, rtt: 9ms}
+  - {cc: reno, rc3: true, size: 99kB, rtt: 9ms}
+  - {client: 'ping $WEIR_PEER6'}";
+
+/// A display filter for frames that are malformed, too long, or have a checksum whose status is
+/// not 1, "good". An ICMP error quotes only the start of a datagram, so the checksum of that
+/// datagram cannot be verified.
+const FAULTY_FRAMES: &str = "_ws.malformed || _ws.lua.error || frame.len > 1514 \
+    || ip.checksum.status != 1 || tcp.checksum.status != 1 || icmp.checksum.status != 1 \
+    || (udp.checksum.status != 1 && !icmp)";
+
+/// How many frames of `capture` match the display filter `filter`. The capture and the dissector
+/// are in `folder`.
+fn count_frames(folder: &TempDir, capture: &str, filter: &str) -> usize {
+    let line = format!(
+        "tshark -r {capture} -X lua_script:weir.lua -Y '{filter}' -T fields -e frame.number \
+         -o ip.check_checksum:true -o tcp.check_checksum:true -o udp.check_checksum:true"
+    );
+    let log = Process::start(command(&line).current_dir(folder)).finish();
+    // Besides the numbers of the frames, the log may hold tshark's warnings.
+    log.lines()
+        .filter(|line| line.parse::<u32>().is_ok())
+        .count()
+}
+
+#[test]
+fn tshark_finds_nothing_wrong_in_a_capture_and_shows_xcps_feedback() {
+    in_turn(&["tshark", "ping"], || {
+        let folder = lab(SCENARIO, "--pcap").folder;
+        let simulate =
+            "demo xcp-rtt-fairness --sim --pcap --out sim --set duration=0.4s --set warmup=0s";
+        Process::start(weir(simulate).current_dir(&folder)).finish();
+        let dissector = include_str!("../../../contrib/weir.lua");
+        fs::write(folder.path().join("weir.lua"), dissector).unwrap();
+
+        for capture in ["out/core.pcap", "out/core+reverse.pcap", "sim/core.pcap"] {
+            let faulty = count_frames(&folder, capture, FAULTY_FRAMES);
+            assert_eq!(faulty, 0, "{capture} has faulty frames");
+        }
+        for (capture, filter) in [
+            ("out/core.pcap", "weir.xcp.delta < 0"),
+            // The codepoint 3 is Congestion Experienced (RFC 3168, section 5).
+            ("out/core.pcap", "tcp && ip.dsfield.ecn == 3"),
+            ("out/core+reverse.pcap", "weir.xcp.reverse_feedback > 0"),
+            ("sim/core.pcap", "weir.xcp.rtt > 0.15"),
+        ] {
+            let matching = count_frames(&folder, capture, filter);
+            assert!(matching > 0, "no frame of {capture} has {filter}");
+        }
+    });
+}
