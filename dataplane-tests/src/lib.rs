@@ -4,25 +4,29 @@
 //! Every address here lies in a network namespace that this process made. Whatever goes wrong
 //! panics, which fails the test or ends the program.
 
+mod assertions;
 pub mod frames;
 mod http;
 mod metrics;
 mod net;
 mod process;
 mod readings;
+mod retry;
+mod steal;
 mod traffic;
 mod turn;
 mod wait;
 mod weir;
 mod weir_box;
 
+pub use assertions::{assert_timing, assert_within, fail_timing};
 pub use http::http_get;
 pub use metrics::{METRICS_PORT, Metrics};
 pub use net::{Host, Net, PortCounters};
 pub use process::{Process, command};
 pub use readings::{TCP_EFFICIENCY, iperf_rate, median, ping_times};
 pub use traffic::{Iperf, Sources};
-pub use turn::{skip, take_turn};
+pub use turn::{in_turn, skip, take_turn};
 pub use wait::{sleep, wait_until};
 pub use weir::{LabRun, folder_with, lab, weir, weir_binary};
 pub use weir_box::WeirBox;

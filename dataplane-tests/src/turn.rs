@@ -1,10 +1,22 @@
 //! Decides whether a test can run on this machine, and lets one test run at a time.
 
 use std::fs::File;
+use std::panic::RefUnwindSafe;
 
 use weir::sys::Namespace;
 
 use crate::command;
+use crate::retry::{ThisMachine, run_with_retries};
+
+/// Runs `test` while no other test runs, or skips it as [`take_turn`] does.
+///
+/// If it fails in [`assert_timing`](crate::assert_timing) while a hypervisor is taking a core away,
+/// it is tried again, a few times at most. Any other failure is final.
+pub fn in_turn(programs: &[&str], test: impl Fn() + RefUnwindSafe) {
+    if let Some(_turn) = take_turn(programs) {
+        run_with_retries(&mut ThisMachine::new(), test);
+    }
+}
 
 /// Waits until no other test is running, and returns a lock that keeps the others out until it is
 /// dropped. Tests that ran together would spoil each other's timing.

@@ -5,11 +5,12 @@ use std::time::{Duration, Instant};
 use dataplane_tests::frames::{
     ETHER_TYPE_OFFSET, TRANSPORT_OFFSET, local_mac, tcp_frame, with_offload,
 };
-use dataplane_tests::{Host, Net, Sources, TCP_EFFICIENCY, WeirBox, median, sleep};
+use dataplane_tests::{
+    Host, Net, Sources, TCP_EFFICIENCY, WeirBox, assert_timing, assert_within, in_turn, median,
+    sleep,
+};
 use weir::sys::Ring;
 use weir::wire::{Frame, Macs, Offload, PartialChecksum};
-
-use crate::{assert_within, in_turn};
 
 /// The label of the link that leads to host 1, as it stands in the metrics.
 const LINK_TO_HOST_1: &str = "\"p1\"";
@@ -59,11 +60,11 @@ fn iperf_and_ping_cross_with_default_offloads_at_the_configured_rate_and_delay()
             let _weir_box =
                 WeirBox::with_egress(&net, &format!("rate: {megabits}mbit, delay: 2ms"));
             let rtts = net.ping(Host(0), &format!("-c 9 -i 0.02 {target}"));
-            assert_within("RTT, ms", median(rtts), 4.0..6.0);
+            assert_timing("RTT, ms", median(rtts), 4.0..6.0);
 
             let goodput = net.iperf(&format!("-c {target} -t 2 -O 1"));
             let allowed_goodput = megabits * 1e6 * efficiency;
-            assert_within(
+            assert_timing(
                 "of the allowed goodput",
                 goodput / allowed_goodput,
                 0.85..1.05,
@@ -241,8 +242,8 @@ fn sighup_halves_the_rate_under_a_live_connection_and_a_bad_file_changes_nothing
         assert!(last_reload_succeeded(&weir_box));
 
         iperf.client.finish();
-        assert_within("Mbit/s after a bad file", after_bad_file, 75.0..130.0);
-        assert_within("Mbit/s after a good file", after_good_file, 35.0..65.0);
+        assert_timing("Mbit/s after a bad file", after_bad_file, 75.0..130.0);
+        assert_timing("Mbit/s after a good file", after_good_file, 35.0..65.0);
     });
 }
 
@@ -268,6 +269,6 @@ fn loss_and_jitter_are_as_configured() {
         let lower_quartile = rtts[rtts.len() / 4];
         let upper_quartile = rtts[rtts.len() * 3 / 4];
         let deviation = (upper_quartile - lower_quartile) / DEVIATIONS_BETWEEN_QUARTILES;
-        assert_within("deviation, ms", deviation, 0.8..1.3);
+        assert_timing("deviation, ms", deviation, 0.8..1.3);
     });
 }

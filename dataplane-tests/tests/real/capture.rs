@@ -2,10 +2,8 @@
 
 use std::fs;
 
-use dataplane_tests::{Process, command, lab, weir};
+use dataplane_tests::{Process, command, in_turn, lab, weir};
 use tempfile::TempDir;
-
-use crate::in_turn;
 
 /// Every kind of packet that a lab carries, on a link that marks.
 const SCENARIO: &str = "

@@ -6,14 +6,13 @@ use std::os::unix::process::CommandExt;
 use std::time::Instant;
 
 use dataplane_tests::{
-    METRICS_PORT, Metrics, Net, Process, command, folder_with, skip, sleep, wait_until, weir,
-    weir_binary,
+    METRICS_PORT, Metrics, Net, Process, assert_timing, assert_within, command, folder_with,
+    in_turn, skip, sleep, wait_until, weir, weir_binary,
 };
 use nix::sys::signal::Signal;
 use tempfile::TempDir;
 
 use crate::summary::{figure, read_summary};
-use crate::{assert_within, in_turn};
 
 /// The ID of the user `nobody`, and of its group.
 const NOBODY: u32 = 65_534;
@@ -73,7 +72,7 @@ fn a_signal_ends_the_run_with_partial_results_and_nothing_outlives_even_kill_9()
                 assert_eq!(summary["partial"], true);
                 assert_within("bytes", figure(&summary, "flows/0/bytes"), 1.0..);
             }
-            assert_within("seconds to end", seconds_to_end, ..5.0);
+            assert_timing("seconds to end", seconds_to_end, ..5.0);
         }
     });
 }
@@ -141,12 +140,12 @@ fn an_endless_lab_reloads_its_links() {
         lab.finish();
 
         // The run went on beyond the scenario's `duration`.
-        assert_within(
+        assert_timing(
             "seconds",
             figure(&read_summary(&folder), "measured_s"),
             1.5..,
         );
-        assert_within("of the new BDP", window / NEW_BDP_PACKETS, 0.8..1.5);
+        assert_timing("of the new BDP", window / NEW_BDP_PACKETS, 0.8..1.5);
     });
 }
 
@@ -182,6 +181,6 @@ flows:
             assert_eq!(owner, NOBODY, "the owner of {file}");
         }
         let utilization = figure(&read_summary(&folder), "links/0/utilization");
-        assert_within("utilization", utilization, 0.9..);
+        assert_timing("utilization", utilization, 0.9..);
     });
 }

@@ -7,13 +7,11 @@ use std::process::Command;
 
 use dataplane_tests::frames::{TRANSPORT_OFFSET, local_mac, udp_frame, with_offload};
 use dataplane_tests::{
-    Host, METRICS_PORT, Net, Process, Sources, WeirBox, folder_with, http_get, median, wait_until,
-    weir, weir_binary,
+    Host, METRICS_PORT, Net, Process, Sources, WeirBox, assert_timing, assert_within, folder_with,
+    http_get, in_turn, median, wait_until, weir, weir_binary,
 };
 use nix::sys::signal::Signal;
 use weir::wire::{Macs, Offload, PartialChecksum};
-
-use crate::{assert_within, in_turn};
 
 /// Where a box serves its metrics, inside the middle's namespace.
 const METRICS_ADDRESS: (&str, u16) = ("127.0.0.1", METRICS_PORT);
@@ -139,7 +137,7 @@ fn stalled_scrapers_delay_no_packet_and_no_capability_is_kept() {
             http_get(&net.middle, METRICS_PORT, "/healthz").is_ok_and(|body| body == "ok\n")
         });
         assert_has_no_capabilities(&weir_box.process);
-        assert_within("RTT, ms", median(rtts), 2.0..4.0);
+        assert_timing("RTT, ms", median(rtts), 2.0..4.0);
     });
 }
 

@@ -1,8 +1,6 @@
 //! Tests the fidelity check, by which a lab tells whether the machine kept up with the scenario.
 
-use dataplane_tests::{Process, command, folder_with, weir_binary};
-
-use crate::in_turn;
+use dataplane_tests::{Process, command, fail_timing, folder_with, in_turn, weir_binary};
 
 /// A scenario that any idle machine can keep up with.
 const EASY_SCENARIO: &str = "{links: [{rate: 100mbit}], flows: [{cc: xcp, count: 4, rtt: 40ms}]}";
@@ -55,7 +53,7 @@ fn an_easy_run_passes() {
             }
             assert_eq!(run.status, Some(DID_NOT_KEEP_UP));
         }
-        panic!("the machine kept up in none of {RUNS} runs");
+        fail_timing(format!("the machine kept up in none of {RUNS} runs"));
     });
 }
 

@@ -2,11 +2,10 @@
 
 use std::fs;
 
-use dataplane_tests::{lab, median, ping_times};
+use dataplane_tests::{assert_timing, assert_within, in_turn, lab, median, ping_times};
 use tempfile::NamedTempFile;
 
 use crate::summary::figure;
-use crate::{assert_within, in_turn};
 
 #[test]
 fn xcp_shares_equally_over_unequal_round_trips() {
@@ -15,9 +14,9 @@ fn xcp_shares_equally_over_unequal_round_trips() {
         let summary = lab(scenario, "--set duration=12s --set warmup=8s").summary;
         let utilization = figure(&summary, "links/0/utilization");
         let queue_ms = figure(&summary, "links/0/queue_delay_ms/mean");
-        assert_within("utilization", utilization, 0.9..);
-        assert_within("Jain's index", figure(&summary, "jain_index"), 0.98..);
-        assert_within("queue, ms", queue_ms, ..10.0);
+        assert_timing("utilization", utilization, 0.9..);
+        assert_timing("Jain's index", figure(&summary, "jain_index"), 0.98..);
+        assert_timing("queue, ms", queue_ms, ..10.0);
     });
 }
 
@@ -35,7 +34,7 @@ fn in_the_demo_tcp_starves_xcp_until_a_limiter_holds_it_back() {
         ] {
             let share = figure(&summary, &format!("phases/{phase}/links/0/xcp_share"));
             let what = format!("of XCP's fair share with the limiter `{limiter}`");
-            assert_within(&what, share / XCP_FAIR_SHARE, expected);
+            assert_timing(&what, share / XCP_FAIR_SHARE, expected);
         }
     });
 }
@@ -56,10 +55,10 @@ flows:
         let bbr_rate = figure(&summary, "groups/1/throughput_bps");
         let xcp_rtt_ms = figure(&summary, "groups/0/rtt_ms/mean");
         let utilization = figure(&summary, "links/0/utilization");
-        assert_within("XCP's Mbit/s", xcp_rate / 1e6, 42.0..58.0);
-        assert_within("BBR's Mbit/s", bbr_rate / 1e6, 42.0..58.0);
-        assert_within("XCP's RTT, ms", xcp_rtt_ms, 20.0..27.0);
-        assert_within("utilization", utilization, 0.97..);
+        assert_timing("XCP's Mbit/s", xcp_rate / 1e6, 42.0..58.0);
+        assert_timing("BBR's Mbit/s", bbr_rate / 1e6, 42.0..58.0);
+        assert_timing("XCP's RTT, ms", xcp_rtt_ms, 20.0..27.0);
+        assert_timing("utilization", utilization, 0.97..);
     });
 }
 
@@ -85,12 +84,12 @@ flows:
         let kernel_reno = figure(&summary, "groups/1/goodput_bps");
         let weir_cubic = figure(&summary, "groups/2/goodput_bps");
         let kernel_cubic = figure(&summary, "groups/3/goodput_bps");
-        assert_within(
+        assert_timing(
             "weir's Reno over the kernel's",
             weir_reno / kernel_reno,
             0.7..1.4,
         );
-        assert_within(
+        assert_timing(
             "weir's CUBIC over the kernel's",
             weir_cubic / kernel_cubic,
             0.7..1.4,
@@ -112,8 +111,8 @@ fn rc3_shortens_a_megabyte_and_the_kernels_finite_flows_are_timed_alike() {
         let reno_ms = figure(&summary, "groups/0/fct_ms/p50");
         let rc3_ms = figure(&summary, "groups/1/fct_ms/p50");
         let kernel_ms = figure(&summary, "groups/2/fct_ms/p50");
-        assert_within("time that RC3 saves", 1.0 - rc3_ms / reno_ms, 0.6..0.85);
-        assert_within("the kernel's time, ms", kernel_ms, 250.0..500.0);
+        assert_timing("time that RC3 saves", 1.0 - rc3_ms / reno_ms, 0.6..0.85);
+        assert_timing("the kernel's time, ms", kernel_ms, 250.0..500.0);
     });
 }
 
@@ -133,8 +132,8 @@ flows:
 
         let ping_log = fs::read_to_string(run.folder.path().join("out/probe.client.log")).unwrap();
         let queue_ms = figure(&run.summary, "links/0/queue_delay_ms/mean");
-        assert_within("ping, ms", median(ping_times(&ping_log)), 40.0..43.0);
-        assert_within("queue, ms", queue_ms, ..15.0);
+        assert_timing("ping, ms", median(ping_times(&ping_log)), 40.0..43.0);
+        assert_timing("queue, ms", queue_ms, ..15.0);
     });
 }
 
@@ -163,6 +162,6 @@ flows:
         let bytes = rate / 8.0 * figure(&summary, "measured_s");
         let packets = figure(&summary, "links/0/classes/tcp/packets");
         assert_within("bytes a packet", bytes / packets, 8000.0..9100.0);
-        assert_within("Mbit/s", rate / 1e6, 11.0..12.2);
+        assert_timing("Mbit/s", rate / 1e6, 11.0..12.2);
     });
 }

@@ -11,16 +11,4 @@ mod router;
 mod shell;
 mod summary;
 mod transfer;
-mod turn;
 mod watching;
-
-use self::turn::in_turn;
-
-#[track_caller]
-fn assert_within(what: &str, value: f64, range: impl std::ops::RangeBounds<f64> + std::fmt::Debug) {
-    println!("{what}: {value:.4}");
-    assert!(
-        range.contains(&value),
-        "{what} is {value}, outside {range:?}"
-    );
-}

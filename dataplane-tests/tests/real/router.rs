@@ -1,8 +1,6 @@
 //! Tests `weir box` as the gateway between two subnets.
 
-use dataplane_tests::{Host, Net, Process, WeirBox, weir};
-
-use crate::{assert_within, in_turn};
+use dataplane_tests::{Host, Net, Process, WeirBox, assert_timing, in_turn, weir};
 
 /// The host in subnet 1, which starts every exchange.
 const NEAR: Host = Host(0);
@@ -93,7 +91,7 @@ fn check_tcp(net: &Net, targets: &Targets) {
     let goodput = net.iperf(&format!("-c {} -t 1 -O 1", targets.far));
     let route = output_of(net, &format!("ip route get {}", targets.far));
     assert!(route.contains("mtu 1400"), "{route}");
-    assert_within("TCP's Mbit/s", goodput / 1e6, 70.0..100.0);
+    assert_timing("TCP's Mbit/s", goodput / 1e6, 70.0..100.0);
 }
 
 /// Sends with XCP to the far host for a second. Both ends must succeed.
@@ -124,6 +122,6 @@ fn ping_traceroute_mtu_discovery_tcp_and_xcp_work_over_both_ip_versions() {
         let xcp_bytes = weir_box
             .metrics()
             .sum("link_sent_bytes_total", &["\"xcp\""]);
-        assert_within("XCP's megabytes", xcp_bytes / 1e6, 12.0..30.0);
+        assert_timing("XCP's megabytes", xcp_bytes / 1e6, 12.0..30.0);
     });
 }

@@ -2,9 +2,9 @@
 
 use std::process::Command;
 
-use dataplane_tests::{Process, TCP_EFFICIENCY, iperf_rate, median, ping_times, weir};
-
-use crate::{assert_within, in_turn};
+use dataplane_tests::{
+    Process, TCP_EFFICIENCY, assert_timing, in_turn, iperf_rate, median, ping_times, weir,
+};
 
 /// Runs `command`, and returns its exit status.
 fn exit_status(command: &mut Command) -> Option<i32> {
@@ -23,8 +23,8 @@ fn a_command_sees_the_rate_and_the_round_trip_of_the_link() {
 
         let allowed_goodput = 20e6 * TCP_EFFICIENCY;
         let goodput = iperf_rate(&log);
-        assert_within("RTT, ms", median(ping_times(&log)), 40.0..43.0);
-        assert_within(
+        assert_timing("RTT, ms", median(ping_times(&log)), 40.0..43.0);
+        assert_timing(
             "of the allowed goodput",
             goodput / allowed_goodput,
             0.85..1.1,

@@ -2,12 +2,10 @@
 
 use std::fs;
 
-use dataplane_tests::{Host, Net, Process, WeirBox, weir};
+use dataplane_tests::{Host, Net, Process, WeirBox, in_turn, weir};
 use tempfile::TempDir;
 use weir::congestion::Algorithm;
 use weir::random::mix;
-
-use crate::in_turn;
 
 /// The size of the file that is sent.
 const FILE_BYTES: u64 = 100_000_000;

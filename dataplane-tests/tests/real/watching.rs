@@ -6,13 +6,13 @@ use std::io;
 use std::time::SystemTime;
 
 use dataplane_tests::{
-    METRICS_PORT, Metrics, Net, Process, command, folder_with, http_get, sleep, wait_until, weir,
+    METRICS_PORT, Metrics, Net, Process, assert_timing, command, folder_with, http_get, in_turn,
+    sleep, wait_until, weir,
 };
 use serde_json::Value;
 use tempfile::TempDir;
 
 use crate::summary::{figure, read_summary};
-use crate::{assert_within, in_turn};
 
 /// The folder with the dashboards, and with Prometheus's config and alerts.
 const GRAFANA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../grafana");
@@ -218,7 +218,7 @@ fn every_panel_has_data_in_prometheus_and_agrees_with_the_summary() {
                 .map(|series| series.value)
                 .sum();
             let summarized = figure(&summary, comparison.summary_path);
-            assert_within(comparison.title, shown / summarized, 0.9..1.1);
+            assert_timing(comparison.title, shown / summarized, 0.9..1.1);
         }
     });
 }
