@@ -1,4 +1,4 @@
-//! Runs the `weir` binary of the same build.
+//! Runs the `weir` binary: that of the same build, or the one that `WEIR_BINARY` names.
 
 use std::fs;
 use std::path::PathBuf;
@@ -7,9 +7,25 @@ use std::process::{Command, Stdio};
 use serde_json::Value;
 use tempfile::TempDir;
 
-/// The path of the binary. Cargo puts it beside the bench and the soak, and one folder above the
-/// tests.
+/// The binary that the environment variable `WEIR_BINARY` names, if that is set. With it, one bench
+/// can measure two versions of weir.
+pub fn chosen_weir_binary() -> Option<PathBuf> {
+    let path = PathBuf::from(std::env::var_os("WEIR_BINARY")?);
+    assert!(
+        path.is_file(),
+        "WEIR_BINARY is {path:?}, which is not a file; give the path of a weir binary"
+    );
+    // weir is started in other folders, where a relative path would lead nowhere.
+    Some(path.canonicalize().unwrap())
+}
+
+/// The path of the binary to run.
 pub fn weir_binary() -> PathBuf {
+    chosen_weir_binary().unwrap_or_else(binary_of_this_build)
+}
+
+/// Finds the binary that Cargo put beside the bench and the soak, one folder above the tests.
+fn binary_of_this_build() -> PathBuf {
     let own_binary = std::env::current_exe().unwrap();
     let folders = own_binary.ancestors().skip(1).take(2);
     folders

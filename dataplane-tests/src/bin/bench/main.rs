@@ -1,5 +1,5 @@
 //! `make bench`: measures weir beside its peers. The arguments name the parts to run, and with
-//! none, all are run.
+//! none, all are run. The environment variable `WEIR_BINARY` names another build of weir to measure.
 
 mod compare;
 mod footprint;
@@ -7,7 +7,7 @@ mod forwarding;
 mod peers;
 mod scale;
 
-use dataplane_tests::take_turn;
+use dataplane_tests::{chosen_weir_binary, take_turn};
 
 /// The name of each part on the command line, and the function that runs it.
 const PARTS: [(&str, fn()); 10] = [
@@ -35,6 +35,9 @@ fn main() {
             names.contains(&argument.as_str()),
             "the parts are {names:?}"
         );
+    }
+    if let Some(binary) = chosen_weir_binary() {
+        println!("Measuring {}", binary.display());
     }
     let _turn = take_turn(&["iperf3", "ping", "tc", "ns", "rattan"])
         .expect("`make bench` installs what is missing");

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::process::Command;
 use std::time::Instant;
 
-use dataplane_tests::{Process, command, folder_with, lab, weir};
+use dataplane_tests::{Process, chosen_weir_binary, command, folder_with, lab, weir};
 use tempfile::TempDir;
 use weir::scenario::Scenario;
 
@@ -38,7 +38,13 @@ pub fn paper_scale() {
 /// Reports the simulator's speed against ns-2's, and against its own with many more flows.
 pub fn simulator() {
     compare_with_ns2();
-    compare_few_flows_with_many();
+    if chosen_weir_binary().is_some() {
+        println!(
+            "\nThe time for a packet is left out: it is measured inside the bench, not in WEIR_BINARY"
+        );
+    } else {
+        compare_few_flows_with_many();
+    }
 }
 
 /// Times the same experiment in ns-2 and in `weir sim`.
