@@ -1,92 +1,244 @@
-//! A read-only HTTP server with a bounded number of connections, each on a deadline.
+//! A read-only HTTP server for `/metrics` and `/healthz`.
+//!
+//! Each connection gets a thread and one answer. Connections are bounded in number and in time, so
+//! that a client that stalls cannot use up the process's threads.
 
 use std::io::{self, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::Arc;
+use std::thread;
 use std::time::{Duration, Instant};
 
+/// The most connections that are served at once. Any more are closed without an answer.
 const MOST_CONNECTIONS: usize = 64;
-const DEADLINE: Duration = Duration::from_secs(3);
-const PLAIN: &str = "text/plain; charset=utf-8";
-const EXPOSITION: &str = "text/plain; version=0.0.4; charset=utf-8";
 
+/// The time in which a client must send its request and take the answer.
+const CONNECTION_TIMEOUT: Duration = Duration::from_secs(3);
+
+/// The pause after a failure to accept, which most likely means that descriptors have run out.
+const ACCEPT_RETRY_DELAY: Duration = Duration::from_millis(100);
+
+/// The most bytes in a request's first line and headers together.
+const LONGEST_REQUEST: usize = 8192;
+
+/// The most headers in a request.
+const MOST_HEADERS: usize = 64;
+
+const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
+
+/// The content type of Prometheus's text format.
+const PROMETHEUS_TEXT: &str = "text/plain; version=0.0.4; charset=utf-8";
+
+/// A function that gives the text of `/metrics`.
+type Render = dyn Fn() -> String + Send + Sync;
+
+/// Starts a thread that serves `listener` until the process ends.
 pub fn serve(
     listener: TcpListener,
-    metrics: impl Fn() -> String + Send + Sync + 'static,
+    render_metrics: impl Fn() -> String + Send + Sync + 'static,
 ) -> io::Result<()> {
-    let metrics = Arc::new(metrics);
-    let accept = move || {
-        loop {
-            match listener.accept() {
-                Ok((stream, _)) if Arc::strong_count(&metrics) <= MOST_CONNECTIONS => {
-                    let metrics = metrics.clone();
-                    drop(
-                        std::thread::Builder::new()
-                            .name("weir-http".into())
-                            .spawn(move || answer(stream, &*metrics)),
-                    );
-                }
-                Ok(_) => {}
-                // Out of descriptors, most likely.
-                Err(_) => std::thread::sleep(Duration::from_millis(100)),
-            }
-        }
-    };
-    std::thread::Builder::new()
+    let render_metrics: Arc<Render> = Arc::new(render_metrics);
+    spawn(move || accept_forever(&listener, &render_metrics))
+}
+
+fn spawn(work: impl FnOnce() + Send + 'static) -> io::Result<()> {
+    thread::Builder::new()
         .name("weir-http".into())
-        .spawn(accept)
-        .map(drop)
+        .spawn(work)?;
+    Ok(())
 }
 
-/// A target may also be a whole URL (RFC 9112, section 3.2.2).
-fn path_of(target: &str) -> Option<&str> {
-    let path = target
-        .strip_prefix("http://")
-        .map_or(Some(target), |rest| rest.get(rest.find('/')?..))?;
-    path.split('?').next()
-}
-
-fn answer(mut stream: TcpStream, metrics: &dyn Fn() -> String) -> io::Result<()> {
-    let (started, mut buffer, mut length) = (Instant::now(), [0; 8192], 0);
-    let time_left = || {
-        DEADLINE
-            .checked_sub(started.elapsed())
-            .map(Some)
-            .ok_or(io::ErrorKind::TimedOut)
-    };
-    let (status, kind, body, head_only) = loop {
-        stream.set_read_timeout(time_left()?)?;
-        let read = stream.read(&mut buffer[length..])?;
-        length += read;
-        let mut headers = [httparse::EMPTY_HEADER; 64];
-        let mut request = httparse::Request::new(&mut headers);
-        let parsed = request.parse(&buffer[..length]);
-        let (head_only, path) = (
-            request.method == Some("HEAD"),
-            request.path.and_then(path_of),
-        );
-        let plain = |status, text: &str| (status, PLAIN, format!("{text}\n"), head_only);
-        break match (parsed, path) {
-            (Ok(httparse::Status::Partial), _) if read > 0 => continue,
-            (Ok(httparse::Status::Partial) | Err(_), _) => {
-                plain("400 Bad Request", "not an HTTP request")
-            }
-            _ if !head_only && request.method != Some("GET") => {
-                plain("405 Method Not Allowed", "this server is read-only")
-            }
-            (_, Some("/metrics")) => ("200 OK", EXPOSITION, metrics(), head_only),
-            (_, Some("/healthz")) => plain("200 OK", "ok"),
-            _ => plain("404 Not Found", "try /metrics or /healthz"),
+fn accept_forever(listener: &TcpListener, render_metrics: &Arc<Render>) {
+    loop {
+        let Ok((stream, _client)) = listener.accept() else {
+            thread::sleep(ACCEPT_RETRY_DELAY);
+            continue;
         };
-    };
-    let (length, body) = (body.len(), if head_only { "" } else { &body });
-    let response = format!(
-        "HTTP/1.1 {status}\r\nContent-Type: {kind}\r\nContent-Length: {length}\r\nAllow: GET, HEAD\r\nConnection: close\r\n\r\n{body}"
-    );
-    let mut rest = response.as_bytes();
-    while !rest.is_empty() {
-        stream.set_write_timeout(time_left()?)?;
-        rest = &rest[stream.write(rest)?..];
+        // This thread holds one reference, and the thread of each open connection holds another.
+        let open_connections = Arc::strong_count(render_metrics) - 1;
+        if open_connections < MOST_CONNECTIONS {
+            let render_metrics = render_metrics.clone();
+            // Either failure closes the connection, which is all that its client can be told.
+            let _ = spawn(move || {
+                let _ = answer(stream, render_metrics.as_ref());
+            });
+        }
+    }
+}
+
+/// Reads one request from `stream`, and writes the response.
+fn answer(mut stream: TcpStream, render_metrics: &Render) -> io::Result<()> {
+    let deadline = Instant::now() + CONNECTION_TIMEOUT;
+    let request = read_request(&mut stream, deadline)?;
+    let response = respond(&request, render_metrics);
+    let mut text = response.head();
+    if request.method != Method::Head {
+        text.push_str(&response.body);
+    }
+    // `write_all` would allow the whole timeout again for each of its writes.
+    let mut unwritten = text.as_bytes();
+    while !unwritten.is_empty() {
+        stream.set_write_timeout(Some(time_until(deadline)?))?;
+        let written = stream.write(unwritten)?;
+        unwritten = &unwritten[written..];
     }
     Ok(())
+}
+
+/// The time that is left, or an error if there is none.
+fn time_until(deadline: Instant) -> io::Result<Duration> {
+    deadline
+        .checked_duration_since(Instant::now())
+        .ok_or(io::ErrorKind::TimedOut.into())
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Method {
+    Get,
+    /// Asks for the response to a GET without its body.
+    Head,
+    Other,
+}
+
+/// As much of a request as this server looks at.
+struct Request {
+    /// Whether the client sent a whole request that follows HTTP's syntax.
+    is_valid: bool,
+    method: Method,
+    path: Option<String>,
+}
+
+/// Reads until the request's headers end, or until it is clear that they never will.
+fn read_request(stream: &mut TcpStream, deadline: Instant) -> io::Result<Request> {
+    let mut buffer = [0; LONGEST_REQUEST];
+    let mut length = 0;
+    loop {
+        stream.set_read_timeout(Some(time_until(deadline)?))?;
+        // This reads nothing once the client has closed its side, or the buffer is full.
+        let bytes_read = stream.read(&mut buffer[length..])?;
+        length += bytes_read;
+
+        let mut headers = [httparse::EMPTY_HEADER; MOST_HEADERS];
+        let mut parsed = httparse::Request::new(&mut headers);
+        let is_valid = match parsed.parse(&buffer[..length]) {
+            Ok(httparse::Status::Complete(_)) => true,
+            Ok(httparse::Status::Partial) if bytes_read > 0 => continue,
+            Ok(httparse::Status::Partial) | Err(_) => false,
+        };
+        let method = match parsed.method {
+            Some("GET") => Method::Get,
+            Some("HEAD") => Method::Head,
+            _ => Method::Other,
+        };
+        return Ok(Request {
+            is_valid,
+            method,
+            path: parsed.path.and_then(path_of).map(str::to_owned),
+        });
+    }
+}
+
+/// The path in a request's `target`, without any query. A target may also be a whole URL (RFC 9112,
+/// section 3.2.2).
+fn path_of(target: &str) -> Option<&str> {
+    let path_and_query = match target.strip_prefix("http://") {
+        Some(host_and_path) => &host_and_path[host_and_path.find('/')?..],
+        None => target,
+    };
+    path_and_query.split('?').next()
+}
+
+struct Response {
+    /// The status code with its words, as in `200 OK`.
+    status: &'static str,
+    content_type: &'static str,
+    body: String,
+}
+
+impl Response {
+    /// A response whose body is one `line` for a person to read.
+    fn plain(status: &'static str, line: &str) -> Self {
+        Self {
+            status,
+            content_type: PLAIN_TEXT,
+            body: format!("{line}\n"),
+        }
+    }
+
+    /// The status line and the headers, with the empty line that ends them.
+    fn head(&self) -> String {
+        format!(
+            "HTTP/1.1 {}\r\n\
+             Content-Type: {}\r\n\
+             Content-Length: {}\r\n\
+             Allow: GET, HEAD\r\n\
+             Connection: close\r\n\
+             \r\n",
+            self.status,
+            self.content_type,
+            self.body.len()
+        )
+    }
+}
+
+fn respond(request: &Request, render_metrics: &Render) -> Response {
+    if !request.is_valid {
+        return Response::plain("400 Bad Request", "not an HTTP request");
+    }
+    if request.method == Method::Other {
+        return Response::plain("405 Method Not Allowed", "this server is read-only");
+    }
+    match request.path.as_deref() {
+        Some("/metrics") => Response {
+            status: "200 OK",
+            content_type: PROMETHEUS_TEXT,
+            body: render_metrics(),
+        },
+        Some("/healthz") => Response::plain("200 OK", "ok"),
+        _ => Response::plain("404 Not Found", "try /metrics or /healthz"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::{Ipv4Addr, Shutdown};
+
+    use super::*;
+
+    /// Starts a server on loopback, sends it `request`, and returns all that it answers.
+    fn exchange(request: &str) -> String {
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
+        let mut client = TcpStream::connect(listener.local_addr().unwrap()).unwrap();
+        client.write_all(request.as_bytes()).unwrap();
+        client.shutdown(Shutdown::Write).unwrap();
+        serve(listener, || "up 1\n".to_owned()).unwrap();
+        io::read_to_string(client).unwrap()
+    }
+
+    #[test]
+    fn head_gets_the_answer_to_get_without_its_body() {
+        let head = "HTTP/1.1 200 OK\r\n\
+                    Content-Type: text/plain; version=0.0.4; charset=utf-8\r\n\
+                    Content-Length: 5\r\nAllow: GET, HEAD\r\nConnection: close\r\n\r\n";
+        assert_eq!(exchange("HEAD /metrics HTTP/1.1\r\n\r\n"), head);
+        assert_eq!(
+            exchange("GET /metrics HTTP/1.1\r\n\r\n"),
+            format!("{head}up 1\n")
+        );
+    }
+
+    #[test]
+    fn each_kind_of_request_gets_its_status() {
+        for (request, status) in [
+            ("GET /healthz?verbose HTTP/1.0\r\n\r\n", "200"),
+            ("GET http://localhost/metrics HTTP/1.1\r\n\r\n", "200"),
+            ("GET / HTTP/1.1\r\n\r\n", "404"),
+            ("POST /metrics HTTP/1.1\r\n\r\n", "405"),
+            ("GET /metrics HTTP/1.1\r\n", "400"),
+            ("hello\r\n\r\n", "400"),
+        ] {
+            let response = exchange(request);
+            assert_eq!(response.split(' ').nth(1), Some(status), "{request:?}");
+        }
+    }
 }

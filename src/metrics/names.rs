@@ -1,0 +1,61 @@
+//! The names of links, ports and groups, which the metrics carry as labels.
+
+use typed_index_collections::{TiSlice, TiVec};
+
+use crate::ids::{End, GroupId, LinkId, PortId, RouteId};
+use crate::scenario::Scenario;
+
+/// What the metrics need to know of the box or the lab that they describe.
+pub struct Names {
+    pub(super) links: TiVec<LinkId, String>,
+    pub(super) ports: TiVec<PortId, String>,
+    /// The last link of each route, by which its packets leave the box.
+    pub(super) exit_links: TiVec<RouteId, LinkId>,
+    /// A box on its own has no groups.
+    pub(super) groups: TiVec<GroupId, NamedGroup>,
+}
+
+/// One of a scenario's groups of flows.
+pub struct NamedGroup {
+    pub name: String,
+    /// Whether its flows count towards Jain's fairness index.
+    pub competes: bool,
+}
+
+impl Names {
+    /// The names in a box on its own. Each port has one route, of one link that shares its name.
+    pub fn of_ports(ports: &TiSlice<PortId, String>) -> Self {
+        let links: TiVec<LinkId, String> = ports.iter().cloned().collect();
+        Self {
+            exit_links: links.keys().collect(),
+            links,
+            ports: ports.to_vec(),
+            groups: TiVec::new(),
+        }
+    }
+
+    /// The names in a lab. Each port is named after the host to which it leads.
+    pub fn of_scenario(scenario: &Scenario) -> Self {
+        let mut ports = TiVec::new();
+        let mut exit_links = TiVec::new();
+        // Each route ends at a port of its own, and the two are listed in the same order.
+        for (id, route) in scenario.routes().iter_enumerated() {
+            let host = match id.destination() {
+                End::Sender => "sender",
+                End::Receiver => "receiver",
+            };
+            ports.push(format!("{}:{host}", scenario.groups[id.group()].name));
+            exit_links.push(route.links.last().copied().unwrap_or_default());
+        }
+        let groups = scenario.groups.iter().map(|group| NamedGroup {
+            name: group.name.clone(),
+            competes: group.competes(),
+        });
+        Self {
+            links: scenario.link_names(),
+            ports,
+            exit_links,
+            groups: groups.collect(),
+        }
+    }
+}
