@@ -12,7 +12,7 @@ use crate::random::{Seed, mix};
 use crate::scenario::{Flow, FlowSample, Scenario, Schedule};
 use crate::transport::{Arrival, Framing, Transmit};
 use crate::units::{Span, Time};
-use crate::wire::datagram::{ConnectionId, Datagram};
+use crate::wire::datagram::{Classification, ConnectionId, Datagram};
 use crate::wire::{FlowHash, Info, Kind, xcp};
 
 const EVENTS_BETWEEN_LOOKS: u32 = 1 << 18;
@@ -74,7 +74,7 @@ fn launch(
         dscp,
         ecn,
     } = transmit;
-    let (kind, stamp) = datagram.kind();
+    let Classification { kind, stamp } = datagram.kind();
     let flow = FlowHash(mix(seed.0 ^ datagram.id.0 << 1 ^ route.origin() as u64) as u32);
     let info = Info {
         flow,

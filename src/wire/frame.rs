@@ -1,58 +1,41 @@
-//! An Ethernet frame, checked once, seen as one or more MTU-sized segments.
+//! An Ethernet frame that has been checked once, and is seen as one or more segments.
+//!
+//! An ordinary frame is one segment. An offloaded frame has one set of headers and up to 64 kB of
+//! payload, and stands for the packets into which a network card would cut it.
 
 use std::ops::Range;
 
+use pnet_packet::ethernet::EtherTypes;
+
 use super::ip::{ICMP, ICMP6, TCP, UDP};
-use super::{Dscp, Ecn, FlowKey, Info, Ip, Kind, Offload, datagram};
+use super::{Dscp, Ecn, FlowHash, FlowKey, Info, Ip, Kind, Mac, Offload, datagram, ethernet};
 
-pub const ETHERNET_HEADER: usize = 14;
-/// 64 kB at the smallest segment size that Linux's TCP will use, with room to spare.
-const MOST_SEGMENTS: u16 = 8192;
-const IPV4: u16 = 0x0800;
-const IPV6: u16 = 0x86dd;
-const VLAN_TAGS: [u16; 3] = [0x8100, 0x88a8, 0x9100];
+/// The most segments that a frame may stand for. It is enough for 64 kB at the smallest segment
+/// size that Linux's TCP will use, which is 8 bytes.
+const MAX_SEGMENTS: u16 = 8192;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Mac(pub [u8; 6]);
-
-/// The two addresses of an Ethernet header.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Macs {
-    pub destination: Mac,
-    pub source: Mac,
-}
-
-impl Mac {
-    pub fn is_multicast(self) -> bool {
-        self.0[0] & 1 != 0
-    }
-}
-
+/// A view of an Ethernet frame whose headers have been found and checked.
 #[derive(Clone, Copy, Debug)]
 pub struct Frame<'a> {
     bytes: &'a [u8],
     offload: Offload,
     /// Where the Ethernet header and its tags end.
-    network: usize,
-    /// `None` for other protocols and for broken IP headers, which a bridge passes on all the same.
+    network_start: usize,
     ip: Option<Ip>,
     segments: u16,
 }
 
 impl<'a> Frame<'a> {
-    /// `None` for a runt, and for an offloaded frame that cannot be cut into segments (a tunnel's, or one over 64 kB).
+    /// Returns `None` if `bytes` is shorter than an Ethernet header, or if the frame is offloaded
+    /// and cannot be cut into segments, as a tunnel's frame or one over 64 kB cannot.
     pub fn parse(bytes: &'a [u8], offload: Offload) -> Option<Self> {
-        let ether_type = |end: usize| Some(u16::from_be_bytes(*bytes.get(..end)?.last_chunk()?));
-        let mut network = ETHERNET_HEADER;
-        while VLAN_TAGS.contains(&ether_type(network)?) && network + 4 <= bytes.len() {
-            network += 4;
-        }
-        let ip = match ether_type(network)? {
-            IPV4 => Ip::parse_v4(bytes, network),
-            IPV6 => Ip::parse_v6(bytes, network),
+        let network = ethernet::Payload::find(bytes)?;
+        let ip = match network.ether_type {
+            EtherTypes::Ipv4 => Ip::parse_v4(bytes, network.start),
+            EtherTypes::Ipv6 => Ip::parse_v6(bytes, network.start),
             _ => None,
         };
-        let segments = if offload.segmentation == 0 {
+        let segments = if offload.segmentation == Offload::UNSEGMENTED {
             1
         } else {
             count_segments(&ip?, offload)?
@@ -60,7 +43,7 @@ impl<'a> Frame<'a> {
         Some(Self {
             bytes,
             offload,
-            network,
+            network_start: network.start,
             ip,
             segments,
         })
@@ -72,6 +55,7 @@ impl<'a> Frame<'a> {
         Self::parse(frame, Offload::parse(*offload))
     }
 
+    /// The frame from its Ethernet header on, without the offload header.
     pub fn bytes(&self) -> &'a [u8] {
         self.bytes
     }
@@ -80,100 +64,123 @@ impl<'a> Frame<'a> {
         self.offload
     }
 
+    /// The layout of the IP packet in the frame. It is `None` for another protocol and for a
+    /// malformed IP header, both of which a bridge forwards all the same.
     pub fn ip(&self) -> Option<&Ip> {
         self.ip.as_ref()
     }
 
+    /// The number of packets that the frame stands for, which is at least one.
     pub fn segments(&self) -> u16 {
         self.segments
     }
 
     pub fn destination(&self) -> Mac {
-        Mac(self.bytes.first_chunk().copied().unwrap_or_default())
+        self.mac_at(0)
     }
 
     pub fn source(&self) -> Mac {
-        Mac(self.bytes[6..].first_chunk().copied().unwrap_or_default())
+        self.mac_at(Mac::LENGTH)
     }
 
+    fn mac_at(&self, offset: usize) -> Mac {
+        let octets = self.bytes[offset..].first_chunk();
+        Mac(octets.copied().unwrap_or_default())
+    }
+
+    /// The flow to which the frame belongs, if it holds an IP packet.
     pub fn flow_key(&self) -> Option<FlowKey> {
-        self.ip.map(|ip| ip.flow_key(self.bytes))
+        Some(FlowKey::of(self.ip()?, self.bytes))
     }
 
-    /// Where the payload of some consecutive segments lies.
-    pub(super) fn payload(&self, ip: &Ip, segments: Range<u16>) -> Range<usize> {
-        let size = if self.segments == 1 {
+    /// Where in the frame the payload of some consecutive segments lies.
+    pub(super) fn payload_range(&self, ip: &Ip, segments: Range<u16>) -> Range<usize> {
+        let segment_size = if self.segments == 1 {
+            // The offload header need not give a size, and any size that covers the packet will do.
             ip.end
         } else {
-            self.offload.segment_size.into()
+            usize::from(self.offload.segment_size)
         };
-        let boundary = |segment: u16| ip.end.min(ip.payload + usize::from(segment) * size);
-        boundary(segments.start)..boundary(segments.end)
+        let start_of = |segment: u16| ip.end.min(ip.payload + usize::from(segment) * segment_size);
+        start_of(segments.start)..start_of(segments.end)
     }
 
-    /// Describes the frame as a whole. Its kind is that of its first segment.
+    /// Describes the frame as a whole. Its kind and its stamp are those of its first segment.
     pub fn info(&self) -> Info {
         let Some(ip) = &self.ip else {
             return Info {
-                bytes: (self.bytes.len() - self.network) as u32,
+                bytes: (self.bytes.len() - self.network_start) as u32,
                 segments: 1,
                 ..Info::default()
             };
         };
-        let shared = Info {
-            flow: ip.flow_hash(self.bytes),
-            dscp: Dscp(ip.traffic_class >> 2),
+        let shared_by_segments = Info {
+            flow: FlowHash::of(ip, self.bytes),
+            dscp: Dscp::of_traffic_class(ip.traffic_class),
             ecn: Ecn::of_traffic_class(ip.traffic_class),
             ..Info::default()
         };
-        let bytes = ip.end - ip.payload + usize::from(self.segments) * (ip.payload - ip.start);
+        let payload_bytes = ip.end - ip.payload;
+        let header_bytes = usize::from(self.segments) * (ip.payload - ip.start);
         Info {
-            bytes: bytes as u32,
+            bytes: (header_bytes + payload_bytes) as u32,
             segments: self.segments,
-            ..self.segment_info(shared, 0)
+            ..self.segment_info(shared_by_segments, 0)
         }
     }
 
-    /// Describes one segment, given the description of the whole.
+    /// Describes one segment, counted from 0. `whole` is the description of the whole frame.
     #[inline]
     pub fn segment_info(&self, whole: Info, segment: u16) -> Info {
-        let Some(ip) = &self.ip else { return whole };
-        let payload = &self.bytes[self.payload(ip, segment..segment.saturating_add(1))];
-        let (kind, stamp) = match ip.protocol {
-            UDP if ip.has_ports() => {
-                datagram::classify(payload).unwrap_or((Kind::Tcp, whole.stamp))
-            }
-            ICMP | ICMP6 => (Kind::Other, whole.stamp),
-            _ if payload.is_empty() => (Kind::Other, whole.stamp),
-            _ => (Kind::Tcp, whole.stamp),
+        let Some(ip) = &self.ip else {
+            return whole;
         };
-        Info {
+        let payload = &self.bytes[self.payload_range(ip, segment..segment.saturating_add(1))];
+        let mut info = Info {
             bytes: (ip.payload - ip.start + payload.len()) as u32,
             segments: 1,
-            kind,
-            stamp,
             ..whole
+        };
+        match ip.protocol {
+            UDP if ip.has_ports() => match datagram::classify(payload) {
+                Some(class) => {
+                    info.kind = class.kind;
+                    info.stamp = class.stamp;
+                }
+                // Another program's datagram counts as data, even if it is empty.
+                None => info.kind = Kind::Tcp,
+            },
+            ICMP | ICMP6 => info.kind = Kind::Other,
+            _ if payload.is_empty() => info.kind = Kind::Other,
+            _ => info.kind = Kind::Tcp,
         }
+        info
     }
 }
 
+/// The number of segments in an offloaded frame, or `None` if it cannot be cut into segments.
 fn count_segments(ip: &Ip, offload: Offload) -> Option<u16> {
     let protocol = match offload.segmentation & !Offload::TCP_CWR {
         Offload::TCP4 | Offload::TCP6 => TCP,
         Offload::UDP => UDP,
         _ => return None,
     };
-    let outermost = offload
-        .checksum
-        .is_none_or(|partial| usize::from(partial.start) == ip.transport);
-    let fits = ip.payload <= u16::MAX.into() && offload.segment_size > 0;
-    if ip.protocol != protocol || !ip.has_ports() || !outermost || !fits {
+    if ip.protocol != protocol || !ip.has_ports() || offload.segment_size == 0 {
         return None;
     }
-    (ip.end - ip.payload)
-        .div_ceil(offload.segment_size.into())
-        .max(1)
-        .try_into()
-        .ok()
-        .filter(|count| *count <= MOST_SEGMENTS)
+    // In a tunnel's frame, the unfinished checksum is that of the inner packet.
+    let is_tunnelled = offload
+        .checksum
+        .is_some_and(|partial| usize::from(partial.start) != ip.transport);
+    // The offload header of each segment must be able to give its offsets in 16 bits.
+    let headers_are_too_long = ip.payload > usize::from(u16::MAX);
+    if is_tunnelled || headers_are_too_long {
+        return None;
+    }
+    let payload_bytes = ip.end - ip.payload;
+    let segments = payload_bytes.div_ceil(offload.segment_size.into()).max(1);
+    if segments > usize::from(MAX_SEGMENTS) {
+        return None;
+    }
+    Some(segments as u16)
 }

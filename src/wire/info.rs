@@ -1,73 +1,35 @@
-use super::xcp::Stamp;
+//! The description of a packet that links work with, so that they never read its bytes.
 
-/// All that a link needs to know of a packet, and all that it may change (`ecn` and `stamp.delta`).
+use super::xcp::Stamp;
+use super::{Dscp, Ecn, FlowHash};
+
+/// All that a link needs to know of a packet. A link may change `ecn` and `stamp.delta`, and
+/// nothing else.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Info {
     pub flow: FlowHash,
-    /// IP bytes, with the headers of every segment.
+    /// The packet's size from the IP header on. An offloaded frame counts the headers of each of
+    /// its segments.
     pub bytes: u32,
-    /// More than one while an offloaded frame is still whole.
+    /// The number of packets described, which exceeds one while an offloaded frame is still whole.
     pub segments: u16,
     pub dscp: Dscp,
     pub ecn: Ecn,
     pub kind: Kind,
-    /// Meaningful for [`Kind::Xcp`] alone.
+    /// The fields of the congestion header. They mean nothing unless `kind` is [`Kind::Xcp`].
     pub stamp: Stamp,
 }
 
-/// A hash of addresses, protocol and ports.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct FlowHash(pub u32);
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Dscp(pub u8);
-
+/// The kinds of traffic that a link tells apart when it runs the eXplicit Control Protocol (XCP).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Kind {
-    /// Data that asks routers for feedback.
+    /// An XCP flow's data, which asks routers for feedback.
     Xcp,
     /// An XCP flow's handshake or acknowledgement.
     XcpControl,
-    /// Data of any other flow, whatever its protocol.
+    /// The data of any other flow, whether or not its protocol is TCP.
     Tcp,
-    /// Not a flow: bare acknowledgements, ARP, ICMP.
+    /// A packet without a flow's data, such as a bare acknowledgement, ARP or ICMP.
     #[default]
     Other,
-}
-
-/// RFC 3168, section 5.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Ecn {
-    #[default]
-    NotCapable = 0,
-    Capable1 = 1,
-    Capable0 = 2,
-    Marked = 3,
-}
-
-impl Ecn {
-    pub fn of_traffic_class(class: u8) -> Self {
-        [
-            Self::NotCapable,
-            Self::Capable1,
-            Self::Capable0,
-            Self::Marked,
-        ][usize::from(class & 3)]
-    }
-
-    pub fn capable_if(capable: bool) -> Self {
-        if capable {
-            Self::Capable0
-        } else {
-            Self::NotCapable
-        }
-    }
-}
-
-impl Dscp {
-    pub const MAX: u8 = 63;
-
-    pub fn traffic_class(self, ecn: Ecn) -> u8 {
-        self.0 << 2 | ecn as u8
-    }
 }

@@ -1,349 +1,263 @@
-//! Turning consecutive segments of a frame back into a frame, with what a link changed in them.
+//! Turning consecutive segments of a frame back into a frame, with the congestion mark that a link
+//! gave them.
 
 use std::ops::Range;
 
-use pnet_packet::ipv4::MutableIpv4Packet;
 use pnet_packet::ipv6::MutableIpv6Packet;
 use pnet_packet::tcp::{MutableTcpPacket, TcpFlags};
+use pnet_packet::udp::MutableUdpPacket;
 
-use super::ip::TCP;
-use super::{Ecn, Frame, Ip, Offload, PartialChecksum, datagram, xcp};
-
-const TCP_CHECKSUM: usize = 16;
-const UDP_LENGTH: usize = 4;
-const UDP_CHECKSUM: usize = 6;
+use super::checksum::{self, edit_ipv4};
+use super::ip::{IPV6_HEADER, TCP};
+use super::{Dscp, Ecn, Frame, Ip, Offload, PartialChecksum};
 
 /// Consecutive segments of one frame that leave together.
 #[derive(Clone, Debug)]
 pub struct Run {
+    /// The segments' places in the frame, counted from 0.
     pub segments: Range<u16>,
+    /// The Explicit Congestion Notification (ECN) codepoint with which all of them leave.
     pub ecn: Ecn,
 }
 
 impl Frame<'_> {
-    /// Appends the offload header and the headers of a frame that holds just `run`.
-    /// Returns the part of this frame that must follow them.
-    pub fn write_headers(&self, run: &Run, out: &mut Vec<u8>) -> Range<usize> {
-        let Some(ip) = self.ip() else {
-            out.extend(self.offload().to_bytes());
-            return 0..self.bytes().len();
-        };
-        let start = out.len();
-        out.extend(self.offload().to_bytes());
-        out.extend_from_slice(&self.bytes()[..ip.payload]);
-        let (offload, headers) = out[start..].split_at_mut(Offload::LENGTH);
-        if run.ecn != Ecn::of_traffic_class(ip.traffic_class) {
-            mark(ip, headers, run.ecn);
-        }
-        if self.segments() == 1 {
-            return ip.payload..self.bytes().len();
-        }
-        let payload = self.payload(ip, run.segments.clone());
-        offload.copy_from_slice(&self.cut_headers(ip, headers, run, &payload).to_bytes());
-        payload
-    }
-
     /// Appends the offload header and a whole frame that holds just `run`.
     pub fn write(&self, run: &Run, out: &mut Vec<u8>) {
         let rest = self.write_headers(run, out);
         out.extend_from_slice(&self.bytes()[rest]);
     }
 
-    /// Does to the headers what the kernel's segmentation would, and leaves the checksum to the next hop.
-    fn cut_headers(
+    /// Appends the offload header and the headers of a frame that holds just `run`. Returns the
+    /// part of this frame that must follow them, so that the caller can send it without a copy.
+    pub fn write_headers(&self, run: &Run, out: &mut Vec<u8>) -> Range<usize> {
+        let start = out.len();
+        out.extend(self.offload().to_bytes());
+        let Some(ip) = self.ip() else {
+            return 0..self.bytes().len();
+        };
+        out.extend_from_slice(&self.bytes()[..ip.payload]);
+        let (offload_header, headers) = out[start..].split_at_mut(Offload::LENGTH);
+        if run.ecn != Ecn::of_traffic_class(ip.traffic_class) {
+            set_ecn(ip, headers, run.ecn);
+        }
+        if self.segments() == 1 {
+            return ip.payload..self.bytes().len();
+        }
+
+        // The headers describe the whole frame. They are now changed as the kernel's own
+        // segmentation would change them, and the checksum is left for the next hop to finish.
+        let payload = self.payload_range(ip, run.segments.clone());
+        adjust_ip_header(ip, headers, run, payload.len());
+        self.adjust_transport_header(ip, headers, run, &payload);
+        offload_header.copy_from_slice(&self.offload_for(ip, run).to_bytes());
+        payload
+    }
+
+    /// Makes the TCP or UDP header in `headers` describe `run`, whose payload lies at `payload`.
+    fn adjust_transport_header(
         &self,
         ip: &Ip,
         headers: &mut [u8],
         run: &Run,
         payload: &Range<usize>,
-    ) -> Offload {
-        let transport_length = (ip.payload - ip.transport + payload.len()) as u16;
-        let ip_length = ip.payload - ip.start + payload.len();
-        let network = &mut headers[ip.start..ip.transport];
-        if ip.v6 {
-            if let Some(mut header) = MutableIpv6Packet::new(network) {
-                header.set_payload_length(
-                    (ip_length - MutableIpv6Packet::minimum_packet_size()) as u16,
-                );
+    ) {
+        let length = (ip.payload - ip.transport + payload.len()) as u16;
+        let sum = checksum::pseudo_header_sum(ip.addresses(headers), ip.protocol, length);
+        let partial_checksum = u16::from_be_bytes(sum);
+        let header = &mut headers[ip.transport..];
+        if ip.protocol == TCP {
+            if let Some(mut tcp) = MutableTcpPacket::new(header) {
+                let bytes_before = (payload.start - ip.payload) as u32;
+                tcp.set_sequence(tcp.get_sequence().wrapping_add(bytes_before));
+                tcp.set_flags(self.tcp_flags_for(run, tcp.get_flags()));
+                tcp.set_checksum(partial_checksum);
             }
-        } else {
-            edit_ipv4(network, |header| {
-                header.set_total_length(ip_length as u16);
-                header.set_identification(
-                    header.get_identification().wrapping_add(run.segments.start),
-                );
-            });
+        } else if let Some(mut udp) = MutableUdpPacket::new(header) {
+            udp.set_length(length);
+            udp.set_checksum(partial_checksum);
         }
-        let pseudo_header = pseudo_header_sum(ip.addresses(headers), ip.protocol, transport_length);
-        let transport = &mut headers[ip.transport..];
-        let mut segmentation = if run.segments.len() > 1 {
-            self.offload().segmentation
-        } else {
-            0
-        };
-        let checksum = if ip.protocol == TCP {
-            TCP_CHECKSUM
-        } else {
-            UDP_CHECKSUM
-        };
-        transport[checksum..checksum + 2].copy_from_slice(&pseudo_header);
-        if ip.protocol != TCP {
-            transport[UDP_LENGTH..UDP_LENGTH + 2].copy_from_slice(&transport_length.to_be_bytes());
-        } else if let Some(mut tcp) = MutableTcpPacket::new(transport) {
-            tcp.set_sequence(
-                tcp.get_sequence()
-                    .wrapping_add((payload.start - ip.payload) as u32),
-            );
-            // Without the flag, CWR is a bit of AccECN's counter, and belongs in every segment.
-            if run.segments.start > 0 && self.offload().segmentation & Offload::TCP_CWR != 0 {
-                tcp.set_flags(tcp.get_flags() & !TcpFlags::CWR);
-                segmentation &= !Offload::TCP_CWR;
-            }
-            if run.segments.end < self.segments() {
-                tcp.set_flags(tcp.get_flags() & !(TcpFlags::FIN | TcpFlags::PSH));
-            }
+    }
+
+    /// Those of the whole frame's TCP `flags` that belong to `run`.
+    fn tcp_flags_for(&self, run: &Run, mut flags: u8) -> u8 {
+        // "Congestion window reduced" (CWR) belongs to the first segment, if the offload header
+        // says so. Otherwise it is a bit of Accurate ECN's counter, and belongs to every segment.
+        let is_cwr_sent_once = self.offload().segmentation & Offload::TCP_CWR != 0;
+        if is_cwr_sent_once && run.segments.start > 0 {
+            flags &= !TcpFlags::CWR;
         }
-        Offload {
+        // The end of the stream and the push belong to the last segment.
+        if run.segments.end < self.segments() {
+            flags &= !(TcpFlags::FIN | TcpFlags::PSH);
+        }
+        flags
+    }
+
+    /// The work that remains to be done on a frame that holds just `run`.
+    fn offload_for(&self, ip: &Ip, run: &Run) -> Offload {
+        let is_tcp = ip.protocol == TCP;
+        let checksum_offset = if is_tcp {
+            checksum::TCP_OFFSET
+        } else {
+            checksum::UDP_OFFSET
+        };
+        let mut offload = Offload {
             checksum: Some(PartialChecksum {
                 start: ip.transport as u16,
-                offset: checksum as u16,
+                offset: checksum_offset as u16,
             }),
-            segmentation,
-            segment_size: if segmentation == 0 {
-                0
-            } else {
-                self.offload().segment_size
-            },
+            ..Offload::default()
+        };
+        if run.segments.len() > 1 {
+            offload.segmentation = self.offload().segmentation;
+            offload.segment_size = self.offload().segment_size;
+            if is_tcp && run.segments.start > 0 {
+                offload.segmentation &= !Offload::TCP_CWR;
+            }
         }
+        offload
     }
 }
 
-fn mark(ip: &Ip, headers: &mut [u8], ecn: Ecn) {
-    let network = &mut headers[ip.start..ip.transport];
-    if !ip.v6 {
-        // Updated rather than recomputed, so that a header that came in damaged stays so (RFC 3168, section 17).
-        let before = [network[0], network[1]];
-        network[1] = network[1] & !3 | ecn as u8;
-        let checksum =
-            internet_checksum::update([network[10], network[11]], &before, &network[..2]);
-        network[10..12].copy_from_slice(&checksum);
-    } else if let Some(mut header) = MutableIpv6Packet::new(network) {
-        header.set_traffic_class(ip.traffic_class & !3 | ecn as u8);
-    }
-}
-
-/// Changes an IPv4 header and recomputes its checksum. `bytes` ends where the header does.
-pub fn edit_ipv4(bytes: &mut [u8], edit: impl FnOnce(&mut MutableIpv4Packet)) {
-    let Some(mut header) = MutableIpv4Packet::new(bytes) else {
-        return;
-    };
-    edit(&mut header);
-    header.set_checksum(0);
-    let checksum = internet_checksum::checksum(bytes);
-    bytes[10..12].copy_from_slice(&checksum);
-}
-
-/// RFC 1071. The crate can lose a carry when it is given 64 bytes or more at once.
-pub fn checksum(parts: &[&[u8]]) -> [u8; 2] {
-    let mut sum = internet_checksum::Checksum::new();
-    parts
-        .iter()
-        .flat_map(|part| part.chunks(60))
-        .for_each(|chunk| sum.add_bytes(chunk));
-    sum.checksum()
-}
-
-/// What an unfinished TCP or UDP checksum holds.
-pub fn pseudo_header_sum(addresses: &[u8], protocol: u8, length: u16) -> [u8; 2] {
-    checksum(&[addresses, &[0, protocol], &length.to_be_bytes()]).map(|byte| !byte)
-}
-
-/// UDP reserves zero for "no checksum", and in ones' complement all ones is the same number.
-fn nonzero(checksum: [u8; 2]) -> [u8; 2] {
-    if checksum == [0, 0] {
-        [0xff, 0xff]
-    } else {
-        checksum
-    }
-}
-
-/// Puts each segment's XCP feedback into a frame from [`Frame::write`], keeping its UDP checksum right.
-pub fn write_feedback(written: &mut [u8], deltas: &[i32]) -> Option<()> {
-    let frame = Frame::parse_with_offload(written)?;
-    let (ip, offload) = (*frame.ip()?, frame.offload());
-    let bytes = &mut written[Offload::LENGTH..];
-    for (segment, delta) in deltas.iter().enumerate() {
-        let at = ip.payload
-            + segment * usize::from(offload.segment_size)
-            + datagram::XCP_OFFSET
-            + xcp::DELTA_OFFSET;
-        let asked = std::mem::replace(bytes.get_mut(at..)?.first_chunk_mut()?, delta.to_be_bytes());
-        let checksum = bytes
-            .get_mut(ip.transport + UDP_CHECKSUM..)?
-            .first_chunk_mut()?;
-        if offload.checksum.is_none() && *checksum != [0, 0] {
-            *checksum = nonzero(internet_checksum::update(
-                *checksum,
-                &asked,
-                &delta.to_be_bytes(),
-            ));
+/// Makes the IP header in `headers` describe `run`, whose payload has `payload_length` bytes.
+fn adjust_ip_header(ip: &Ip, headers: &mut [u8], run: &Run, payload_length: usize) {
+    let total_length = ip.payload - ip.start + payload_length;
+    let header = &mut headers[ip.header()];
+    if ip.is_ipv6 {
+        if let Some(mut ipv6) = MutableIpv6Packet::new(header) {
+            ipv6.set_payload_length((total_length - IPV6_HEADER) as u16);
         }
+    } else {
+        edit_ipv4(header, |ipv4| {
+            ipv4.set_total_length(total_length as u16);
+            // Each segment's identification is one more than that of the segment before.
+            ipv4.set_identification(ipv4.get_identification().wrapping_add(run.segments.start));
+        });
     }
-    Some(())
 }
 
-/// Finishes the checksum of a single-segment frame from [`Frame::write`], as a network card would.
-pub fn finish_checksum(written: &mut [u8]) -> Option<()> {
-    let (header, frame) = written.split_first_chunk_mut()?;
-    let PartialChecksum { start, offset } = Offload::parse(*header).checksum?;
-    let covered = frame.get_mut(start.into()..)?;
-    let checksum = checksum(&[covered]);
-    let field = covered.get_mut(offset.into()..)?.first_chunk_mut()?;
-    *field = if usize::from(offset) == UDP_CHECKSUM {
-        nonzero(checksum)
+/// Changes the ECN codepoint of the IP header in `headers`.
+fn set_ecn(ip: &Ip, headers: &mut [u8], ecn: Ecn) {
+    let traffic_class = Dscp::of_traffic_class(ip.traffic_class).traffic_class(ecn);
+    let header = &mut headers[ip.header()];
+    if ip.is_ipv6 {
+        if let Some(mut ipv6) = MutableIpv6Packet::new(header) {
+            ipv6.set_traffic_class(traffic_class);
+        }
     } else {
-        checksum
-    };
-    *header = Offload::default().to_bytes();
-    Some(())
+        set_ipv4_traffic_class(header, traffic_class);
+    }
+}
+
+/// Changes the traffic class of an IPv4 header. The checksum is updated and not recomputed, so that
+/// a header which arrived damaged can still be seen to be so (RFC 3168, section 17).
+fn set_ipv4_traffic_class(header: &mut [u8], traffic_class: u8) {
+    // The checksum sums 16-bit words, and the traffic class is the second byte of the first word.
+    let version_and_length = header[0];
+    let old_word = [version_and_length, header[1]];
+    let new_word = [version_and_length, traffic_class];
+    header[..new_word.len()].copy_from_slice(&new_word);
+    if let Some(field) = header[checksum::IPV4_OFFSET..].first_chunk_mut() {
+        *field = internet_checksum::update(*field, &old_word, &new_word);
+    }
 }
 
 #[cfg(test)]
 mod tests {
+    use pnet_packet::Packet;
     use pnet_packet::ipv4::{self, Ipv4Packet};
+    use pnet_packet::tcp::TcpFlags::{ACK, CWR, FIN, PSH};
     use pnet_packet::tcp::{self, TcpPacket};
-    use pnet_packet::udp::{self, UdpPacket};
 
     use super::*;
-    use crate::wire::datagram::{ConnectionId, Data, Datagram, Message};
-    use crate::wire::ip::UDP;
-    use crate::wire::{FlowKey, Kind, Macs, build};
+    use crate::wire::ip::{IPV4_HEADER, WORD};
+    use crate::wire::{ETHERNET_HEADER, FlowKey, Macs, build, finish_checksum};
 
-    fn key(protocol: u8, source: &str, destination: &str) -> FlowKey {
-        FlowKey {
-            protocol,
-            source: source.parse().unwrap(),
-            destination: destination.parse().unwrap(),
-        }
+    const TCP_HEADER: usize = 20;
+    /// The bytes of IP and TCP headers in each segment.
+    const HEADERS: usize = IPV4_HEADER + TCP_HEADER;
+    /// The first segment's sequence number, which is 256 short of wrapping round.
+    const FIRST_SEQUENCE: u32 = 0xffff_ff00;
+
+    /// Returns an ECN-capable TCP frame with every flag that segmentation must share out.
+    fn tcp_frame(payload: &[u8]) -> Vec<u8> {
+        let mut header = [0; TCP_HEADER];
+        let mut tcp = MutableTcpPacket::new(&mut header).unwrap();
+        tcp.set_source(1);
+        tcp.set_destination(2);
+        tcp.set_sequence(FIRST_SEQUENCE);
+        tcp.set_data_offset((TCP_HEADER / WORD) as u8);
+        tcp.set_flags(CWR | ACK | PSH | FIN);
+
+        let key = FlowKey {
+            protocol: TCP,
+            source: "198.18.0.1:1".parse().unwrap(),
+            destination: "198.18.0.2:2".parse().unwrap(),
+        };
+        let traffic_class = Dscp::default().traffic_class(Ecn::Capable0);
+        let body_length = TCP_HEADER + payload.len();
+        let mut bytes = Vec::new();
+        build::ip_headers(
+            &mut bytes,
+            Macs::default(),
+            &key,
+            traffic_class,
+            body_length,
+        );
+        bytes.extend(header);
+        bytes.extend(payload);
+        bytes
     }
 
-    fn single(frame: &Frame, segment: u16, ecn: Ecn) -> Vec<u8> {
-        let mut out = Vec::new();
-        frame.write(
-            &Run {
-                segments: segment..segment + 1,
-                ecn,
-            },
-            &mut out,
-        );
-        finish_checksum(&mut out);
-        out
+    /// Returns one segment of `frame` as an IP packet, marked and with a finished checksum.
+    fn marked_packet(frame: &Frame, segment: u16) -> Vec<u8> {
+        let run = Run {
+            segments: segment..segment + 1,
+            ecn: Ecn::Marked,
+        };
+        let mut written = Vec::new();
+        frame.write(&run, &mut written);
+        finish_checksum(&mut written).unwrap();
+        written.split_off(Offload::LENGTH + ETHERNET_HEADER)
     }
 
     #[test]
     fn tcp_segments_carry_their_own_sequence_flags_and_checksums() {
-        let mut body = vec![
-            0, 1, 0, 2, 0xff, 0xff, 0xff, 0x00, 0, 0, 0, 0, 0x50, 0x99, 0, 0, 0, 0, 0, 0,
-        ];
-        body.extend((0..2500).map(|byte| byte as u8));
-        let mut bytes = Vec::new();
-        let key = key(TCP, "198.18.0.1:1", "198.18.0.2:2");
-        build::ip_headers(&mut bytes, Macs::default(), &key, 2, body.len());
-        bytes.extend(&body);
+        let payload: Vec<u8> = (0..2500).map(|index| index as u8).collect();
+        let bytes = tcp_frame(&payload);
         let offload = Offload {
             checksum: Some(PartialChecksum {
-                start: 34,
-                offset: 16,
+                start: (ETHERNET_HEADER + IPV4_HEADER) as u16,
+                offset: checksum::TCP_OFFSET as u16,
             }),
             segmentation: Offload::TCP4 | Offload::TCP_CWR,
             segment_size: 1000,
         };
         let frame = Frame::parse(&bytes, offload).unwrap();
-        assert_eq!(
-            (frame.info().segments, frame.info().bytes),
-            (3, 2500 + 3 * 40)
-        );
+        let whole = frame.info();
+        assert_eq!(whole.segments, 3);
+        assert_eq!(whole.bytes as usize, 2500 + 3 * HEADERS);
 
-        for (segment, sequence, flags, size) in [
-            (0, 0xffff_ff00, 0x90, 1000),
-            (1, 744, 0x10, 1000),
-            (2, 1744, 0x19, 500),
+        for (segment, sequence, flags, data) in [
+            (0, FIRST_SEQUENCE, CWR | ACK, &payload[..1000]),
+            (1, 1000 - 256, ACK, &payload[1000..2000]),
+            (2, 2000 - 256, ACK | PSH | FIN, &payload[2000..]),
         ] {
-            let out = single(&frame, segment, Ecn::Marked);
-            let (ip, tcp) = (
-                Ipv4Packet::new(&out[24..]).unwrap(),
-                TcpPacket::new(&out[44..]).unwrap(),
-            );
-            assert_eq!(frame.segment_info(frame.info(), segment).bytes, 40 + size);
-            assert_eq!(
-                (u32::from(ip.get_total_length()), ip.get_ecn()),
-                (40 + size, 3)
-            );
-            assert_eq!((tcp.get_sequence(), tcp.get_flags()), (sequence, flags));
+            let length = HEADERS + data.len();
+            assert_eq!(frame.segment_info(whole, segment).bytes as usize, length);
+
+            let packet = marked_packet(&frame, segment);
+            let ip = Ipv4Packet::new(&packet).unwrap();
+            assert_eq!(usize::from(ip.get_total_length()), length);
+            assert_eq!(ip.get_ecn(), Ecn::Marked as u8);
             assert_eq!(ip.get_checksum(), ipv4::checksum(&ip));
-            assert_eq!(
-                tcp.get_checksum(),
-                tcp::ipv4_checksum(&tcp, &ip.get_source(), &ip.get_destination())
-            );
-            assert_eq!(
-                out[64..],
-                body[20 + usize::from(segment) * 1000..][..size as usize]
-            );
+
+            let tcp = TcpPacket::new(&packet[IPV4_HEADER..]).unwrap();
+            let checksum = tcp::ipv4_checksum(&tcp, &ip.get_source(), &ip.get_destination());
+            assert_eq!(tcp.get_sequence(), sequence);
+            assert_eq!(tcp.get_flags(), flags);
+            assert_eq!(tcp.get_checksum(), checksum);
+            assert_eq!(tcp.payload(), data);
         }
-    }
-
-    #[test]
-    fn long_runs_of_ones_keep_their_carries() {
-        let message = [
-            &[8][..],
-            &[0; 15],
-            &[0xff; 16],
-            &[0xf8],
-            &[0xff; 15],
-            &[0xfe, 0xff],
-            &[0; 14],
-        ]
-        .concat();
-        assert_eq!(
-            checksum(&[&message]),
-            pnet_packet::util::checksum(&message, usize::MAX / 2).to_be_bytes()
-        );
-    }
-
-    #[test]
-    fn feedback_keeps_a_finished_udp_checksum_right() {
-        let stamp = xcp::Stamp {
-            delta: i32::MAX,
-            ..xcp::Stamp::default()
-        };
-        let message = Message::Data(Data {
-            number: 1,
-            offset: 0,
-            length: 99,
-            level: 0,
-            last: false,
-        });
-        let datagram = Datagram {
-            id: ConnectionId(1),
-            xcp: Some(xcp::Header::Standard(stamp)),
-            message,
-        };
-        let mut out = Vec::new();
-        build::datagram_frame(
-            &mut out,
-            &key(UDP, "[fd00::1]:1", "[fd00::2]:2"),
-            0,
-            &datagram,
-        );
-        write_feedback(&mut out, &[-77]).unwrap();
-
-        let info = Frame::parse_with_offload(&out).unwrap().info();
-        assert_eq!((info.kind, info.stamp.delta), (Kind::Xcp, -77));
-        let udp = UdpPacket::new(&out[64..]).unwrap();
-        let (source, destination) = ("fd00::1".parse().unwrap(), "fd00::2".parse().unwrap());
-        assert_eq!(
-            udp.get_checksum(),
-            udp::ipv6_checksum(&udp, &source, &destination)
-        );
     }
 }
