@@ -1,5 +1,5 @@
-//! Tests that need no privilege: whole runs in virtual time, and the commands that work without
-//! network namespaces.
+//! Tests that need no privilege: whole runs in virtual time, and the commands that any user may
+//! run.
 
 mod aqm;
 mod commands;
@@ -7,8 +7,11 @@ mod counting;
 mod docs;
 mod fairness;
 mod hostile;
+mod listener;
 mod papers;
+mod released;
 mod reproduction;
 mod run;
+mod schema;
 mod workspace;
 mod xcp;

@@ -1,54 +1,12 @@
 //! `weir send` and `weir recv`, over loopback.
 
-use std::io::{BufRead, BufReader};
 use std::net::UdpSocket;
-use std::process::{Child, Stdio};
 use std::time::Duration;
 
 use weir::wire::datagram::{ConnectionId, Data, Datagram, Message};
 
+use crate::listener::{IPV4_LOOPBACK, IPV6_LOOPBACK, Listener};
 use crate::workspace::{Workspace, assert_contains};
-
-const IPV4_LOOPBACK: &str = "127.0.0.1";
-const IPV6_LOOPBACK: &str = "[::1]";
-
-/// A running `weir recv`. Dropping it ends the process.
-struct Listener {
-    process: Child,
-    /// The address and the port that it listens on.
-    address: String,
-}
-
-impl Listener {
-    /// Starts a shell line that ends in `exec weir recv`, and has it listen on any port of `host`.
-    /// The `exec` makes the process weir itself, so that ending it leaves nothing behind.
-    fn start(workspace: &Workspace, line: &str, host: &str) -> Self {
-        let mut process = workspace
-            .shell(&format!("{line} --listen {host}:0"))
-            .stderr(Stdio::piped())
-            .spawn()
-            .unwrap();
-        // weir's first message ends with the address that it got.
-        let mut first_message = String::new();
-        let mut messages = BufReader::new(process.stderr.as_mut().unwrap());
-        messages.read_line(&mut first_message).unwrap();
-        let address = first_message.split_whitespace().last().unwrap().to_owned();
-        Self { process, address }
-    }
-
-    /// Waits until it ends by itself, and returns its exit status.
-    fn wait(&mut self) -> Option<i32> {
-        self.process.wait().unwrap().code()
-    }
-}
-
-impl Drop for Listener {
-    fn drop(&mut self) {
-        if self.process.kill().is_ok() {
-            let _ = self.process.wait();
-        }
-    }
-}
 
 #[test]
 fn a_pipe_arrives_whole_over_both_ip_versions_even_if_empty() {
