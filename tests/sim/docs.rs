@@ -4,11 +4,10 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use serde_json::Value;
 use weir::config::{BoxConfig, Node};
 use weir::scenario::{Scenario, builtin};
 
-use crate::workspace::Workspace;
+use crate::schema::{self, Key};
 
 /// The two kinds of YAML file that weir reads.
 #[derive(PartialEq)]
@@ -71,18 +70,108 @@ fn every_yaml_example_in_the_manual_is_valid() {
     assert!(examples >= 4, "the search for examples found {examples}");
 }
 
-/// Lists the YAML keys in the output of `weir schema KIND`.
-fn schema_keys(kind: &str) -> Vec<String> {
-    let output = Workspace::new().succeed(&format!("weir schema {kind}"));
-    let schema: Value = output.parse().unwrap();
-    let definitions = schema["definitions"].as_object().unwrap();
-    let mut keys = Vec::new();
-    for definition in definitions.values().chain([&schema]) {
-        if let Some(properties) = definition["properties"].as_object() {
-            keys.extend(properties.keys().cloned());
+/// The part of the manual that describes the keys below some others.
+struct Home {
+    /// The names of those other keys.
+    parents: &'static [&'static str],
+    page: &'static str,
+    headings: &'static [&'static str],
+}
+
+/// A key is described at the home of the nearest key above it that has one.
+const HOMES: &[Home] = &[
+    Home {
+        parents: &["scenario"],
+        page: "scenarios.md",
+        headings: &["Scenario files"],
+    },
+    Home {
+        parents: &["events"],
+        page: "scenarios.md",
+        headings: &["Scenario files", "Link keys"],
+    },
+    Home {
+        parents: &["links", "reverse", "egress", "loss"],
+        page: "scenarios.md",
+        headings: &["Link keys"],
+    },
+    Home {
+        parents: &["flows"],
+        page: "scenarios.md",
+        headings: &["Flow keys"],
+    },
+    Home {
+        parents: &["params"],
+        page: "algorithms.md",
+        headings: &["Senders"],
+    },
+    Home {
+        parents: &["rc3"],
+        page: "algorithms.md",
+        headings: &["RC3"],
+    },
+    Home {
+        parents: &["xcp"],
+        page: "algorithms.md",
+        headings: &["The XCP router"],
+    },
+    Home {
+        parents: &["queue"],
+        page: "algorithms.md",
+        headings: &["Queues"],
+    },
+    Home {
+        parents: &["box"],
+        page: "box.md",
+        headings: &["The box", "Routing"],
+    },
+];
+
+/// Returns the text of a page from a heading to the next one of any level.
+fn section(page: &str, heading: &str) -> String {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("docs")
+        .join(page);
+    let text = fs::read_to_string(path).unwrap();
+    let Some((_before, after)) = text.split_once(&format!("# {heading}\n")) else {
+        panic!("{page} has no heading `{heading}`");
+    };
+    after.split("\n##").next().unwrap().to_owned()
+}
+
+/// Finds where the manual must describe a key.
+fn home_of(key: &Key) -> &'static Home {
+    for parent in key.parent.rsplit('.') {
+        if let Some(home) = HOMES.iter().find(|home| home.parents.contains(&parent)) {
+            return home;
         }
     }
-    keys
+    panic!("`{}` has no place in `HOMES`", key.parent);
+}
+
+/// Several keys share a name, such as `alpha`, `rate` and `flows`, so a mention elsewhere in the
+/// manual does not count.
+#[test]
+fn the_manual_names_every_key_in_the_section_that_describes_it() {
+    let mut keys = schema::keys("scenario");
+    keys.extend(schema::keys("box"));
+    assert!(keys.len() > 150, "the schemas have {} keys", keys.len());
+
+    let mut missing = Vec::new();
+    for key in &keys {
+        let Home { page, headings, .. } = home_of(key);
+        let text: String = headings
+            .iter()
+            .map(|heading| section(page, heading))
+            .collect();
+        if !text.contains(&format!("`{}`", key.name)) {
+            missing.push(format!(
+                "{}.{} in {page}, {headings:?}",
+                key.parent, key.name
+            ));
+        }
+    }
+    assert!(missing.is_empty(), "{missing:#?}");
 }
 
 /// Lists the metrics, by reading the first string of each call that exports one.
@@ -99,13 +188,10 @@ fn metric_names() -> Vec<String> {
 }
 
 #[test]
-fn the_manual_names_every_key_and_metric() {
-    let mut manual = String::new();
-    for page in files_in("docs", "md") {
-        manual += &fs::read_to_string(page).unwrap();
-    }
-    let mut names = [schema_keys("scenario"), schema_keys("box"), metric_names()].concat();
-    assert!(names.len() > 150);
-    names.retain(|name| !manual.contains(&format!("`{name}`")));
+fn the_page_on_monitoring_names_every_metric() {
+    let table = section("monitoring.md", "Metrics");
+    let mut names = metric_names();
+    assert!(names.len() > 30, "the search found {} metrics", names.len());
+    names.retain(|name| !table.contains(&format!("`{name}`")));
     assert!(names.is_empty(), "{names:?}");
 }
