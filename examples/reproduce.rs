@@ -23,8 +23,16 @@ struct Section {
 
 const SECTIONS: &[Section] = &[
     Section {
-        title: "CUBIC draft, Tables 1 and 2",
-        claims: response::reno_and_cubic,
+        title: "Reno in the CUBIC draft, Tables 1 and 2",
+        claims: response::reno,
+    },
+    Section {
+        title: "CUBIC draft, Table 1",
+        claims: response::cubic_at_100_ms,
+    },
+    Section {
+        title: "CUBIC draft, Table 2",
+        claims: response::cubic_at_10_ms,
     },
     Section {
         title: "LTCP draft, response function",
@@ -37,6 +45,10 @@ const SECTIONS: &[Section] = &[
     Section {
         title: "XCP against ns-2",
         claims: ns2::xcp,
+    },
+    Section {
+        title: "XCP with windows of two packets against ns-2",
+        claims: ns2::xcp_with_tiny_windows,
     },
     Section {
         title: "RC3",

@@ -19,12 +19,22 @@ fn assert_all_hold(claims: &[Claim]) {
 }
 
 #[test]
-fn reno_and_cubic_follow_the_cubic_drafts_tables() {
-    assert_all_hold(&response::reno_and_cubic());
+fn reno_converges_to_the_cubic_drafts_tables() {
+    assert_all_hold(&response::reno());
 }
 
 #[test]
-fn ltcp_follows_its_response_function() {
+fn cubic_follows_its_drafts_table_for_a_long_path() {
+    assert_all_hold(&response::cubic_at_100_ms());
+}
+
+#[test]
+fn cubic_converges_to_renos_window_on_a_short_path() {
+    assert_all_hold(&response::cubic_at_10_ms());
+}
+
+#[test]
+fn ltcp_converges_to_its_response_function() {
     assert_all_hold(&response::ltcp());
 }
 
@@ -39,12 +49,17 @@ fn xcp_matches_ns2() {
 }
 
 #[test]
+fn xcp_with_tiny_windows_matches_ns2_but_for_its_queue() {
+    assert_all_hold(&ns2::xcp_with_tiny_windows());
+}
+
+#[test]
 fn rc3_follows_its_model_on_an_idle_path() {
     assert_all_hold(&rc3::idle_path());
 }
 
 #[test]
-fn rc3_shortens_flows_under_load() {
+fn rc3_follows_its_model_under_load() {
     assert_all_hold(&rc3::under_load());
 }
 

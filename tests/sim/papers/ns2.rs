@@ -5,6 +5,16 @@ use weir::results::Summary;
 use super::Claim;
 use crate::run::Simulation;
 
+/// The part of ns-2's mean queue by which weir's may differ from it.
+const QUEUE_MARGIN: f64 = 0.25;
+
+/// ns-2's XCP uses from 0.997 to 1.000 of the link, whatever the scenario. This margin is that
+/// spread, rounded up.
+const XCP_UTILIZATION_MARGIN: f64 = 0.005;
+
+/// The queue that XCP's router is meant to tolerate: ALLOWED_QUEUE in draft-falk-xcp-spec-03.
+const XCP_ALLOWED_QUEUE_MS: f64 = 2.0;
+
 /// One experiment: weir's run of it, and what ns-2 measured at its bottleneck.
 struct Experiment {
     name: &'static str,
@@ -21,10 +31,24 @@ impl Experiment {
         Claim::within(figure, self.ns2_utilization, measured, margin)
     }
 
-    fn queue_claim(&self, margin_ms: f64) -> Claim {
+    fn mean_queue_ms(&self) -> f64 {
+        self.summary.links[0].queue_delay_ms.mean
+    }
+
+    fn queue_claim(&self) -> Claim {
         let figure = format!("{}: mean queue, ms", self.name);
-        let measured = self.summary.links[0].queue_delay_ms.mean;
-        Claim::within(figure, self.ns2_queue_ms, measured, margin_ms)
+        let margin_ms = QUEUE_MARGIN * self.ns2_queue_ms;
+        Claim::within(figure, self.ns2_queue_ms, self.mean_queue_ms(), margin_ms)
+    }
+
+    /// Claims that the mean queue is no longer than `limit_ms`.
+    fn queue_limit_claim(&self, limit_ms: f64) -> Claim {
+        Claim {
+            figure: format!("{}: mean queue, ms, at most {limit_ms}", self.name),
+            published: self.ns2_queue_ms,
+            measured: self.mean_queue_ms(),
+            accepted: 0.0..=limit_ms,
+        }
     }
 
     /// Claims that the bottleneck drops nothing, as under XCP in ns-2.
@@ -38,6 +62,15 @@ impl Experiment {
     fn fairness_claim(&self) -> Claim {
         let figure = format!("{}: Jain's index", self.name);
         Claim::within(figure, 1.0, self.summary.jain_index.unwrap(), 0.005)
+    }
+
+    /// Claims all that XCP does in ns-2 apart from its queue: a full link, no drops, equal shares.
+    fn xcp_claims(&self) -> Vec<Claim> {
+        vec![
+            self.utilization_claim(XCP_UTILIZATION_MARGIN),
+            self.no_drops_claim(),
+            self.fairness_claim(),
+        ]
     }
 }
 
@@ -98,9 +131,8 @@ pub fn reno_and_yeah() -> Vec<Claim> {
 
     let mut claims = Vec::new();
     for experiment in experiments {
-        let queue_margin_ms = (0.25 * experiment.ns2_queue_ms).max(1.0);
         claims.push(experiment.utilization_claim(0.03));
-        claims.push(experiment.queue_claim(queue_margin_ms));
+        claims.push(experiment.queue_claim());
     }
     claims.push(Claim {
         figure: "YeAH and Reno: Reno's share".into(),
@@ -111,7 +143,7 @@ pub fn reno_and_yeah() -> Vec<Claim> {
     claims
 }
 
-/// XCP with few and many flows, unequal round trips, and a fast link.
+/// XCP with equal and unequal round trips, and on a fast link.
 pub fn xcp() -> Vec<Claim> {
     let experiments = [
         Experiment {
@@ -139,16 +171,6 @@ pub fn xcp() -> Vec<Claim> {
             ns2_queue_ms: 0.4,
         },
         Experiment {
-            name: "500 XCP, 150mbit, 80 ms",
-            summary: dumbbell(
-                "{rate: 150mbit, buffer: 1000p}",
-                &["{cc: xcp, count: 500, rtt: 80ms}"],
-                45,
-            ),
-            ns2_utilization: 0.999,
-            ns2_queue_ms: 0.03,
-        },
-        Experiment {
             name: "10 XCP, 1gbit, 100 ms",
             summary: dumbbell(
                 "{rate: 1gbit, buffer: 8333p}",
@@ -162,10 +184,29 @@ pub fn xcp() -> Vec<Claim> {
 
     let mut claims = Vec::new();
     for experiment in experiments {
-        claims.push(experiment.utilization_claim(0.02));
-        claims.push(experiment.queue_claim(2.0));
-        claims.push(experiment.no_drops_claim());
-        claims.push(experiment.fairness_claim());
+        claims.extend(experiment.xcp_claims());
+        // weir's XCP paces its packets and ns-2's does not, so weir's queue may only be shorter.
+        claims.push(experiment.queue_limit_claim(experiment.ns2_queue_ms));
     }
+    claims
+}
+
+/// So many XCP flows that each has a window of two packets.
+///
+/// weir does not reproduce ns-2's queue here, as docs/reproduction.md says. The queue is held only
+/// to the draft's limit.
+pub fn xcp_with_tiny_windows() -> Vec<Claim> {
+    let experiment = Experiment {
+        name: "500 XCP, 150mbit, 80 ms",
+        summary: dumbbell(
+            "{rate: 150mbit, buffer: 1000p}",
+            &["{cc: xcp, count: 500, rtt: 80ms}"],
+            45,
+        ),
+        ns2_utilization: 0.999,
+        ns2_queue_ms: 0.03,
+    };
+    let mut claims = experiment.xcp_claims();
+    claims.push(experiment.queue_limit_claim(XCP_ALLOWED_QUEUE_MS));
     claims
 }
