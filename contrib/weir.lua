@@ -1,24 +1,54 @@
--- Wireshark dissector for weir's transport and its XCP header. docs/protocol.md has the layout.
+-- A Wireshark dissector for weir's transport, and for the congestion header of the eXplicit Control
+-- Protocol (XCP) within it. docs/protocol.md has the layout. Load it like this:
 --   wireshark -X lua_script:contrib/weir.lua core.pcap
 
 local weir = Proto("weir", "weir transport")
 
+-- Every datagram starts with these three letters and the version of the protocol.
+local MAGIC = "WEI\1"
+-- This is the length in bytes of the header that all types of datagram share.
+local COMMON_HEADER = 36
+-- XCP's header gives times in ticks of 2^-28 seconds.
+local TICKS_PER_SECOND = 2 ^ 28
+
+-- These are the values of the type field.
+local HELLO = 1
+local WELCOME = 2
+local DATA = 3
+local ACK = 4
+local LOW_ACK = 5
+local CLOSE = 6
+local FILLER = 7
+
 ---@type table<integer, string>
-local TYPES = { "Hello", "Welcome", "Data", "Ack", "Low-priority ack", "Close", "Filler" }
-local DATA, ACK, LOW_ACK, CLOSE = 3, 4, 5, 6
-local COMMON = 36
-local TICKS_A_SECOND = 2 ^ 28
+local TYPE_NAMES = {
+    [HELLO] = "Hello",
+    [WELCOME] = "Welcome",
+    [DATA] = "Data",
+    [ACK] = "Ack",
+    [LOW_ACK] = "Low-priority ack",
+    [CLOSE] = "Close",
+    [FILLER] = "Filler",
+}
+local FORMAT_NAMES = { [1] = "Standard", [2] = "Minimal" }
+local REASON_NAMES = { [0] = "Finished", [1] = "Storage", [2] = "Interrupted", [3] = "Busy" }
+
+-- XCP's format is the lower half of a byte, whose upper half is the version.
+local FORMAT_MASK = 0x0f
+-- The flags field has 8 bits, of which only the lowest is in use.
+local FLAG_BITS = 8
+local END_FLAG = 0x01
 
 local fields = {
-    format = ProtoField.uint8("weir.xcp.format", "Format", base.DEC, { "Standard", "Minimal" }, 0x0f),
+    format = ProtoField.uint8("weir.xcp.format", "Format", base.DEC, FORMAT_NAMES, FORMAT_MASK),
     spacing = ProtoField.double("weir.xcp.x", "X, the time between packets (s)"),
     rtt = ProtoField.double("weir.xcp.rtt", "RTT (s)"),
     feedback = ProtoField.int32("weir.xcp.reverse_feedback", "Reverse feedback (bytes/s)"),
     delta = ProtoField.int32("weir.xcp.delta", "Delta throughput (bytes/s)"),
-    type = ProtoField.uint8("weir.type", "Type", base.DEC, TYPES),
-    last = ProtoField.bool("weir.last", "Ends the stream", 8, nil, 0x01),
-    done = ProtoField.bool("weir.done", "The stream is stored", 8, nil, 0x01),
-    reason = ProtoField.uint8("weir.reason", "Reason", base.DEC, { [0] = "Finished", "Storage", "Interrupted", "Busy" }),
+    type = ProtoField.uint8("weir.type", "Type", base.DEC, TYPE_NAMES),
+    last = ProtoField.bool("weir.last", "Ends the stream", FLAG_BITS, nil, END_FLAG),
+    done = ProtoField.bool("weir.done", "The stream is stored", FLAG_BITS, nil, END_FLAG),
+    reason = ProtoField.uint8("weir.reason", "Reason", base.DEC, REASON_NAMES),
     level = ProtoField.uint8("weir.level", "RC3 level"),
     id = ProtoField.uint64("weir.id", "Connection", base.HEX),
     attempt = ProtoField.uint32("weir.attempt", "Attempt"),
@@ -35,61 +65,126 @@ local fields = {
 }
 weir.fields = fields
 
---- By type: each field after the common header, and its bytes.
----@type table<integer, table[]>
-local BODIES = {
-    { { "attempt", 4 } },
-    { { "attempt", 4 }, { "window", 4 }, { "assigned", 8 } },
-    { { "number", 6 }, { "offset", 6 } },
-    {
-        { "next_number", 6 }, { "delivered", 6 }, { "window", 4 }, { "marks", 4 },
-        { "edge", 4 }, { "edge", 4 }, { "edge", 4 }, { "edge", 4 }, { "edge", 4 },
-    },
-    { { "block_start", 6 }, { "block_end", 6 } },
+--- What the flags byte means, in each type of datagram that uses it.
+---@type table<integer, ProtoField>
+local FLAG_FIELDS = {
+    [DATA] = fields.last,
+    [ACK] = fields.done,
+    [LOW_ACK] = fields.done,
+    [CLOSE] = fields.reason,
 }
 
+--- The fields that follow the common header in each type of datagram, in their order on the wire.
+---@type table<integer, { field: ProtoField, bytes: integer }[]>
+local BODIES = {
+    [HELLO] = {
+        { field = fields.attempt, bytes = 4 },
+    },
+    [WELCOME] = {
+        { field = fields.attempt, bytes = 4 },
+        { field = fields.window, bytes = 4 },
+        { field = fields.assigned, bytes = 8 },
+    },
+    [DATA] = {
+        { field = fields.number, bytes = 6 },
+        { field = fields.offset, bytes = 6 },
+    },
+    [ACK] = {
+        { field = fields.next_number, bytes = 6 },
+        { field = fields.delivered, bytes = 6 },
+        { field = fields.window, bytes = 4 },
+        { field = fields.marks, bytes = 4 },
+        -- The edges are the start of the newest run, and then the end and the start of two more.
+        { field = fields.edge, bytes = 4 },
+        { field = fields.edge, bytes = 4 },
+        { field = fields.edge, bytes = 4 },
+        { field = fields.edge, bytes = 4 },
+        { field = fields.edge, bytes = 4 },
+    },
+    [LOW_ACK] = {
+        { field = fields.block_start, bytes = 6 },
+        { field = fields.block_end, bytes = 6 },
+    },
+}
+
+--- Names the parts of the common header. `buffer(offset, length)` is a range of a datagram's bytes.
 ---@param buffer Tvb
----@param tree TreeItem
----@return string # for the packet list
-local function add_xcp(buffer, tree)
-    if buffer(5, 1):uint() == 0 then
-        return ""
-    end
-    local xcp = tree:add(buffer(4, 20), "XCP congestion header")
-    xcp:add(fields.format, buffer(6, 1))
-    xcp:add(fields.spacing, buffer(8, 4), buffer(8, 4):uint() / TICKS_A_SECOND)
-    xcp:add(fields.rtt, buffer(12, 4), buffer(12, 4):uint() / TICKS_A_SECOND)
-    xcp:add(fields.feedback, buffer(16, 4))
-    xcp:add(fields.delta, buffer(20, 4))
-    return string.format(", XCP delta %d, feedback %d", buffer(20, 4):int(), buffer(16, 4):int())
+---@return table<string, TvbRange>
+local function split_common_header(buffer)
+    return {
+        xcp = buffer(4, 20),
+        type = buffer(24, 1),
+        flags = buffer(25, 1),
+        level = buffer(26, 1),
+        id = buffer(28, 8),
+    }
 end
 
+--- Shows XCP's congestion header (draft-falk-xcp-spec-03, section 3), if the datagram has one.
+---@param header TvbRange
+---@param tree TreeItem
+---@return string # what to add to the datagram's line in the packet list
+local function add_xcp_header(header, tree)
+    local length = header:range(1, 1)
+    local format = header:range(2, 1)
+    local spacing = header:range(4, 4)
+    local rtt = header:range(8, 4)
+    local feedback = header:range(12, 4)
+    local delta = header:range(16, 4)
+    -- The flows of other controllers send zeros in place of the header.
+    if length:uint() == 0 then
+        return ""
+    end
+    local subtree = tree:add(header, "XCP congestion header")
+    subtree:add(fields.format, format)
+    subtree:add(fields.spacing, spacing, spacing:uint() / TICKS_PER_SECOND)
+    subtree:add(fields.rtt, rtt, rtt:uint() / TICKS_PER_SECOND)
+    subtree:add(fields.feedback, feedback)
+    subtree:add(fields.delta, delta)
+    return string.format(", XCP delta %d, feedback %d", delta:int(), feedback:int())
+end
+
+--- Shows the fields that follow the common header, as far as they were captured.
+---@param buffer Tvb
+---@param message_type integer
+---@param tree TreeItem
+local function add_body(buffer, message_type, tree)
+    local offset = COMMON_HEADER
+    for _, part in ipairs(BODIES[message_type] or {}) do
+        if offset + part.bytes <= buffer:len() then
+            tree:add(part.field, buffer(offset, part.bytes))
+        end
+        offset = offset + part.bytes
+    end
+end
+
+--- Shows a UDP payload, if it is one of weir's datagrams.
 ---@param buffer Tvb
 ---@param packet Pinfo
 ---@param root TreeItem
 ---@return boolean # whether the datagram is weir's
 local function dissect(buffer, packet, root)
-    if buffer:len() < COMMON or buffer:raw(0, 4) ~= "WEI\1" then
+    if buffer:len() < COMMON_HEADER or buffer:raw(0, #MAGIC) ~= MAGIC then
         return false
     end
-    local tree, kind = root:add(weir, buffer()), buffer(24, 1):uint()
+    local header = split_common_header(buffer)
+    local message_type = header.type:uint()
+
+    local tree = root:add(weir, buffer())
+    local xcp_summary = add_xcp_header(header.xcp, tree)
+    tree:add(fields.type, header.type)
+    local flag_field = FLAG_FIELDS[message_type]
+    if flag_field then
+        tree:add(flag_field, header.flags)
+    end
+    tree:add(fields.level, header.level)
+    tree:add(fields.id, header.id)
+    add_body(buffer, message_type, tree)
+
     packet.cols.protocol = "weir"
-    packet.cols.info = (TYPES[kind] or "Unknown") .. add_xcp(buffer, tree)
-    tree:add(fields.type, buffer(24, 1))
-    local flag = ({ [DATA] = "last", [ACK] = "done", [LOW_ACK] = "done", [CLOSE] = "reason" })[kind]
-    if flag then
-        tree:add(fields[flag], buffer(25, 1))
-    end
-    tree:add(fields.level, buffer(26, 1))
-    tree:add(fields.id, buffer(28, 8))
-    local at = COMMON
-    for _, part in ipairs(BODIES[kind] or {}) do
-        if at + part[2] <= buffer:len() then
-            tree:add(fields[part[1]], buffer(at, part[2]))
-        end
-        at = at + part[2]
-    end
+    packet.cols.info = (TYPE_NAMES[message_type] or "Unknown") .. xcp_summary
     return true
 end
 
+-- The transport has no port of its own, so Wireshark is asked to offer it every UDP payload.
 weir:register_heuristic("udp", dissect)
