@@ -413,13 +413,13 @@ impl Worker {
             .iter_mut()
             .map(|courier| std::mem::take(&mut courier.dropped))
             .sum::<u64>();
-        let [span, running, waiting] = self.cpu.take();
+        let cpu = self.cpu.take();
         health.threads.push(ThreadLoad {
             role: Role::Box,
             index: self.index,
-            span,
-            running,
-            waiting,
+            span: cpu.elapsed,
+            running: cpu.running,
+            waiting: cpu.waiting,
         });
         Sample {
             fabric: self.fabric.take_sample(self.reached),

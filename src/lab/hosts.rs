@@ -202,13 +202,13 @@ impl Driver {
             .refused
             .take()
             .map_or(0, |(count, _)| count);
-        let [span, running, waiting] = cpu.take();
+        let usage = cpu.take();
         health.threads.push(ThreadLoad {
             role: Role::Hosts,
             index: self.index,
-            span,
-            running,
-            waiting,
+            span: usage.elapsed,
+            running: usage.running,
+            waiting: usage.waiting,
         });
         (flows, health, self.failure.take())
     }

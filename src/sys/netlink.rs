@@ -1,4 +1,5 @@
-//! Setting up interfaces in the calling thread's namespace.
+//! Setting up interfaces in the calling thread's network namespace, with the messages that the `ip`
+//! command would send. rtnetlink(7) describes them.
 
 use std::io;
 use std::net::IpAddr;
@@ -16,75 +17,54 @@ use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
 use super::{Namespace, interface_index};
 use crate::wire::Mac;
 
-fn request(message: RouteNetlinkMessage, flags: u16) -> io::Result<()> {
-    let socket = netlink_sys::Socket::new(netlink_sys::protocols::NETLINK_ROUTE)?;
-    let mut message = NetlinkMessage::from(message);
-    message.header.flags = NLM_F_REQUEST | NLM_F_ACK | flags;
-    message.finalize();
-    let mut bytes = vec![0; message.buffer_len()];
-    message.serialize(&mut bytes);
-    socket.send(&bytes, 0)?;
-    match NetlinkMessage::<RouteNetlinkMessage>::deserialize(&socket.recv_from_full()?.0)
-        .map_err(io::Error::other)?
-        .payload
-    {
-        NetlinkPayload::Error(error) if error.code.is_some() => Err(error.to_io()),
-        _ => Ok(()),
-    }
-}
+/// A request that changes something which exists already needs no flags of its own.
+const NO_FLAGS: u16 = 0;
+/// Sending on the socket needs no flags of send(2).
+const NO_SEND_FLAGS: libc::c_int = 0;
 
-fn link(attributes: Vec<LinkAttribute>) -> LinkMessage {
-    let mut message = LinkMessage::default();
-    message.attributes = attributes;
-    message
-}
-
-fn family(address: IpAddr) -> AddressFamily {
-    if address.is_ipv4() {
-        AddressFamily::Inet
-    } else {
-        AddressFamily::Inet6
-    }
-}
-
-/// The other end of a veth pair.
+/// The end of a virtual Ethernet (veth) pair that lies in another namespace.
 pub struct FarEnd<'a> {
     pub name: &'a str,
     pub mac: Mac,
     pub namespace: &'a Namespace,
 }
 
+/// Makes a veth pair, which is two interfaces joined as if by a cable. The near end is called
+/// `name`, and both ends have the maximum transmission unit `mtu`.
 pub fn add_veth(name: &str, mtu: u16, far: &FarEnd) -> io::Result<()> {
-    let peer = link(vec![
+    let far_end = link_message(vec![
         LinkAttribute::IfName(far.name.to_owned()),
         LinkAttribute::Mtu(mtu.into()),
         LinkAttribute::Address(far.mac.0.into()),
         LinkAttribute::NetNsFd(far.namespace.as_fd().as_raw_fd()),
     ]);
-    let kind = LinkAttribute::LinkInfo(vec![
-        LinkInfo::Kind(InfoKind::Veth),
-        LinkInfo::Data(InfoData::Veth(InfoVeth::Peer(peer))),
-    ]);
-    let message = link(vec![
+    let near_end = link_message(vec![
         LinkAttribute::IfName(name.to_owned()),
         LinkAttribute::Mtu(mtu.into()),
-        kind,
+        LinkAttribute::LinkInfo(vec![
+            LinkInfo::Kind(InfoKind::Veth),
+            LinkInfo::Data(InfoData::Veth(InfoVeth::Peer(far_end))),
+        ]),
     ]);
-    request(RouteNetlinkMessage::NewLink(message), NLM_F_CREATE)
+    request(RouteNetlinkMessage::NewLink(near_end), NLM_F_CREATE)
 }
 
+/// Sets the interface `name` up.
 pub fn bring_up(name: &str) -> io::Result<()> {
-    let mut message = link(vec![LinkAttribute::IfName(name.to_owned())]);
-    (message.header.flags, message.header.change_mask) = (LinkFlags::Up, LinkFlags::Up);
-    request(RouteNetlinkMessage::SetLink(message), 0)
+    let mut message = link_message(vec![LinkAttribute::IfName(name.to_owned())]);
+    message.header.flags = LinkFlags::Up;
+    message.header.change_mask = LinkFlags::Up;
+    request(RouteNetlinkMessage::SetLink(message), NO_FLAGS)
 }
 
+/// Gives the interface `name` an address. IPv6's duplicate address detection is skipped, so that
+/// the address can be used at once.
 pub fn add_address(name: &str, address: IpNet) -> io::Result<()> {
     let mut message = AddressMessage::default();
-    (message.header.family, message.header.prefix_len) =
-        (family(address.addr()), address.prefix_len());
-    (message.header.index, message.header.flags) =
-        (interface_index(name)?, AddressHeaderFlags::Nodad);
+    message.header.family = family_of(address.addr());
+    message.header.prefix_len = address.prefix_len();
+    message.header.index = interface_index(name)?;
+    message.header.flags = AddressHeaderFlags::Nodad;
     message.attributes = vec![
         AddressAttribute::Local(address.addr()),
         AddressAttribute::Address(address.addr()),
@@ -92,13 +72,50 @@ pub fn add_address(name: &str, address: IpNet) -> io::Result<()> {
     request(RouteNetlinkMessage::NewAddress(message), NLM_F_CREATE)
 }
 
+/// Tells the interface `name` a neighbour's Ethernet address for good, so that it never has to ask.
 pub fn add_neighbour(name: &str, address: IpAddr, mac: Mac) -> io::Result<()> {
     let mut message = NeighbourMessage::default();
-    (message.header.family, message.header.ifindex) = (family(address), interface_index(name)?);
+    message.header.family = family_of(address);
+    message.header.ifindex = interface_index(name)?;
     message.header.state = NeighbourState::Permanent;
     message.attributes = vec![
         NeighbourAttribute::Destination(address.into()),
         NeighbourAttribute::LinkLayerAddress(mac.0.into()),
     ];
     request(RouteNetlinkMessage::NewNeighbour(message), NLM_F_CREATE)
+}
+
+/// Sends one request to the kernel, and waits for it to be acknowledged or refused.
+fn request(message: RouteNetlinkMessage, flags: u16) -> io::Result<()> {
+    let mut request = NetlinkMessage::from(message);
+    request.header.flags = NLM_F_REQUEST | NLM_F_ACK | flags;
+    request.finalize();
+    let mut request_bytes = vec![0; request.buffer_len()];
+    request.serialize(&mut request_bytes);
+
+    let socket = netlink_sys::Socket::new(netlink_sys::protocols::NETLINK_ROUTE)?;
+    socket.send(&request_bytes, NO_SEND_FLAGS)?;
+    let (reply_bytes, _sender) = socket.recv_from_full()?;
+
+    let reply = NetlinkMessage::<RouteNetlinkMessage>::deserialize(&reply_bytes)
+        .map_err(io::Error::other)?;
+    match reply.payload {
+        // An acknowledgement is an error message too, but has no code.
+        NetlinkPayload::Error(error) if error.code.is_some() => Err(error.to_io()),
+        _ => Ok(()),
+    }
+}
+
+/// A message about an interface, which netlink calls a link.
+fn link_message(attributes: Vec<LinkAttribute>) -> LinkMessage {
+    let mut message = LinkMessage::default();
+    message.attributes = attributes;
+    message
+}
+
+fn family_of(address: IpAddr) -> AddressFamily {
+    match address {
+        IpAddr::V4(_) => AddressFamily::Inet,
+        IpAddr::V6(_) => AddressFamily::Inet6,
+    }
 }

@@ -1,207 +1,190 @@
-//! AF_PACKET sockets. packet(7) describes each option.
+//! Packet sockets (`AF_PACKET`), which read and write an interface's whole Ethernet frames.
+//! packet(7) describes their options.
 
 use std::io::{self, IoSlice};
+use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 
+use nix::sys::socket::{MsgFlags, recv};
 use socket2::{Domain, Socket, Type};
 
-use super::{checked, enlarge_buffers, get_option, set_option, zeroed};
+use super::Condition;
+use super::socket::{check_status, enable_option, enlarge_buffers, get_option, set_option, zeroed};
 use crate::wire::Mac;
 
-const BUFFER_BYTES: libc::c_int = 16 << 20;
-const WRITES_A_CALL: usize = 64;
+/// The most frames that one system call writes.
+const FRAMES_PER_WRITE: usize = 64;
 
-pub fn interface_index(name: &str) -> io::Result<u32> {
-    Ok(nix::net::if_::if_nametoindex(name)?)
-}
-
-pub fn interface_names() -> Vec<String> {
-    let interfaces = nix::net::if_::if_nameindex();
-    interfaces
-        .iter()
-        .flatten()
-        .map(|interface| interface.name().to_string_lossy().into_owned())
-        .collect()
-}
+/// A frame to write, as two parts that the kernel joins. The second part may be empty.
+type FrameParts<'a> = [IoSlice<'a>; 2];
 
 /// The interface that a socket is attached to.
 #[derive(Clone, Copy, Debug)]
 pub struct Attachment {
+    /// The kernel's number for the interface.
     pub index: u32,
     pub mac: Mac,
 }
 
-/// The state of an interface.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Condition {
-    pub mtu: u32,
-    pub is_up: bool,
-}
-
-/// Frames are read and written with the offload header in front.
+/// A packet socket that never blocks. Each frame that it reads or writes has an
+/// [`Offload`](crate::wire::Offload) header in front. Frames are read through a
+/// [`Ring`](super::Ring).
 pub struct PacketSocket(Socket);
 
 impl PacketSocket {
-    /// It receives nothing until it is attached.
+    /// Opens a socket, which receives nothing until it is attached to an interface.
     pub fn open() -> io::Result<Self> {
         let socket = Socket::new(Domain::PACKET, Type::RAW.nonblocking(), None)?;
-        for option in [libc::PACKET_VNET_HDR, libc::PACKET_IGNORE_OUTGOING] {
-            set_option(&socket, libc::SOL_PACKET, option, &1)?;
-        }
-        enlarge_buffers(&socket, BUFFER_BYTES);
+        enable_option(&socket, libc::SOL_PACKET, libc::PACKET_VNET_HDR)?;
+        // Otherwise the socket would also read the frames that leave by its interface.
+        enable_option(&socket, libc::SOL_PACKET, libc::PACKET_IGNORE_OUTGOING)?;
+        enlarge_buffers(&socket);
         Ok(Self(socket))
     }
 
-    /// Takes every frame on the interface. It needs no privilege, so it can be repeated when the interface is made again.
+    /// Starts to receive every frame that arrives on the interface numbered `index`, whatever its
+    /// protocol and its destination.
+    ///
+    /// Unlike opening a socket, this needs no privilege. So it can be done again after privileges
+    /// have been given up, if the interface is removed and made anew.
     pub fn attach(&self, index: u32) -> io::Result<()> {
-        let (sll_family, sll_protocol) = (libc::AF_PACKET as u16, (libc::ETH_P_ALL as u16).to_be());
         let address = libc::sockaddr_ll {
-            sll_family,
-            sll_protocol,
+            sll_family: libc::AF_PACKET as u16,
+            sll_protocol: (libc::ETH_P_ALL as u16).to_be(),
             sll_ifindex: index as i32,
             ..zeroed()
         };
-        // SAFETY: the kernel reads that many bytes of a live value.
-        checked(unsafe {
-            libc::bind(
-                self.0.as_raw_fd(),
-                (&raw const address).cast(),
-                size_of_val(&address) as u32,
-            )
-        })?;
-        let promiscuous = libc::packet_mreq {
+        let pointer = (&raw const address).cast();
+        let length = size_of_val(&address) as libc::socklen_t;
+        // SAFETY: `pointer` points to `address`, which is `length` bytes long and outlives the
+        // call. The kernel only reads it.
+        check_status(unsafe { libc::bind(self.0.as_raw_fd(), pointer, length) })?;
+
+        let promiscuous_mode = libc::packet_mreq {
             mr_ifindex: index as i32,
             mr_type: libc::PACKET_MR_PROMISC as u16,
             mr_alen: 0,
-            mr_address: [0; 8],
+            mr_address: Default::default(),
         };
         set_option(
             &self.0,
             libc::SOL_PACKET,
             libc::PACKET_ADD_MEMBERSHIP,
-            &promiscuous,
+            &promiscuous_mode,
         )
     }
 
-    /// The interface's index and address. `None` once it is gone, or if it is not Ethernet.
+    /// The interface that the socket is attached to, or `None` if it is gone or is not Ethernet.
     pub fn attachment(&self) -> Option<Attachment> {
-        let (mut address, mut length) = (
-            zeroed::<libc::sockaddr_ll>(),
-            size_of::<libc::sockaddr_ll>() as u32,
-        );
-        // SAFETY: the kernel writes at most `length` bytes of a plain value.
-        checked(unsafe {
-            libc::getsockname(
-                self.0.as_raw_fd(),
-                (&raw mut address).cast(),
-                &raw mut length,
-            )
-        })
-        .ok()?;
-        (address.sll_hatype == libc::ARPHRD_ETHER).then_some(Attachment {
+        let mut address = zeroed::<libc::sockaddr_ll>();
+        let mut length = size_of_val(&address) as libc::socklen_t;
+        let pointer = (&raw mut address).cast();
+        // SAFETY: The kernel writes at most `length` bytes at `pointer`, and that is the size of
+        // `address`. Any bytes are a valid `sockaddr_ll`.
+        let status = unsafe { libc::getsockname(self.0.as_raw_fd(), pointer, &raw mut length) };
+        if check_status(status).is_err() || address.sll_hatype != libc::ARPHRD_ETHER {
+            return None;
+        }
+        Some(Attachment {
             index: address.sll_ifindex as u32,
             mac: Mac(*address.sll_addr.first_chunk()?),
         })
     }
 
-    /// The MTU, and whether the interface is up with a carrier.
+    /// The state of the interface `name` in this socket's network namespace.
     pub fn condition(&self, name: &str) -> io::Result<Condition> {
-        let mut request = libc::ifreq {
-            ifr_name: [0; libc::IFNAMSIZ],
-            ifr_ifru: libc::__c_anonymous_ifr_ifru { ifru_mtu: 0 },
-        };
-        request
-            .ifr_name
-            .iter_mut()
-            .zip(name.bytes().take(libc::IFNAMSIZ - 1))
-            .for_each(|(to, byte)| *to = byte as _);
-        // SAFETY: each request fills the member of the union that is read after it.
-        unsafe {
-            checked(libc::ioctl(
-                self.0.as_raw_fd(),
-                libc::SIOCGIFMTU as _,
-                &raw mut request,
-            ))?;
-            let mtu = request.ifr_ifru.ifru_mtu as u32;
-            checked(libc::ioctl(
-                self.0.as_raw_fd(),
-                libc::SIOCGIFFLAGS as _,
-                &raw mut request,
-            ))?;
-            Ok(Condition {
-                mtu,
-                is_up: i32::from(request.ifr_ifru.ifru_flags) & libc::IFF_RUNNING != 0,
-            })
-        }
+        Condition::read(self.as_fd(), name)
     }
 
-    /// Frames that found the ring full since the last call.
+    /// The number of frames that found the receive ring full since the last call.
     pub(super) fn take_drops(&self) -> u64 {
         get_option::<libc::tpacket_stats>(&self.0, libc::SOL_PACKET, libc::PACKET_STATISTICS)
-            .map_or(0, |stats| stats.tp_drops.into())
+            .map_or(0, |statistics| statistics.tp_drops.into())
     }
 
-    /// An interface that goes down leaves an error, which keeps `poll` awake until it is read.
+    /// Discards the error that an interface leaves on the socket when it goes down. Until then,
+    /// every wait for the socket would end at once.
     pub fn clear_error(&self) {
         let _ = self.0.take_error();
     }
 
-    /// Reads the next frame that was too long for the ring. False unless it fills `buffer` exactly.
+    /// Takes the next frame off the socket's queue, where frames too long for the ring wait.
+    /// Returns whether it was exactly as long as `buffer`.
     pub(super) fn read_queued(&self, buffer: &mut [u8]) -> bool {
-        let mut read = || {
-            nix::sys::socket::recv(
-                self.0.as_raw_fd(),
-                buffer,
-                nix::sys::socket::MsgFlags::MSG_TRUNC,
-            )
-        };
-        // A pending error is reported first, once.
-        read().or_else(|_| read()) == Ok(buffer.len())
+        // With `MSG_TRUNC` the call returns the frame's whole length, even if less of it fits.
+        let mut result = recv(self.0.as_raw_fd(), buffer, MsgFlags::MSG_TRUNC);
+        if result.is_err() {
+            // An error left on the socket is reported once, ahead of any frame.
+            result = recv(self.0.as_raw_fd(), buffer, MsgFlags::MSG_TRUNC);
+        }
+        result == Ok(buffer.len())
     }
 
-    /// Writes frames of two parts each, and tells `refused` the position of each that the kernel did not take.
+    /// Writes `frames` in order, many in each system call.
+    ///
+    /// Each frame comes as two parts that the kernel joins, so that new headers can go before a
+    /// stored payload without a copy. If the kernel does not take a frame, `on_refused` is called
+    /// with the frame's position in `frames`, and the rest are still written.
     pub fn write<'a>(
         &self,
         frames: impl Iterator<Item = [&'a [u8]; 2]>,
-        mut refused: impl FnMut(usize),
+        mut on_refused: impl FnMut(usize),
     ) {
-        let (mut frames, mut base) = (frames.peekable(), 0);
+        let mut frames = frames.peekable();
+        let mut batch_start = 0;
         while frames.peek().is_some() {
-            let mut parts = [[IoSlice::new(&[]); 2]; WRITES_A_CALL];
-            let count = parts
-                .iter_mut()
-                .zip(&mut frames)
-                .map(|(parts, frame)| *parts = frame.map(IoSlice::new))
-                .count();
-            let mut messages =
-                [const { std::mem::MaybeUninit::<libc::mmsghdr>::uninit() }; WRITES_A_CALL];
-            for (message, parts) in messages.iter_mut().zip(&mut parts[..count]) {
-                // SAFETY: zeros are null pointers and zero lengths.
-                let header = &mut message.write(unsafe { std::mem::zeroed() }).msg_hdr;
-                (header.msg_iovlen, header.msg_iov) = (
-                    if parts[1].is_empty() { 1 } else { 2 },
-                    parts.as_mut_ptr().cast(),
-                );
+            let mut batch = [[IoSlice::new(&[]); 2]; FRAMES_PER_WRITE];
+            let mut count = 0;
+            for parts in frames.by_ref().take(FRAMES_PER_WRITE) {
+                batch[count] = parts.map(IoSlice::new);
+                count += 1;
             }
-            let mut done = 0;
-            while done < count {
-                // SAFETY: the first `count` messages are written, and point at `parts`, whose slices are laid out as iovecs.
-                let sent = unsafe {
-                    libc::sendmmsg(
-                        self.0.as_raw_fd(),
-                        messages[done..].as_mut_ptr().cast(),
-                        (count - done) as u32,
-                        0,
-                    )
-                };
-                if sent <= 0 {
-                    refused(base + done);
-                }
-                done += sent.max(1) as usize;
-            }
-            base += count;
+            self.write_batch(&mut batch[..count], |index| on_refused(batch_start + index));
+            batch_start += count;
         }
     }
+
+    /// Writes at most [`FRAMES_PER_WRITE`] frames with sendmmsg(2), and calls `on_refused` with the
+    /// index of each that the kernel does not take.
+    fn write_batch(&self, batch: &mut [FrameParts], mut on_refused: impl FnMut(usize)) {
+        // Most batches are short, so only the headers that are needed are filled in.
+        let mut storage = [const { MaybeUninit::<libc::mmsghdr>::uninit() }; FRAMES_PER_WRITE];
+        let headers = &mut storage[..batch.len()];
+        for (header, parts) in headers.iter_mut().zip(batch) {
+            header.write(message_header(parts));
+        }
+
+        let mut next = 0;
+        while next < headers.len() {
+            let unsent = &mut headers[next..];
+            let count = unsent.len() as u32;
+            let pointer = unsent.as_mut_ptr().cast();
+            let flags = 0;
+            // SAFETY: `pointer` points to `count` message headers, all of which the loop above has
+            // initialized. Each points into `batch`, which is borrowed until this function returns,
+            // and an `IoSlice` is guaranteed to have the layout of the kernel's `iovec`.
+            let sent = unsafe { libc::sendmmsg(self.0.as_raw_fd(), pointer, count, flags) };
+            if sent > 0 {
+                next += sent as usize;
+            } else {
+                // The call fails only if it could not send even the first frame, which is skipped.
+                on_refused(next);
+                next += 1;
+            }
+        }
+    }
+}
+
+/// The header that describes one frame to sendmmsg(2). It points to `parts`, and so is of use only
+/// while they stay where they are.
+#[inline]
+fn message_header(parts: &mut FrameParts) -> libc::mmsghdr {
+    // SAFETY: `mmsghdr` has only integers and raw pointers, and zero is a valid value of both.
+    let mut header: libc::mmsghdr = unsafe { std::mem::zeroed() };
+    let [_, second_part] = &*parts;
+    header.msg_hdr.msg_iovlen = if second_part.is_empty() { 1 } else { 2 };
+    header.msg_hdr.msg_iov = parts.as_mut_ptr().cast();
+    header
 }
 
 impl AsFd for PacketSocket {

@@ -1,7 +1,11 @@
 //! Getting the privileges that namespaces need, and giving them up.
+//!
+//! Linux divides root's privileges into capabilities, which capabilities(7) describes. Any user may
+//! make a user namespace, and then has every capability over what is made inside it.
 
 use std::{fs, io};
 
+use caps::errors::CapsError;
 use caps::{CapSet, Capability};
 use nix::sched::{CloneFlags, unshare};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
@@ -9,61 +13,96 @@ use nix::unistd::{getegid, geteuid};
 
 use crate::error::{Context, Error, Result};
 
-const NETWORK: [Capability; 3] = [
+/// The capabilities to configure a network, to open raw sockets, and to listen on low ports.
+const NETWORK_CAPABILITIES: [Capability; 3] = [
     Capability::CAP_NET_ADMIN,
     Capability::CAP_NET_RAW,
     Capability::CAP_NET_BIND_SERVICE,
 ];
 
-fn has(capability: Capability) -> bool {
+/// A kernel setting by which a system can forbid ordinary users to make namespaces.
+struct Restriction {
+    /// The setting's name, as the `sysctl` command takes it.
+    setting: &'static str,
+    forbidding_value: &'static str,
+    allowing_value: &'static str,
+}
+
+const RESTRICTIONS: [Restriction; 4] = [
+    Restriction {
+        setting: "kernel.apparmor_restrict_unprivileged_userns",
+        forbidding_value: "1",
+        allowing_value: "0",
+    },
+    Restriction {
+        setting: "kernel.unprivileged_userns_clone",
+        forbidding_value: "0",
+        allowing_value: "1",
+    },
+    Restriction {
+        setting: "user.max_user_namespaces",
+        forbidding_value: "0",
+        allowing_value: "10000",
+    },
+    Restriction {
+        setting: "user.max_net_namespaces",
+        forbidding_value: "0",
+        allowing_value: "10000",
+    },
+];
+
+impl Restriction {
+    fn is_in_force(&self) -> bool {
+        let path = format!("/proc/sys/{}", self.setting.replace('.', "/"));
+        fs::read_to_string(path).is_ok_and(|value| value.trim() == self.forbidding_value)
+    }
+}
+
+/// Makes the process able to make network namespaces. If it cannot yet, it enters a new user
+/// namespace, which the kernel allows only while the process has one thread.
+pub fn gain() -> Result<()> {
+    if has_capability(Capability::CAP_SYS_ADMIN)
+        && NETWORK_CAPABILITIES.into_iter().all(has_capability)
+    {
+        return Ok(());
+    }
+    enter_user_namespace().map_err(|cause| refusal(&cause))?;
+    let_commands_inherit_capabilities().map_err(|cause| refusal(&io::Error::other(cause)))
+}
+
+fn has_capability(capability: Capability) -> bool {
     caps::has_cap(None, CapSet::Effective, capability).unwrap_or(false)
 }
 
-/// Enters a user namespace unless the process may make network namespaces as it is. It must have one thread.
-pub fn gain() -> Result<()> {
-    if has(Capability::CAP_SYS_ADMIN) && NETWORK.into_iter().all(has) {
-        return Ok(());
-    }
-    let (user, group) = (geteuid(), getegid());
-    let enter = || {
-        unshare(CloneFlags::CLONE_NEWUSER)?;
-        fs::write("/proc/self/setgroups", "deny")?;
-        fs::write("/proc/self/uid_map", format!("{user} {user} 1"))?;
-        fs::write("/proc/self/gid_map", format!("{group} {group} 1"))
-    };
-    enter().map_err(|cause| refusal(&cause))?;
-    // Users' commands keep their own id, and may still ping and choose any of the kernel's controllers.
-    let hand_on = |capability| {
-        caps::raise(None, CapSet::Inheritable, capability)
-            .and_then(|()| caps::raise(None, CapSet::Ambient, capability))
-    };
-    NETWORK
-        .into_iter()
-        .try_for_each(hand_on)
-        .map_err(|cause| refusal(&io::Error::other(cause)))
+/// Enters a new user namespace, in which the process keeps its user and group ids.
+fn enter_user_namespace() -> io::Result<()> {
+    let user = geteuid();
+    let group = getegid();
+    unshare(CloneFlags::CLONE_NEWUSER)?;
+    // user_namespaces(7) lets an ordinary user map a group only after giving up `setgroups`.
+    fs::write("/proc/self/setgroups", "deny")?;
+    // A map's line holds the first id inside, the first id outside, and the number of ids.
+    fs::write("/proc/self/uid_map", format!("{user} {user} 1"))?;
+    fs::write("/proc/self/gid_map", format!("{group} {group} 1"))
 }
 
-/// Why namespaces cannot be made here, and the remedy.
+/// Passes the network capabilities on to the user's commands. They do not run as root, and would
+/// otherwise be unable to ping, or to choose freely among the kernel's congestion controllers.
+fn let_commands_inherit_capabilities() -> std::result::Result<(), CapsError> {
+    for capability in NETWORK_CAPABILITIES {
+        caps::raise(None, CapSet::Inheritable, capability)?;
+        caps::raise(None, CapSet::Ambient, capability)?;
+    }
+    Ok(())
+}
+
+/// The error to show when namespaces cannot be made. It names the remedy that suits this system.
 pub fn refusal(cause: &io::Error) -> Error {
-    let settings = [
-        ("kernel.apparmor_restrict_unprivileged_userns", "1", "0"),
-        ("kernel.unprivileged_userns_clone", "0", "1"),
-        ("user.max_user_namespaces", "0", "10000"),
-        ("user.max_net_namespaces", "0", "10000"),
-    ];
-    let is = |name: &str, value| {
-        fs::read_to_string(format!("/proc/sys/{}", name.replace('.', "/")))
-            .is_ok_and(|text| text.trim() == value)
-    };
-    let remedy = match settings
-        .into_iter()
-        .find(|(name, blocking, _)| is(name, *blocking))
-    {
-        Some((name, _, open)) => {
-            format!(
-                "this system restricts them; allow them with `sudo sysctl {name}={open}`, or run as root"
-            )
-        }
+    let remedy = match RESTRICTIONS.into_iter().find(Restriction::is_in_force) {
+        Some(restriction) => format!(
+            "this system restricts them; allow them with `sudo sysctl {}={}`, or run as root",
+            restriction.setting, restriction.allowing_value
+        ),
         None => {
             "run as root (a container needs --cap-add SYS_ADMIN --cap-add NET_ADMIN)".to_owned()
         }
@@ -73,26 +112,31 @@ pub fn refusal(cause: &io::Error) -> Error {
     ))
 }
 
-/// For this thread and all that it starts from now on.
+/// Gives up every capability, for the calling thread and for all that it starts from now on.
 pub fn drop_all() -> Result<()> {
-    // Only a holder of CAP_SETPCAP may shrink the bounding set, and no_new_privs makes it moot for the others.
+    // The bounding set limits what a program can gain when it is started. Clearing it fails without
+    // `CAP_SETPCAP`, but that does no harm, because `no_new_privs` forbids any such gain too.
     let _ = caps::clear(None, CapSet::Bounding);
     nix::sys::prctl::set_no_new_privs().cannot("give up privileges")?;
-    let sets = [
+    for set in [
         CapSet::Ambient,
         CapSet::Inheritable,
         CapSet::Effective,
         CapSet::Permitted,
-    ];
-    sets.into_iter()
-        .try_for_each(|set| caps::clear(None, set))
-        .cannot("give up capabilities")
+    ] {
+        caps::clear(None, set).cannot("give up capabilities")?;
+    }
+    Ok(())
 }
 
-/// Returns how many descriptors may be open.
+/// Raises the limit on open file descriptors as far as the process may, and returns the limit. If
+/// the limit cannot be read, it is taken to be `u64::MAX`.
 pub fn raise_descriptor_limit() -> u64 {
-    let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE) else {
+    let Ok((soft_limit, hard_limit)) = getrlimit(Resource::RLIMIT_NOFILE) else {
         return u64::MAX;
     };
-    setrlimit(Resource::RLIMIT_NOFILE, hard, hard).map_or(soft, |()| hard)
+    match setrlimit(Resource::RLIMIT_NOFILE, hard_limit, hard_limit) {
+        Ok(()) => hard_limit,
+        Err(_) => soft_limit,
+    }
 }

@@ -1,4 +1,8 @@
-//! Child processes that cannot outlive weir, even if it is killed.
+//! Child processes that cannot outlive weir, even if weir is killed.
+//!
+//! They run in a process id (PID) namespace. When the first process of such a namespace ends, the
+//! kernel kills all the others, as pid_namespaces(7) describes. The first process here is `cat`. It
+//! reads a pipe that only weir holds open, and so it ends when weir does.
 
 use std::io;
 use std::os::unix::process::CommandExt;
@@ -13,109 +17,154 @@ use nix::unistd::Pid;
 
 use super::Namespace;
 
+/// As a process group's id, this asks for a new group that the process itself leads.
+const OWN_PROCESS_GROUP: i32 = 0;
+
+/// A process that a [`Nursery`] has started.
 #[derive(Clone, Copy)]
 pub struct ChildId(usize);
 
-/// A PID namespace. Its first process reads a pipe that only weir holds, and when that one ends the kernel kills the rest.
+/// A PID namespace and the processes in it. Dropping it kills them all, with their descendants.
 pub struct Nursery {
-    requests: Sender<Command>,
-    replies: Receiver<io::Result<Child>>,
-    first: Child,
+    spawner: Spawner,
+    /// The namespace's first process, whose end takes all the others with it.
+    init: Child,
     children: Vec<Child>,
-}
-
-/// Lets `ps` and `pkill` see the process ids that the command sees. Containers may forbid it, and it is not needed.
-fn mount_own_proc() -> nix::Result<()> {
-    const NONE: Option<&str> = None;
-    unshare(CloneFlags::CLONE_NEWNS)?;
-    mount(NONE, c"/", NONE, MsFlags::MS_REC | MsFlags::MS_SLAVE, NONE)?;
-    mount(
-        Some(c"proc"),
-        c"/proc",
-        Some(c"proc"),
-        MsFlags::MS_NOSUID | MsFlags::MS_NODEV | MsFlags::MS_NOEXEC,
-        NONE,
-    )
 }
 
 impl Nursery {
     pub fn new() -> io::Result<Self> {
-        let ((requests, commands), (children, replies)) = (bounded::<Command>(1), bounded(1));
-        // Only this thread's children are born into the namespace, and it can start no thread afterwards.
-        std::thread::Builder::new()
-            .name("weir-spawn".into())
-            .spawn(move || {
-                let entered = unshare(CloneFlags::CLONE_NEWPID);
-                commands.iter().try_for_each(|mut command| {
-                    children.send(
-                        entered
-                            .map_err(io::Error::from)
-                            .and_then(|()| command.spawn()),
-                    )
-                })
-            })?;
-        let mut first = Command::new("cat");
-        first
-            .stdin(Stdio::piped())
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
-            .process_group(0);
-        // SAFETY: `signal` is async-signal-safe. Ignoring SIGCHLD makes the kernel reap the namespace's orphans.
-        unsafe { first.pre_exec(|| Ok(signal(Signal::SIGCHLD, SigHandler::SigIgn).map(drop)?)) };
-        let first = Self::ask(&requests, &replies, first)?;
+        let spawner = Spawner::start()?;
+        let init = spawner.spawn(init_command())?;
         Ok(Self {
-            requests,
-            replies,
-            first,
+            spawner,
+            init,
             children: Vec::new(),
         })
     }
 
-    fn ask(
-        requests: &Sender<Command>,
-        replies: &Receiver<io::Result<Child>>,
-        command: Command,
-    ) -> io::Result<Child> {
-        requests
-            .send(command)
-            .map_err(|_| io::ErrorKind::BrokenPipe)?;
-        replies.recv().map_err(io::Error::other)?
-    }
-
+    /// Starts `command` in this PID namespace, and in the network namespace `network`.
     pub fn spawn(&mut self, mut command: Command, network: Arc<Namespace>) -> io::Result<ChildId> {
-        // SAFETY: the closure makes system calls alone, and allocates nothing.
-        unsafe {
-            command.pre_exec(move || {
-                let _ = mount_own_proc();
-                network.enter()
-            })
+        let prepare = move || {
+            // A container may forbid the mount, and the command can run without it.
+            let _ = mount_own_proc();
+            network.enter()
         };
-        self.children
-            .push(Self::ask(&self.requests, &self.replies, command)?);
-        Ok(ChildId(self.children.len() - 1))
+        // SAFETY: `prepare` runs in the child between fork and exec, where it must not allocate or
+        // take a lock. It only makes the system calls `unshare`, `mount` and `setns`.
+        unsafe { command.pre_exec(prepare) };
+        let id = ChildId(self.children.len());
+        self.children.push(self.spawner.spawn(command)?);
+        Ok(id)
     }
 
-    /// `None` while it runs.
+    /// How a child ended, or `None` while it runs.
     pub fn status(&mut self, child: ChildId) -> Option<ExitStatus> {
-        self.children[child.0].try_wait().ok().flatten()
+        self.children[child.0].try_wait().unwrap_or(None)
     }
 
-    /// To its process group if it leads one. Nothing is sent once it has ended, as its id may be another's by then.
+    /// Sends the signal `number` to a child, and to its whole process group if it leads one.
     pub fn signal(&mut self, child: ChildId, number: i32) {
+        // Once a child has ended, its process id may have been given to another process.
+        if self.status(child).is_some() {
+            return;
+        }
+        let Ok(signal) = Signal::try_from(number) else {
+            return;
+        };
         let process = Pid::from_raw(self.children[child.0].id() as i32);
-        if let (None, Ok(signal)) = (self.status(child), Signal::try_from(number)) {
-            let _ = killpg(process, signal).or_else(|_| kill(process, signal));
+        if killpg(process, signal).is_err() {
+            let _ = kill(process, signal);
         }
     }
 }
 
 impl Drop for Nursery {
     fn drop(&mut self) {
-        let _ = self.first.kill();
-        // The first process ends only after the others are reaped.
-        self.children
-            .iter_mut()
-            .chain([&mut self.first])
-            .for_each(|child| drop(child.wait()));
+        let _ = self.init.kill();
+        // The kernel lets the first process end only after the others have been waited for.
+        for child in &mut self.children {
+            let _ = child.wait();
+        }
+        let _ = self.init.wait();
     }
+}
+
+/// A thread that starts processes in a new PID namespace.
+///
+/// Making the namespace affects only the calling thread's future children, and leaves that thread
+/// unable to start threads. So a thread is set aside for it, which ends when this value is dropped.
+struct Spawner {
+    commands: Sender<Command>,
+    results: Receiver<io::Result<Child>>,
+}
+
+impl Spawner {
+    fn start() -> io::Result<Self> {
+        let (command_sender, command_receiver) = bounded(1);
+        let (result_sender, result_receiver) = bounded(1);
+        std::thread::Builder::new()
+            .name("weir-spawn".into())
+            .spawn(move || Self::serve(command_receiver, result_sender))?;
+        Ok(Self {
+            commands: command_sender,
+            results: result_receiver,
+        })
+    }
+
+    /// Runs on the spawner's thread. If it cannot make the namespace, every command fails with the
+    /// reason.
+    fn serve(commands: Receiver<Command>, results: Sender<io::Result<Child>>) {
+        let namespace_made = unshare(CloneFlags::CLONE_NEWPID);
+        for mut command in commands {
+            let result = match namespace_made {
+                Ok(()) => command.spawn(),
+                Err(cause) => Err(cause.into()),
+            };
+            if results.send(result).is_err() {
+                return;
+            }
+        }
+    }
+
+    /// Has the thread start `command`, and waits until it has.
+    fn spawn(&self, command: Command) -> io::Result<Child> {
+        if self.commands.send(command).is_err() {
+            return Err(io::ErrorKind::BrokenPipe.into());
+        }
+        self.results.recv().map_err(io::Error::other)?
+    }
+}
+
+/// The command of a namespace's first process. It has its own process group, so that a Ctrl-C at
+/// the terminal does not reach it.
+fn init_command() -> Command {
+    let mut command = Command::new("cat");
+    command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .process_group(OWN_PROCESS_GROUP);
+    // The first process inherits the namespace's orphans, and `cat` does not wait for them. While
+    // it ignores SIGCHLD, the kernel removes them as they end.
+    let ignore_sigchld = || {
+        // SAFETY: Ignoring a signal installs no handler, so no code can be run at an unsafe moment.
+        unsafe { signal(Signal::SIGCHLD, SigHandler::SigIgn) }?;
+        Ok(())
+    };
+    // SAFETY: `ignore_sigchld` runs in the child between fork and exec, where it must not allocate
+    // or take a lock. It only calls `signal`, which POSIX allows there.
+    unsafe { command.pre_exec(ignore_sigchld) };
+    command
+}
+
+/// Gives the calling process a /proc of its own PID namespace, so that `ps` and `pkill` see the
+/// same process ids as the command that runs them.
+fn mount_own_proc() -> nix::Result<()> {
+    const NONE: Option<&str> = None;
+    unshare(CloneFlags::CLONE_NEWNS)?;
+    // This keeps the new mount from spreading to the mounts of the rest of the system.
+    mount(NONE, c"/", NONE, MsFlags::MS_REC | MsFlags::MS_SLAVE, NONE)?;
+    let flags = MsFlags::MS_NOSUID | MsFlags::MS_NODEV | MsFlags::MS_NOEXEC;
+    mount(Some(c"proc"), c"/proc", Some(c"proc"), flags, NONE)
 }

@@ -1,231 +1,323 @@
-//! A packet socket's `TPACKET_V2` receive ring.
+//! A packet socket's receive ring, in the layout `TPACKET_V2` that packet(7) describes.
 //!
-//! Slots hold one ordinary frame, so small frames are read with no system call and no limit from `rmem_max`.
-//! A longer frame takes a slot too, for its place and its timestamp, and waits whole in the socket's queue.
+//! The ring is memory that weir shares with the kernel, divided into blocks and those into slots.
+//! A status word in each slot says who owns it. The kernel fills a slot and passes it to weir, and
+//! weir reads it and passes it back.
+//!
+//! A slot holds one ordinary frame, so small frames are read without a system call and are not
+//! limited by `net.core.rmem_max`. A longer frame takes a slot too, which keeps its place in the
+//! order and its timestamp, but the whole frame waits in the socket's queue.
 
 use std::io;
 use std::os::fd::{AsFd, AsRawFd};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use super::{PacketSocket, set_option};
-use crate::wire::Offload;
+use super::PacketSocket;
+use super::socket::{enable_option, set_option};
+use crate::wire::{Offload, VLAN_TAG};
 
+/// A slot has room for the kernel's headers and a frame with 1500 bytes of IP. Its size is a
+/// multiple of 16, as the kernel requires.
 const SLOT_BYTES: usize = 1664;
+/// The kernel allocates the ring in blocks of this size. No slot spans two blocks.
 const BLOCK_BYTES: usize = 1 << 16;
-const SLOTS_A_BLOCK: usize = BLOCK_BYTES / SLOT_BYTES;
-const TAG_BYTES: usize = 4;
+const SLOTS_PER_BLOCK: usize = BLOCK_BYTES / SLOT_BYTES;
+const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
+/// The frames that a packet socket has received, oldest first.
 pub struct Ring {
     socket: Arc<PacketSocket>,
+    /// The start of a mapping of `blocks` blocks, which this value owns.
     memory: *mut u8,
     blocks: usize,
-    next: usize,
-    /// Since drops were last taken.
-    has_given: bool,
+    /// The index of the slot that holds the oldest frame, or that the next frame will take.
+    next_slot: usize,
+    /// Whether any frame has been taken since [`Self::take_drops`] was last called.
+    has_delivered: bool,
 }
 
-// SAFETY: the mapping belongs to this value alone.
+// SAFETY: Only the raw pointer `memory` keeps `Ring` from being `Send`. It points to a mapping that
+// this value alone owns, and that is valid on every thread of the process.
 unsafe impl Send for Ring {}
 
-/// The oldest frame. Dropping it hands the slot back to the kernel.
-pub struct Slot<'a> {
-    ring: &'a mut Ring,
-    header: libc::tpacket2_hdr,
-    was_read: bool,
-}
-
-/// Zero blocks take the ring away.
-fn set_ring(socket: &PacketSocket, blocks: usize) -> io::Result<()> {
-    let layout = libc::tpacket_req {
-        tp_block_size: BLOCK_BYTES as u32,
-        tp_block_nr: blocks as u32,
-        tp_frame_size: SLOT_BYTES as u32,
-        tp_frame_nr: (blocks * SLOTS_A_BLOCK) as u32,
-    };
-    set_option(socket, libc::SOL_PACKET, libc::PACKET_RX_RING, &layout)
-}
-
-/// Maps the socket's ring, or else zeros, which read as an empty ring. A null `at` leaves the place to the kernel.
-///
-/// # Safety
-/// Any other `at` must be a mapping of that size that nothing refers to.
-unsafe fn map(at: *mut u8, blocks: usize, socket: Option<&PacketSocket>) -> io::Result<*mut u8> {
-    let (source, descriptor) = socket.map_or((libc::MAP_ANONYMOUS, -1), |socket| {
-        (0, socket.as_fd().as_raw_fd())
-    });
-    let flags = libc::MAP_SHARED | source | if at.is_null() { 0 } else { libc::MAP_FIXED };
-    // SAFETY: the caller's promise.
-    let memory = unsafe {
-        libc::mmap(
-            at.cast(),
-            blocks * BLOCK_BYTES,
-            libc::PROT_READ | libc::PROT_WRITE,
-            flags,
-            descriptor,
-            0,
-        )
-    };
-    if memory == libc::MAP_FAILED {
-        Err(io::Error::last_os_error())
-    } else {
-        Ok(memory.cast())
-    }
-}
-
 impl Ring {
+    /// Gives `socket` a receive ring of at least `bytes` bytes.
     pub fn new(socket: Arc<PacketSocket>, bytes: usize) -> io::Result<Self> {
-        let (blocks, version) = (
-            bytes.div_ceil(BLOCK_BYTES),
-            libc::tpacket_versions::TPACKET_V2 as libc::c_int,
-        );
+        let version = libc::tpacket_versions::TPACKET_V2 as libc::c_int;
         set_option(&socket, libc::SOL_PACKET, libc::PACKET_VERSION, &version)?;
-        set_option(&socket, libc::SOL_PACKET, libc::PACKET_COPY_THRESH, &1)?;
-        set_ring(&socket, blocks)?;
-        // SAFETY: a new mapping.
-        let memory = unsafe { map(std::ptr::null_mut(), blocks, Some(&socket))? };
+        // This has the kernel put a frame that is too long for a slot on the socket's queue.
+        enable_option(&socket, libc::SOL_PACKET, libc::PACKET_COPY_THRESH)?;
+        let blocks = bytes.div_ceil(BLOCK_BYTES);
+        allocate_ring(&socket, blocks)?;
+        // SAFETY: The address is null, so the kernel chooses a free place and replaces nothing.
+        let memory = unsafe { map(std::ptr::null_mut(), blocks, Contents::RingOf(&socket))? };
         Ok(Self {
             socket,
             memory,
             blocks,
-            next: 0,
-            has_given: false,
+            next_slot: 0,
+            has_delivered: false,
         })
     }
 
-    /// Frames that the kernel dropped since the last call.
+    /// When the oldest frame arrived, in nanoseconds since the Unix epoch by the wall clock. It is
+    /// `None` if the ring is empty.
+    #[inline]
+    pub fn peek(&self) -> Option<u64> {
+        let header = self.next_header()?;
+        Some(u64::from(header.tp_sec) * NANOS_PER_SECOND + u64::from(header.tp_nsec))
+    }
+
+    /// Takes the oldest frame, or returns `None` if the ring is empty.
+    #[inline]
+    pub fn take(&mut self) -> Option<Slot<'_>> {
+        let header = self.next_header()?;
+        Some(Slot {
+            ring: self,
+            header,
+            was_read: false,
+        })
+    }
+
+    /// The number of frames that the kernel has dropped since the last call.
     ///
-    /// An offloaded frame that the offload header cannot describe makes many kernels keep its slot for good,
-    /// and drop all that follows. A ring that drops while it is empty is therefore made anew.
+    /// This also repairs a stuck ring. When many kernels meet an offloaded frame that the offload
+    /// header cannot describe, they keep its slot for good and drop all that follows. A ring that
+    /// drops frames while it is empty is therefore made anew.
     pub fn take_drops(&mut self) -> u64 {
-        let (drops, has_given) = (
-            self.socket.take_drops(),
-            std::mem::take(&mut self.has_given),
-        );
-        if drops > 0 && !has_given && self.peek().is_none() {
+        let drops = self.socket.take_drops();
+        let is_stuck = drops > 0 && !self.has_delivered && self.peek().is_none();
+        self.has_delivered = false;
+        if is_stuck {
             // After a failure the ring reads as empty, and its drops go on being reported.
             let _ = self.renew();
         }
         drops
     }
 
+    /// Replaces the kernel's ring with a new one at the same address.
     fn renew(&mut self) -> io::Result<()> {
-        // SAFETY: the mapping is ours, and no slot is out.
-        unsafe { map(self.memory, self.blocks, None)? };
-        self.next = 0;
-        set_ring(&self.socket, 0).and_then(|()| set_ring(&self.socket, self.blocks))?;
-        // SAFETY: as above.
-        unsafe { map(self.memory, self.blocks, Some(&self.socket)).map(drop) }
+        // The kernel will not free a ring that is mapped. Zeros take its place meanwhile, so that
+        // `memory` stays valid whichever step fails.
+        // SAFETY: `memory` is this ring's own mapping of `blocks` blocks. Nothing refers into it,
+        // because every such reference borrows the ring, and `self` is borrowed exclusively here.
+        unsafe { map(self.memory, self.blocks, Contents::Zeros)? };
+        self.next_slot = 0;
+        free_ring(&self.socket)?;
+        allocate_ring(&self.socket, self.blocks)?;
+        // SAFETY: `memory` is this ring's own mapping of `blocks` blocks, now of zeros. Nothing
+        // refers into it, because `self` is still borrowed exclusively.
+        unsafe { map(self.memory, self.blocks, Contents::RingOf(&self.socket))? };
+        Ok(())
     }
 
+    /// The address of the slot `next_slot`.
     #[inline]
-    fn slot(&self) -> *mut u8 {
-        self.memory.wrapping_add(
-            self.next / SLOTS_A_BLOCK * BLOCK_BYTES + self.next % SLOTS_A_BLOCK * SLOT_BYTES,
-        )
+    fn next_address(&self) -> *mut u8 {
+        let block = self.next_slot / SLOTS_PER_BLOCK;
+        let slot_in_block = self.next_slot % SLOTS_PER_BLOCK;
+        let offset = block * BLOCK_BYTES + slot_in_block * SLOT_BYTES;
+        self.memory.wrapping_add(offset)
     }
 
+    /// The status word of the slot `next_slot`.
     #[inline]
-    fn status(&self) -> &AtomicU32 {
-        // SAFETY: each slot is aligned and starts with its status word, which both sides use atomically.
-        unsafe { AtomicU32::from_ptr(self.slot().cast()) }
+    fn next_status(&self) -> &AtomicU32 {
+        // SAFETY: The slot lies within the mapping, which lasts while `self` is borrowed. Every
+        // slot is aligned to 16 bytes and starts with its 32-bit status word. The kernel and weir
+        // pass the slot to each other only by atomic accesses to that word.
+        unsafe { AtomicU32::from_ptr(self.next_address().cast()) }
     }
 
+    /// A copy of the header of the slot `next_slot`, or `None` if the kernel has yet to fill it.
     #[inline]
-    fn header(&self) -> Option<libc::tpacket2_hdr> {
-        let is_ours = self.status().load(Ordering::Acquire) & libc::TP_STATUS_USER != 0;
-        // SAFETY: the kernel has written the header, and leaves the slot alone until it is handed back.
-        is_ours.then(|| unsafe { self.slot().cast::<libc::tpacket2_hdr>().read() })
+    fn next_header(&self) -> Option<libc::tpacket2_hdr> {
+        if self.next_status().load(Ordering::Acquire) & libc::TP_STATUS_USER == 0 {
+            return None;
+        }
+        // SAFETY: The slot is aligned and lies within the mapping. `TP_STATUS_USER` says that the
+        // kernel has written its header and will leave it alone until it is passed back, and the
+        // acquiring load above makes those writes visible to this thread.
+        Some(unsafe { self.next_address().cast::<libc::tpacket2_hdr>().read() })
     }
 
-    /// When the oldest frame arrived, in nanoseconds of the wall clock.
+    /// Passes the slot `next_slot` back to the kernel, and moves on to the one after it.
     #[inline]
-    pub fn peek(&self) -> Option<u64> {
-        self.header()
-            .map(|header| u64::from(header.tp_sec) * 1_000_000_000 + u64::from(header.tp_nsec))
-    }
-
-    #[inline]
-    pub fn take(&mut self) -> Option<Slot<'_>> {
-        self.header().map(|header| Slot {
-            ring: self,
-            header,
-            was_read: false,
-        })
+    fn release_slot(&mut self) {
+        self.has_delivered = true;
+        self.next_status()
+            .store(libc::TP_STATUS_KERNEL, Ordering::Release);
+        self.next_slot += 1;
+        if self.next_slot == self.blocks * SLOTS_PER_BLOCK {
+            self.next_slot = 0;
+        }
     }
 }
 
 impl Drop for Ring {
     fn drop(&mut self) {
-        // SAFETY: this is the mapping from `new`, and no slot outlives the ring.
+        // SAFETY: `memory` is this ring's own mapping of `blocks` blocks. Nothing can use it
+        // afterwards, because every `Slot` borrows the ring and so has been dropped already.
         unsafe { libc::munmap(self.memory.cast(), self.blocks * BLOCK_BYTES) };
     }
 }
 
+/// The oldest frame of a ring. Dropping it passes its slot back to the kernel.
+pub struct Slot<'a> {
+    ring: &'a mut Ring,
+    header: libc::tpacket2_hdr,
+    was_read: bool,
+}
+
 impl Slot<'_> {
-    fn has(&self, flag: u32) -> bool {
+    /// The frame's length in bytes, with its offload header and any virtual LAN (VLAN) tag.
+    #[inline]
+    pub fn length(&self) -> usize {
+        Offload::LENGTH + self.header.tp_len as usize + self.tag_length()
+    }
+
+    /// Copies the offload header and the frame into `buffer`, which must have [`Self::length`]
+    /// bytes. Returns false if the frame is lost, because it was too long for a slot and the
+    /// socket's queue had no room for it.
+    #[inline]
+    pub fn read(&mut self, buffer: &mut [u8]) -> bool {
+        // The frame goes at the end of the buffer, which leaves room to put its tag back.
+        let Some(untagged) = buffer.get_mut(self.tag_length()..) else {
+            return false;
+        };
+        self.was_read = true;
+        let is_whole = if self.is_queued() {
+            self.ring.socket.read_queued(untagged)
+        } else {
+            self.copy_from_slot(untagged)
+        };
+        if !is_whole {
+            return false;
+        }
+        match self.tag() {
+            Some(tag) => Offload::restore_tag(buffer, tag).is_some(),
+            None => true,
+        }
+    }
+
+    /// Fills `buffer` from the slot itself. Returns false if the slot has only part of the frame.
+    #[inline]
+    fn copy_from_slot(&self, buffer: &mut [u8]) -> bool {
+        // `tp_mac` is where the Ethernet header lies in the slot. The offload header precedes it.
+        let start = usize::from(self.header.tp_mac).saturating_sub(Offload::LENGTH);
+        let is_truncated = self.header.tp_snaplen != self.header.tp_len;
+        if is_truncated || start + buffer.len() > SLOT_BYTES {
+            return false;
+        }
+        let address = self.ring.next_address().wrapping_add(start);
+        // SAFETY: The check above keeps these bytes within the slot, and so within the mapping. The
+        // kernel does not write to the slot until it is passed back, when `self` is dropped.
+        let frame = unsafe { std::slice::from_raw_parts(address, buffer.len()) };
+        buffer.copy_from_slice(frame);
+        true
+    }
+
+    fn has_status(&self, flag: u32) -> bool {
         self.header.tp_status & flag != 0
     }
 
-    /// The kernel takes the outer VLAN tag off, and tells it here.
-    fn tag(&self) -> Option<[u8; TAG_BYTES]> {
-        let protocol = if self.has(libc::TP_STATUS_VLAN_TPID_VALID) {
+    /// Whether the frame was too long for the slot, and waits in the socket's queue.
+    fn is_queued(&self) -> bool {
+        self.has_status(libc::TP_STATUS_COPY)
+    }
+
+    /// The frame's outer VLAN tag, which the kernel has moved from the frame to the slot's header.
+    fn tag(&self) -> Option<[u8; VLAN_TAG]> {
+        if !self.has_status(libc::TP_STATUS_VLAN_VALID) {
+            return None;
+        }
+        // A tag is 16 bits of protocol identifier, and then 16 bits of control information.
+        let protocol = if self.has_status(libc::TP_STATUS_VLAN_TPID_VALID) {
             self.header.tp_vlan_tpid
         } else {
             libc::ETH_P_8021Q as u16
         };
-        self.has(libc::TP_STATUS_VLAN_VALID)
-            .then(|| (u32::from(protocol) << 16 | u32::from(self.header.tp_vlan_tci)).to_be_bytes())
+        let tag = u32::from(protocol) << u16::BITS | u32::from(self.header.tp_vlan_tci);
+        Some(tag.to_be_bytes())
     }
 
-    /// With the offload header and the tag.
-    #[inline]
-    pub fn length(&self) -> usize {
-        Offload::LENGTH + self.header.tp_len as usize + self.tag().map_or(0, |_| TAG_BYTES)
-    }
-
-    /// Fills a buffer of [`Self::length`] bytes. False if the kernel had no room for the rest of a long frame.
-    #[inline]
-    pub fn read(&mut self, buffer: &mut [u8]) -> bool {
-        let tag = self.tag();
-        let Some(untagged) = buffer.get_mut(tag.map_or(0, |_| TAG_BYTES)..) else {
-            return false;
-        };
-        self.was_read = true;
-        let start = usize::from(self.header.tp_mac).saturating_sub(Offload::LENGTH);
-        if self.has(libc::TP_STATUS_COPY) {
-            if !self.ring.socket.read_queued(untagged) {
-                return false;
-            }
-        } else if self.header.tp_snaplen == self.header.tp_len
-            && start + untagged.len() <= SLOT_BYTES
-        {
-            // SAFETY: the bytes lie within the slot, which is ours until this value is dropped.
-            untagged.copy_from_slice(unsafe {
-                std::slice::from_raw_parts(self.ring.slot().add(start), untagged.len())
-            });
-        } else {
-            return false;
-        }
-        tag.is_none_or(|tag| Offload::restore_tag(buffer, tag).is_some())
+    fn tag_length(&self) -> usize {
+        if self.tag().is_some() { VLAN_TAG } else { 0 }
     }
 }
 
 impl Drop for Slot<'_> {
     #[inline]
     fn drop(&mut self) {
-        if !self.was_read && self.has(libc::TP_STATUS_COPY) {
-            // Keeps the queue in step with the ring.
+        if self.is_queued() && !self.was_read {
+            // The frame must leave the queue, or the next long frame's slot would be given it.
             self.ring.socket.read_queued(&mut [0; Offload::LENGTH]);
         }
-        self.ring.has_given = true;
-        self.ring
-            .status()
-            .store(libc::TP_STATUS_KERNEL, Ordering::Release);
-        self.ring.next = if self.ring.next + 1 == self.ring.blocks * SLOTS_A_BLOCK {
-            0
-        } else {
-            self.ring.next + 1
-        };
+        self.ring.release_slot();
+    }
+}
+
+/// Has the kernel allocate a receive ring of `blocks` blocks for `socket`.
+fn allocate_ring(socket: &PacketSocket, blocks: usize) -> io::Result<()> {
+    let layout = libc::tpacket_req {
+        tp_block_size: BLOCK_BYTES as u32,
+        tp_block_nr: blocks as u32,
+        tp_frame_size: SLOT_BYTES as u32,
+        tp_frame_nr: (blocks * SLOTS_PER_BLOCK) as u32,
+    };
+    set_option(socket, libc::SOL_PACKET, libc::PACKET_RX_RING, &layout)
+}
+
+/// Has the kernel free the receive ring of `socket`, which is asked for as a ring of no blocks.
+fn free_ring(socket: &PacketSocket) -> io::Result<()> {
+    allocate_ring(socket, 0)
+}
+
+/// What a mapping holds.
+enum Contents<'a> {
+    RingOf(&'a PacketSocket),
+    /// Zeros read as a ring in which every slot is the kernel's, and so as an empty one.
+    Zeros,
+}
+
+/// Maps `blocks` blocks at `address`, or wherever the kernel chooses if that is null. Returns where
+/// the mapping starts.
+///
+/// # Safety
+/// An `address` that is not null has its contents replaced. It must be the start of a mapping of
+/// `blocks` blocks that the caller owns, and into which no reference points.
+unsafe fn map(address: *mut u8, blocks: usize, contents: Contents) -> io::Result<*mut u8> {
+    const NO_DESCRIPTOR: libc::c_int = -1;
+    let mut flags = libc::MAP_SHARED;
+    if !address.is_null() {
+        flags |= libc::MAP_FIXED;
+    }
+    let descriptor = match contents {
+        Contents::RingOf(socket) => socket.as_fd().as_raw_fd(),
+        Contents::Zeros => {
+            flags |= libc::MAP_ANONYMOUS;
+            NO_DESCRIPTOR
+        }
+    };
+    let length = blocks * BLOCK_BYTES;
+    let protection = libc::PROT_READ | libc::PROT_WRITE;
+    let offset = 0;
+    // SAFETY: With a null `address` the kernel uses only free memory. Otherwise it replaces
+    // `length` bytes at `address`, which the caller has promised that it owns and is not using.
+    let memory = unsafe {
+        libc::mmap(
+            address.cast(),
+            length,
+            protection,
+            flags,
+            descriptor,
+            offset,
+        )
+    };
+    if memory == libc::MAP_FAILED {
+        Err(io::Error::last_os_error())
+    } else {
+        Ok(memory.cast())
     }
 }

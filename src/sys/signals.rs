@@ -1,3 +1,7 @@
+//! The signals that ask weir to stop, or to read its configuration again.
+
+use std::io;
+use std::mem::MaybeUninit;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
@@ -7,9 +11,14 @@ use signal_hook::flag;
 
 use crate::error::{Context, Result};
 
-/// Requests to stop or to reload, noted as they come and asked for in a loop.
+/// No signal has this number.
+const NO_SIGNAL: usize = 0;
+
+/// Requests to stop or to reload. The signal handlers only record them, and a command's main loop
+/// asks for them when it suits. The default value watches no signals.
 #[derive(Clone, Default)]
 pub struct Signals {
+    /// The number of the latest signal that asked to stop, or [`NO_SIGNAL`].
     stop: Arc<AtomicUsize>,
     reload: Arc<AtomicBool>,
 }
@@ -24,46 +33,61 @@ pub enum OnHangup {
 }
 
 impl Signals {
-    /// SIGHUP stops a command that does not reload, unless it was started to ignore it, as by `nohup`.
+    /// Starts to take SIGINT and SIGTERM as requests to stop, and SIGHUP as `on_hangup` says.
     pub fn watch(on_hangup: OnHangup) -> Result<Self> {
         let signals = Self::default();
-        let stop_on = |signal: i32| {
-            flag::register_usize(signal, signals.stop.clone(), signal as usize).map(drop)
-        };
-        let hangup = match on_hangup {
-            OnHangup::Reload => flag::register(SIGHUP, signals.reload.clone()).map(drop),
-            OnHangup::Stop if is_ignored(SIGHUP) => Ok(()),
-            OnHangup::Stop => stop_on(SIGHUP),
-        };
-        // With a handler, a file-size limit is an error to report, as a full disk is.
-        let file_limit = flag::register(SIGXFSZ, Arc::default()).map(drop);
-        hangup
-            .and(file_limit)
-            .and(stop_on(SIGINT))
-            .and(stop_on(SIGTERM))
-            .cannot("watch for signals")?;
+        signals.register(on_hangup).cannot("watch for signals")?;
         Ok(signals)
     }
 
+    fn register(&self, on_hangup: OnHangup) -> io::Result<()> {
+        match on_hangup {
+            OnHangup::Reload => {
+                flag::register(SIGHUP, self.reload.clone())?;
+            }
+            OnHangup::Stop if is_ignored(SIGHUP) => {}
+            OnHangup::Stop => self.stop_on(SIGHUP)?,
+        }
+        // A write beyond the limit on a file's size raises SIGXFSZ, which would kill the process.
+        // With any handler the write fails instead, and can be reported as a full disk is.
+        let never_read = Arc::new(AtomicBool::new(false));
+        flag::register(SIGXFSZ, never_read)?;
+        self.stop_on(SIGINT)?;
+        self.stop_on(SIGTERM)
+    }
+
+    fn stop_on(&self, signal: i32) -> io::Result<()> {
+        flag::register_usize(signal, self.stop.clone(), signal as usize)?;
+        Ok(())
+    }
+
+    /// Whether a signal has asked to stop. The request stays in place.
     pub fn should_stop(&self) -> bool {
-        self.stop.load(SeqCst) != 0
+        self.stop.load(SeqCst) != NO_SIGNAL
     }
 
-    /// The signal's number.
+    /// Returns the number of the signal that has asked to stop, if any has, and clears the request.
     pub fn take_stop(&self) -> Option<i32> {
-        Some(self.stop.swap(0, SeqCst) as i32).filter(|signal| *signal != 0)
+        match self.stop.swap(NO_SIGNAL, SeqCst) {
+            NO_SIGNAL => None,
+            signal => Some(signal as i32),
+        }
     }
 
+    /// Returns whether a signal has asked to reload, and clears the request.
     pub fn take_reload(&self) -> bool {
         self.reload.swap(false, SeqCst)
     }
 }
 
+/// Whether the process is set to ignore `signal`.
 fn is_ignored(signal: i32) -> bool {
-    let mut action = std::mem::MaybeUninit::<libc::sigaction>::zeroed();
-    // SAFETY: this only reads the disposition, into a value for which zeros are valid.
-    unsafe {
-        libc::sigaction(signal, std::ptr::null(), action.as_mut_ptr()) == 0
-            && action.assume_init().sa_sigaction == libc::SIG_IGN
-    }
+    let mut action = MaybeUninit::<libc::sigaction>::zeroed();
+    // SAFETY: The new action is null, so the call changes nothing. It only writes the current
+    // action to `action`, which has room for one.
+    let status = unsafe { libc::sigaction(signal, std::ptr::null(), action.as_mut_ptr()) };
+    // SAFETY: `action` began as zeros, which are a valid `sigaction`, and only the C library has
+    // written to it since.
+    let action = unsafe { action.assume_init() };
+    status == 0 && action.sa_sigaction == libc::SIG_IGN
 }

@@ -1,4 +1,5 @@
-//! The kernel's TCP.
+//! Sockets of the kernel's own TCP, for flows that run one of Linux's congestion controllers.
+//! tcp(7) describes their options.
 
 use std::io;
 use std::net::SocketAddr;
@@ -8,54 +9,60 @@ use std::time::Duration;
 use nix::sys::socket::{MsgFlags, recv};
 use socket2::{Domain, Socket, Type};
 
-use super::get_option;
+use super::socket::get_option;
 use crate::units::Span;
 
-/// Enough that the sender never runs dry between two turns of its thread.
-const UNSENT_BYTES: u32 = 2 << 20;
+/// A socket accepts data until this many bytes wait to be sent. That is enough for it not to run
+/// out before its thread next writes to it.
+const MAX_UNSENT_BYTES: u32 = 2 << 20;
 
+/// What the kernel reports of a connection's sender.
 pub struct Status {
+    /// The congestion window, in packets.
     pub window_packets: u32,
+    /// The smoothed round-trip time.
     pub smoothed_rtt: Span,
+    /// The number of segments that have been sent again since the connection began.
     pub retransmits: u32,
 }
 
+/// The names of the congestion controllers that the kernel has loaded. The list is empty if the
+/// kernel does not give it.
 pub fn available_controllers() -> Vec<String> {
     let list = std::fs::read_to_string("/proc/sys/net/ipv4/tcp_available_congestion_control")
         .unwrap_or_default();
     list.split_whitespace().map(str::to_owned).collect()
 }
 
-/// It resets when it is closed, so nothing is sent afterwards and no port lingers.
+/// Opens an IPv4 socket that never blocks, and that uses the congestion controller of this name.
 pub fn socket(controller: &str, traffic_class: u8) -> io::Result<Socket> {
     let socket = Socket::new(Domain::IPV4, Type::STREAM.nonblocking(), None)?;
     socket.set_tcp_congestion(controller.as_bytes())?;
     socket.set_tos_v4(traffic_class.into())?;
     socket.set_tcp_nodelay(true)?;
-    socket.set_tcp_notsent_lowat(UNSENT_BYTES)?;
+    socket.set_tcp_notsent_lowat(MAX_UNSENT_BYTES)?;
+    // With no time to linger, closing the socket resets the connection. So a flow sends no data
+    // after its end, and its port is free again at once.
     socket.set_linger(Some(Duration::ZERO))?;
     Ok(socket)
 }
 
+/// Starts to connect to `peer`, without waiting for the handshake.
 pub fn connect(socket: &Socket, peer: SocketAddr) -> io::Result<()> {
-    socket.connect(&peer.into()).or_else(|cause| {
-        if cause.raw_os_error() == Some(libc::EINPROGRESS) {
-            Ok(())
-        } else {
-            Err(cause)
-        }
-    })
+    match socket.connect(&peer.into()) {
+        Err(cause) if cause.raw_os_error() == Some(libc::EINPROGRESS) => Ok(()),
+        result => result,
+    }
 }
 
-/// Throws away up to `scratch.len()` bytes without copying them, and returns how many.
+/// Throws away up to `scratch.len()` received bytes, and returns how many there were.
 pub fn discard(socket: &Socket, scratch: &mut [u8]) -> io::Result<usize> {
-    Ok(recv(
-        socket.as_raw_fd(),
-        scratch,
-        MsgFlags::MSG_TRUNC | MsgFlags::MSG_DONTWAIT,
-    )?)
+    // On a TCP socket, `MSG_TRUNC` has the kernel drop the bytes without copying them.
+    let flags = MsgFlags::MSG_TRUNC | MsgFlags::MSG_DONTWAIT;
+    Ok(recv(socket.as_raw_fd(), scratch, flags)?)
 }
 
+/// Asks the kernel for the state of the connection's sender.
 pub fn status(socket: &Socket) -> io::Result<Status> {
     let info: libc::tcp_info = get_option(socket, libc::IPPROTO_TCP, libc::TCP_INFO)?;
     Ok(Status {

@@ -1,4 +1,10 @@
-//! UDP sockets that move many datagrams a call, and tell each one's traffic class.
+//! UDP sockets that move a batch of datagrams in one system call, and that set and report their
+//! traffic class.
+//!
+//! A batch is datagrams of one size laid end to end, of which the last may be shorter. The kernel
+//! cuts a batch that is sent by generic segmentation offload (GSO), and joins datagrams that arrive
+//! by generic receive offload (GRO). udp(7) describes both. The size and the traffic class travel
+//! beside the data as control messages, which cmsg(3) describes.
 
 use std::io::{self, IoSlice, IoSliceMut};
 use std::net::{SocketAddr, UdpSocket};
@@ -10,147 +16,163 @@ use nix::sys::socket::{
     ControlMessage, ControlMessageOwned, MsgFlags, SockaddrStorage, recvmsg, sendmsg,
 };
 
-use super::{enlarge_buffers, get_option, set_option};
+use super::socket::{enable_option, enlarge_buffers, get_option};
 
-const BUFFER_BYTES: libc::c_int = 16 << 20;
+/// This is the first version of Linux in which a packet socket's offload header can describe a
+/// batch of datagrams. A box on an older one would lose the batch.
+const FIRST_BATCHING_KERNEL: KernelVersion = KernelVersion { major: 6, minor: 2 };
 
-/// Before Linux 6.2 a packet socket cannot describe a batch of datagrams, so a box would lose it.
-static MAY_BATCH: LazyLock<bool> = LazyLock::new(|| {
-    let release = std::fs::read_to_string("/proc/sys/kernel/osrelease").unwrap_or_default();
-    let mut numbers = release
-        .split(|c: char| !c.is_ascii_digit())
-        .map(|number| number.parse::<u32>().ok());
-    (numbers.next().flatten(), numbers.next().flatten()) >= (Some(6), Some(2))
-});
+/// Whether this kernel is new enough for datagrams to be sent in batches.
+static MAY_BATCH: LazyLock<bool> =
+    LazyLock::new(|| KernelVersion::running().is_some_and(|found| found >= FIRST_BATCHING_KERNEL));
 
-/// The other end, and the local address that it wrote to, from which answers must come.
+/// Room for all the control messages that can come with a batch, aligned as the kernel's are.
+#[repr(align(8))]
+struct ControlBuffer([u8; 192]);
+
+/// The sender of a datagram, with all that is needed to answer it.
 #[derive(Clone, Copy)]
 pub struct Peer {
     pub address: SocketAddr,
+    /// The local IPv4 address to which the peer wrote. An answer must come from the same one, and a
+    /// socket that listens on every address would not otherwise know which that is.
     local_v4: Option<libc::in_pktinfo>,
+    /// The local IPv6 address to which the peer wrote, and from which an answer must come.
     local_v6: Option<libc::in6_pktinfo>,
 }
 
+/// The description of a batch that has been received.
 pub struct Received {
+    /// The bytes in all its datagrams together.
     pub length: usize,
-    /// Each datagram but the last has this many bytes.
+    /// The bytes in each datagram but the last, which may be shorter. It is never zero.
     pub stride: usize,
     pub traffic_class: u8,
     pub peer: Option<Peer>,
 }
 
+impl Received {
+    /// Adds what one control message says about the batch.
+    fn handle_control_message(&mut self, message: ControlMessageOwned) {
+        // Of a local address, the interface is left out, so that an answer is routed as usual.
+        const ANY_INTERFACE: u8 = 0;
+        match message {
+            ControlMessageOwned::UdpGroSegments(size) => self.stride = size.max(1) as usize,
+            ControlMessageOwned::Ipv4Tos(class) => self.traffic_class = class,
+            ControlMessageOwned::Ipv6TClass(class) => self.traffic_class = class as u8,
+            ControlMessageOwned::Ipv4PacketInfo(mut local) => {
+                local.ipi_ifindex = ANY_INTERFACE.into();
+                if let Some(peer) = &mut self.peer {
+                    peer.local_v4 = Some(local);
+                }
+            }
+            ControlMessageOwned::Ipv6PacketInfo(mut local) => {
+                local.ipi6_ifindex = ANY_INTERFACE.into();
+                if let Some(peer) = &mut self.peer {
+                    peer.local_v6 = Some(local);
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+/// A UDP socket that never blocks.
 pub struct UdpPort {
     socket: UdpSocket,
-    ipv6: bool,
+    is_ipv6: bool,
 }
 
 impl UdpPort {
     pub fn bind(address: SocketAddr) -> io::Result<Self> {
         let socket = UdpSocket::bind(address)?;
         socket.set_nonblocking(true)?;
-        enlarge_buffers(&socket, BUFFER_BYTES);
-        set_option(&socket, libc::IPPROTO_IP, libc::IP_RECVTOS, &1)?;
-        // Datagrams come one by one where the kernel lacks this.
-        let _ = set_option(&socket, libc::SOL_UDP, libc::UDP_GRO, &1);
+        enlarge_buffers(&socket);
+        // An IPv6 socket can receive IPv4 too, so every socket asks for IPv4's traffic class.
+        enable_option(&socket, libc::IPPROTO_IP, libc::IP_RECVTOS)?;
+        // On a kernel without GRO this fails, and datagrams come one by one.
+        let _ = enable_option(&socket, libc::SOL_UDP, libc::UDP_GRO);
         if address.is_ipv6() {
-            set_option(&socket, libc::IPPROTO_IPV6, libc::IPV6_RECVTCLASS, &1)?;
+            enable_option(&socket, libc::IPPROTO_IPV6, libc::IPV6_RECVTCLASS)?;
         }
+        // A socket that listens on every address asks to which one each datagram was sent.
         if address.ip().is_unspecified() {
-            let (level, name) = if address.is_ipv6() {
-                (libc::IPPROTO_IPV6, libc::IPV6_RECVPKTINFO)
+            if address.is_ipv6() {
+                enable_option(&socket, libc::IPPROTO_IPV6, libc::IPV6_RECVPKTINFO)?;
             } else {
-                (libc::IPPROTO_IP, libc::IP_PKTINFO)
-            };
-            set_option(&socket, level, name, &1)?;
+                enable_option(&socket, libc::IPPROTO_IP, libc::IP_PKTINFO)?;
+            }
         }
         Ok(Self {
             socket,
-            ipv6: address.is_ipv6(),
+            is_ipv6: address.is_ipv6(),
         })
     }
 
+    /// Makes `peer` the default destination, and the only source from which datagrams are received.
     pub fn connect(&self, peer: SocketAddr) -> io::Result<()> {
         self.socket.connect(peer)
     }
 
+    /// The socket's own address and port.
     pub fn address(&self) -> io::Result<SocketAddr> {
         self.socket.local_addr()
     }
 
-    /// Of the route to the connected peer.
+    /// The maximum transmission unit (MTU) of the path to the connected peer, as far as the kernel
+    /// knows it.
     pub fn path_mtu(&self) -> io::Result<u32> {
-        let (level, name) = if self.ipv6 {
-            (libc::IPPROTO_IPV6, libc::IPV6_MTU)
+        let mtu: libc::c_int = if self.is_ipv6 {
+            get_option(&self.socket, libc::IPPROTO_IPV6, libc::IPV6_MTU)?
         } else {
-            (libc::IPPROTO_IP, libc::IP_MTU)
+            get_option(&self.socket, libc::IPPROTO_IP, libc::IP_MTU)?
         };
-        get_option::<libc::c_int>(&self.socket, level, name).map(|mtu| mtu as u32)
+        Ok(mtu as u32)
     }
 
-    /// How often the receive buffer has been full.
+    /// How often the kernel has dropped a datagram or a batch because the receive buffer was full.
     pub fn drops(&self) -> u64 {
+        // The option's value is an array of counters, which is read only as far as this one.
         const DROPS: usize = libc::SK_MEMINFO_DROPS as usize;
         get_option::<[u32; DROPS + 1]>(&self.socket, libc::SOL_SOCKET, libc::SO_MEMINFO)
-            .map_or(0, |info| info[DROPS].into())
+            .map_or(0, |counters| counters[DROPS].into())
     }
 
-    /// `None` when nothing waits.
+    /// Reads the next batch into `buffer`, or returns `None` if none is waiting.
     pub fn receive(&self, buffer: &mut [u8]) -> io::Result<Option<Received>> {
-        #[repr(align(8))]
-        struct Control([u8; 192]);
-        let (mut parts, mut control) = ([IoSliceMut::new(buffer)], Control([0; 192]));
-        let message = match recvmsg::<SockaddrStorage>(
+        let mut parts = [IoSliceMut::new(buffer)];
+        let mut control = ControlBuffer([0; _]);
+        let result = recvmsg::<SockaddrStorage>(
             self.socket.as_raw_fd(),
             &mut parts,
             Some(&mut control.0),
             MsgFlags::empty(),
-        ) {
+        );
+        let message = match result {
+            Ok(message) => message,
             Err(Errno::EAGAIN | Errno::EINTR) => return Ok(None),
-            other => other?,
+            Err(cause) => return Err(cause.into()),
         };
-        let v4 = message
-            .address
-            .and_then(|from| from.as_sockaddr_in().map(|&from| SocketAddr::from(from)));
-        let address = v4.or(message
-            .address
-            .and_then(|from| from.as_sockaddr_in6().map(|&from| from.into())));
-        let peer = address.map(|address| Peer {
-            address,
-            local_v4: None,
-            local_v6: None,
-        });
+        let source = message.address.as_ref().and_then(to_socket_address);
         let mut received = Received {
             length: message.bytes,
+            // Unless a control message says otherwise, the batch is a single datagram.
             stride: message.bytes.max(1),
             traffic_class: 0,
-            peer,
+            peer: source.map(|address| Peer {
+                address,
+                local_v4: None,
+                local_v6: None,
+            }),
         };
-        for item in message.cmsgs()? {
-            match (item, &mut received.peer) {
-                (ControlMessageOwned::UdpGroSegments(stride), _) => {
-                    received.stride = stride.max(1) as usize
-                }
-                (ControlMessageOwned::Ipv4Tos(class), _) => received.traffic_class = class,
-                (ControlMessageOwned::Ipv6TClass(class), _) => received.traffic_class = class as u8,
-                (ControlMessageOwned::Ipv4PacketInfo(local), Some(peer)) => {
-                    peer.local_v4 = Some(libc::in_pktinfo {
-                        ipi_ifindex: 0,
-                        ..local
-                    })
-                }
-                (ControlMessageOwned::Ipv6PacketInfo(local), Some(peer)) => {
-                    peer.local_v6 = Some(libc::in6_pktinfo {
-                        ipi6_ifindex: 0,
-                        ..local
-                    })
-                }
-                _ => {}
-            }
+        for control_message in message.cmsgs()? {
+            received.handle_control_message(control_message);
         }
         Ok(Some(received))
     }
 
-    /// Sends `bytes` as datagrams of `stride` bytes, to `peer` or else to the connected one.
+    /// Sends `bytes` as datagrams of `stride` bytes each. They go to `peer`, or without one to the
+    /// connected peer.
     pub fn send(
         &self,
         bytes: &[u8],
@@ -158,47 +180,92 @@ impl UdpPort {
         traffic_class: u8,
         peer: Option<&Peer>,
     ) -> io::Result<()> {
-        let send = |bytes: &[u8]| {
-            let (wide_class, segment) = (i32::from(traffic_class), stride as u16);
-            let as_ipv6 = peer.map_or(self.ipv6, |peer| peer.address.ip().to_canonical().is_ipv6());
-            let class = if as_ipv6 {
-                ControlMessage::Ipv6TClass(&wide_class)
-            } else {
-                ControlMessage::Ipv4Tos(&traffic_class)
-            };
-            let mut control = vec![class];
-            control
-                .extend((bytes.len() > stride).then_some(ControlMessage::UdpGsoSegments(&segment)));
-            control.extend(
-                peer.and_then(|peer| peer.local_v4.as_ref())
-                    .map(ControlMessage::Ipv4PacketInfo),
-            );
-            control.extend(
-                peer.and_then(|peer| peer.local_v6.as_ref())
-                    .map(ControlMessage::Ipv6PacketInfo),
-            );
-            let address = peer.map(|peer| SockaddrStorage::from(peer.address));
-            sendmsg(
-                self.socket.as_raw_fd(),
-                &[IoSlice::new(bytes)],
-                &control,
-                MsgFlags::empty(),
-                address.as_ref(),
-            )
-            .map(drop)
-        };
-        match MAY_BATCH.then(|| send(bytes)) {
-            // The interface cannot segment, or the path's MTU has shrunk and the kernel must fragment.
-            None | Some(Err(Errno::EIO | Errno::EINVAL | Errno::EMSGSIZE)) => {
-                Ok(bytes.chunks(stride.max(1)).try_for_each(send)?)
+        if *MAY_BATCH {
+            match self.send_batch(bytes, stride, traffic_class, peer) {
+                // Either the interface cannot segment, or the path's MTU has shrunk and the kernel
+                // must fragment. Single datagrams still work in both cases.
+                Err(Errno::EIO | Errno::EINVAL | Errno::EMSGSIZE) => {}
+                result => return Ok(result?),
             }
-            Some(outcome) => Ok(outcome?),
         }
+        for datagram in bytes.chunks(stride.max(1)) {
+            self.send_batch(datagram, stride, traffic_class, peer)?;
+        }
+        Ok(())
+    }
+
+    /// Sends one datagram, or a batch of them, in a single system call.
+    fn send_batch(
+        &self,
+        bytes: &[u8],
+        stride: usize,
+        traffic_class: u8,
+        peer: Option<&Peer>,
+    ) -> nix::Result<()> {
+        // An IPv6 socket knows an IPv4 peer by a mapped address, and sends it IPv4 packets.
+        let is_sent_as_ipv6 = match peer {
+            Some(peer) => peer.address.ip().to_canonical().is_ipv6(),
+            None => self.is_ipv6,
+        };
+        let ipv6_traffic_class = i32::from(traffic_class);
+        let segment_size = stride as u16;
+        let mut control = if is_sent_as_ipv6 {
+            vec![ControlMessage::Ipv6TClass(&ipv6_traffic_class)]
+        } else {
+            vec![ControlMessage::Ipv4Tos(&traffic_class)]
+        };
+        if bytes.len() > stride {
+            control.push(ControlMessage::UdpGsoSegments(&segment_size));
+        }
+        if let Some(peer) = peer {
+            if let Some(local) = &peer.local_v4 {
+                control.push(ControlMessage::Ipv4PacketInfo(local));
+            }
+            if let Some(local) = &peer.local_v6 {
+                control.push(ControlMessage::Ipv6PacketInfo(local));
+            }
+        }
+        let destination = peer.map(|peer| SockaddrStorage::from(peer.address));
+        sendmsg(
+            self.socket.as_raw_fd(),
+            &[IoSlice::new(bytes)],
+            &control,
+            MsgFlags::empty(),
+            destination.as_ref(),
+        )?;
+        Ok(())
     }
 }
 
 impl AsFd for UdpPort {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.socket.as_fd()
+    }
+}
+
+/// Converts one of the kernel's addresses, if it is of IPv4 or IPv6.
+fn to_socket_address(address: &SockaddrStorage) -> Option<SocketAddr> {
+    if let Some(&ipv4) = address.as_sockaddr_in() {
+        return Some(ipv4.into());
+    }
+    let &ipv6 = address.as_sockaddr_in6()?;
+    Some(ipv6.into())
+}
+
+/// A version of Linux. Versions are ordered by their major number, and then by their minor one.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct KernelVersion {
+    major: u32,
+    minor: u32,
+}
+
+impl KernelVersion {
+    /// Reads the running kernel's version from a release name such as `6.1.0-18-amd64`.
+    fn running() -> Option<Self> {
+        let release = std::fs::read_to_string("/proc/sys/kernel/osrelease").ok()?;
+        let mut numbers = release.split(|character: char| !character.is_ascii_digit());
+        let major = numbers.next()?.parse().ok()?;
+        let minor = numbers.next().unwrap_or_default().parse().unwrap_or(0);
+        Some(Self { major, minor })
     }
 }
