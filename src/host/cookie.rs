@@ -1,4 +1,8 @@
-//! Connection ids that prove a handshake, so that a listener keeps nothing for a hello.
+//! Connection ids that prove a handshake, in the manner of TCP's SYN cookies (RFC 4987, section
+//! 3.6), so that a listener keeps no state for a hello.
+//!
+//! An id's low bits are a nonce, taken from the id that the sender proposed. Its other bits are a
+//! keyed hash of that nonce, the sender's address and the time.
 
 use std::hash::{BuildHasher, RandomState};
 use std::net::SocketAddr;
@@ -6,28 +10,31 @@ use std::net::SocketAddr;
 use crate::units::{Span, Time};
 use crate::wire::datagram::ConnectionId;
 
-/// An id opens a connection for one to two of these.
+/// An id can open a connection in the period in which it was assigned, and in the next one.
 const PERIOD: Span = Span::secs(60);
 const NONCE_BITS: u32 = 16;
+const NONCE_MASK: u64 = (1 << NONCE_BITS) - 1;
 
-/// The standard library's hasher is SipHash under a random key.
+/// Assigns connection ids, and later recognises them without having stored them.
 #[derive(Default)]
-pub struct Cookies(RandomState);
+pub struct Cookies {
+    /// The standard library's hasher, which is SipHash under a random key.
+    hasher: RandomState,
+}
 
 impl Cookies {
-    fn seal(&self, period: u64, peer: SocketAddr, nonce: u64) -> ConnectionId {
-        let nonce = nonce & ((1 << NONCE_BITS) - 1);
-        ConnectionId(self.0.hash_one((period, peer, nonce)) << NONCE_BITS | nonce)
-    }
-
+    /// The id for a sender at `peer` whose hello carried the id `proposed`.
     pub fn assign(&self, now: Time, peer: SocketAddr, proposed: ConnectionId) -> ConnectionId {
-        self.seal(now.0 / PERIOD.0, peer, proposed.0)
+        let period_number = now.0 / PERIOD.0;
+        let nonce = proposed.0 & NONCE_MASK;
+        let hash = self.hasher.hash_one((period_number, peer, nonce));
+        ConnectionId((hash << NONCE_BITS) | nonce)
     }
 
+    /// Whether `id` was assigned to `peer` in this period or the one before.
     pub fn was_assigned(&self, now: Time, peer: SocketAddr, id: ConnectionId) -> bool {
-        [now, now - PERIOD]
-            .into_iter()
-            .any(|time| self.assign(time, peer, id) == id)
+        // An id holds its own nonce, so assigning a true one again gives the same id.
+        self.assign(now, peer, id) == id || self.assign(now - PERIOD, peer, id) == id
     }
 }
 
@@ -37,22 +44,15 @@ mod tests {
 
     #[test]
     fn an_id_is_good_for_one_peer_and_a_short_time() {
-        let (cookies, [peer, other]) = (
-            Cookies::default(),
-            ["127.0.0.1:1", "127.0.0.1:2"].map(|text| text.parse().unwrap()),
-        );
-        let (id, at) = (cookies.assign(Time::ZERO, peer, ConnectionId(77)), |secs| {
-            Time::at(Span::secs(secs))
-        });
-        let cases = [
-            (119, peer, id),
-            (120, peer, id),
-            (0, other, id),
-            (0, peer, ConnectionId(77)),
-        ];
-        assert_eq!(
-            cases.map(|(secs, peer, id)| cookies.was_assigned(at(secs), peer, id)),
-            [true, false, false, false]
-        );
+        let cookies = Cookies::default();
+        let peer = "127.0.0.1:1".parse().unwrap();
+        let other_peer = "127.0.0.1:2".parse().unwrap();
+        let proposed = ConnectionId(77);
+        let id = cookies.assign(Time::ZERO, peer, proposed);
+
+        assert!(cookies.was_assigned(Time::at(Span::secs(119)), peer, id));
+        assert!(!cookies.was_assigned(Time::at(Span::secs(120)), peer, id));
+        assert!(!cookies.was_assigned(Time::ZERO, other_peer, id));
+        assert!(!cookies.was_assigned(Time::ZERO, peer, proposed));
     }
 }

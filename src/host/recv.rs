@@ -1,8 +1,9 @@
-//! Receiving streams from `weir send`, one at a time.
+//! `weir recv`: receiving streams from `weir send`, one at a time.
 
 use std::collections::VecDeque;
+use std::io;
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::cookie::Cookies;
@@ -12,269 +13,375 @@ use crate::error::{Context, Error, Result};
 use crate::sys::{Clock, Peer, Signals, UdpPort, Waker};
 use crate::transport::{Arrival, Receiver, Ring, Transmit};
 use crate::units::{Bytes, Span, Time};
-use crate::wire::Ecn;
 use crate::wire::datagram::{ConnectionId, Datagram, Message, Reason};
+use crate::wire::{Dscp, Ecn};
 
-const CHUNK_BYTES: usize = 1 << 18;
-/// How long the last acknowledgement is repeated for a sender that has not said goodbye.
+/// The most bytes that are handed to the sink at a time.
+const CHUNK_BYTES: usize = 256 << 10;
+/// The longest sleep between looks at signals and timeouts.
+const POLL_INTERVAL: Span = Span::millis(100);
+/// How long the listener stays after a transfer, to answer a sender that has missed its end.
 const LINGER: Span = Span::secs(4);
-const REMEMBERED_ENDINGS: usize = 4096;
+/// The message that ends a transfer is sent this many times, since some copies may be lost.
+const CLOSE_COPIES: usize = 3;
+/// The most closed connections that are remembered.
+const MAX_CLOSED_CONNECTIONS: usize = 4096;
 
+/// What the user asked of the receiver.
 pub struct Settings {
     pub listen: SocketAddr,
-    /// Standard output if there is none.
+    /// The file to write, or `None` for standard output.
     pub out: Option<PathBuf>,
+    /// Whether to wait for another transfer after each one.
     pub keep: bool,
+    /// The size of the receive buffer, which is the window that a sender is offered.
     pub buffer: Bytes,
+    /// A transfer fails when its sender has been silent for this long.
     pub idle_timeout: Span,
 }
 
+/// What the receiver tells its caller as it goes.
 pub enum Event {
+    /// The socket is bound to this address.
     Listening(SocketAddr),
+    /// This much of the current transfer has arrived.
     Progress(Bytes),
+    /// A whole transfer has been written to the output.
     Stored {
         from: SocketAddr,
         bytes: Bytes,
         time: Span,
     },
-    /// With `keep`, a failed transfer is not the end.
+    /// A transfer has failed, and the receiver carries on because of [`Settings::keep`].
     Failed(Error),
 }
 
-struct Session {
+/// Receives one transfer, or with [`Settings::keep`] one after another until a signal comes.
+pub fn receive(
+    settings: Settings,
+    signals: &Signals,
+    mut on_event: impl FnMut(Event),
+) -> Result<()> {
+    let waker = Arc::new(Waker::new().cannot("start")?);
+    let address = settings.listen;
+    let port = UdpPort::bind(address).map_err(|cause| {
+        Error::Input(format!(
+            "cannot listen on {address}: {cause}; choose another address or port"
+        ))
+    })?;
+    let mut sink = open_sink(settings.out.as_deref(), &waker)?;
+    let mut inbox = Inbox::default();
+    let clock = Clock::starting_in(Span::ZERO);
+    on_event(Event::Listening(port.address().unwrap_or(address)));
+
+    let mut listener = Listener::new(&settings, &port);
+    loop {
+        waker.wait_with(&port, POLL_INTERVAL);
+        let now = clock.now();
+        let stopping = signals.should_stop();
+        inbox
+            .drain(&port, |arrival, peer| {
+                listener.handle_datagram(now, arrival, peer)
+            })
+            .cannot("receive")?;
+        if let Some(transfer) = &listener.transfer {
+            on_event(Event::Progress(transfer.received()));
+        }
+        if let Some(outcome) = listener.poll_outcome(now, &mut sink, stopping) {
+            if settings.keep && !stopping {
+                on_event(outcome.unwrap_or_else(Event::Failed));
+                sink = open_sink(settings.out.as_deref(), &waker)?;
+            } else {
+                on_event(outcome?);
+                listener.linger_until = Some(now + LINGER);
+            }
+        }
+        if stopping && !settings.keep && !listener.is_lingering() {
+            let problem = "interrupted before any transfer came";
+            return Err(Error::Run(problem.to_owned()));
+        }
+        if stopping || listener.linger_until.is_some_and(|until| now >= until) {
+            return Ok(());
+        }
+    }
+}
+
+fn open_sink(path: Option<&Path>, waker: &Arc<Waker>) -> Result<Sink> {
+    Sink::open(path, waker.clone()).map_err(|cause| {
+        let name = match path {
+            Some(path) => path.display().to_string(),
+            None => "standard output".to_owned(),
+        };
+        Error::Input(format!(
+            "cannot write {name}: {cause}; choose another `--out`"
+        ))
+    })
+}
+
+/// Why a transfer ended.
+enum Ending {
+    Stored,
+    WriteFailed(io::Error),
+    /// A signal told this process to stop.
+    Interrupted,
+    SenderClosed,
+    SenderSilent,
+}
+
+impl Ending {
+    /// What the sender is told.
+    fn reason(&self) -> Reason {
+        match self {
+            Self::Stored => Reason::Finished,
+            Self::WriteFailed(_) => Reason::Storage,
+            Self::Interrupted | Self::SenderClosed | Self::SenderSilent => Reason::Interrupted,
+        }
+    }
+}
+
+/// The transfer that is under way.
+struct Transfer {
     id: ConnectionId,
     peer: Peer,
     receiver: Receiver,
     started: Time,
     last_heard: Time,
-    closed: Option<Reason>,
+    sender_has_closed: bool,
 }
 
+impl Transfer {
+    fn received(&self) -> Bytes {
+        Bytes(self.receiver.received())
+    }
+
+    /// Moves the bytes that have arrived in order to the sink, as far as it has room. Returns true
+    /// once the sink has stored the whole stream.
+    fn store(&mut self, sink: &mut Sink) -> io::Result<bool> {
+        while self.receiver.readable() > 0 && sink.has_room() {
+            let mut chunk = Vec::new();
+            self.receiver.read(CHUNK_BYTES, &mut chunk);
+            sink.write(chunk);
+        }
+        if self.receiver.is_complete() && self.receiver.readable() == 0 {
+            sink.finish();
+        }
+        let is_stored = sink.poll_stored()?;
+        if is_stored {
+            // Only now may the sender hear that its last byte has arrived.
+            self.receiver.confirm();
+        }
+        Ok(is_stored)
+    }
+
+    /// Whether the sender has left the transfer unfinished, and how.
+    fn check_sender(&self, now: Time, idle_timeout: Span) -> Option<Ending> {
+        if self.receiver.is_complete() {
+            // Everything has arrived, so the sender is not needed while the sink catches up.
+            None
+        } else if self.sender_has_closed {
+            Some(Ending::SenderClosed)
+        } else if now > self.last_heard + idle_timeout {
+            Some(Ending::SenderSilent)
+        } else {
+            None
+        }
+    }
+
+    /// What the user is told when the transfer ends.
+    fn outcome(&self, now: Time, ending: Ending) -> Result<Event> {
+        let from = self.peer.address;
+        let problem = match ending {
+            Ending::Stored => {
+                return Ok(Event::Stored {
+                    from,
+                    bytes: self.received(),
+                    time: now - self.started,
+                });
+            }
+            Ending::WriteFailed(cause) => format!(
+                "cannot write the output: {cause}; free some space or choose another `--out`"
+            ),
+            Ending::Interrupted => "interrupted".to_owned(),
+            Ending::SenderClosed => format!("{from} gave up"),
+            Ending::SenderSilent => format!("{from} fell silent"),
+        };
+        Err(Error::Run(format!(
+            "{problem}; the transfer is incomplete after {} bytes",
+            self.receiver.received()
+        )))
+    }
+}
+
+/// A connection that has ended, or was refused.
+struct ClosedConnection {
+    id: ConnectionId,
+    reason: Reason,
+}
+
+/// Answers every datagram that comes to the port, and runs at most one transfer.
 struct Listener<'a> {
-    settings: Settings,
+    settings: &'a Settings,
     port: &'a UdpPort,
     cookies: Cookies,
-    batch: Batch,
-    session: Option<Session>,
-    /// How recent transfers ended, for senders that missed it and for stray copies of their packets.
-    endings: VecDeque<(ConnectionId, Reason)>,
-    /// Without `keep`: when to exit, once the transfer is stored.
-    leave_at: Option<Time>,
+    /// The replies that wait to be sent. Between calls, they are all for the transfer's sender.
+    replies: Batch,
+    transfer: Option<Transfer>,
+    /// Recent connections, oldest first. They are kept to answer a sender that missed the end, and
+    /// so that a stray copy of an old packet does not start a new transfer.
+    closed: VecDeque<ClosedConnection>,
+    /// When to exit. It is set once the last transfer has been stored.
+    linger_until: Option<Time>,
 }
 
-impl Listener<'_> {
-    fn answer(&mut self, peer: &Peer, transmit: &Transmit) {
-        self.batch.flush(
-            self.port,
-            self.session.as_ref().map(|session| &session.peer),
-        );
-        self.batch.push(self.port, Some(peer), transmit, None);
-        self.batch.flush(self.port, Some(peer));
+impl<'a> Listener<'a> {
+    fn new(settings: &'a Settings, port: &'a UdpPort) -> Self {
+        Self {
+            settings,
+            port,
+            cookies: Cookies::default(),
+            replies: Batch::default(),
+            transfer: None,
+            closed: VecDeque::new(),
+            linger_until: None,
+        }
     }
 
-    fn say_closed(&mut self, peer: &Peer, id: ConnectionId, reason: Reason) {
-        let datagram = Datagram {
-            id,
-            xcp: None,
-            message: Message::Close(reason),
-        };
-        self.answer(
-            peer,
-            &Transmit {
-                datagram,
-                dscp: Default::default(),
-                ecn: Ecn::NotCapable,
-            },
-        );
+    fn is_lingering(&self) -> bool {
+        self.linger_until.is_some()
     }
 
-    /// An address that has not proved itself gets at most one answer, no longer than what it sent.
-    fn handle(&mut self, now: Time, arrival: &Arrival, peer: &Peer) {
+    /// The bytes that a sender may have outstanding.
+    fn window(&self) -> u32 {
+        self.settings.buffer.0 as u32
+    }
+
+    /// Takes one datagram. An address that has not proved itself gets at most one answer, no longer
+    /// than what it sent, so that the listener cannot be used to amplify an attack.
+    fn handle_datagram(&mut self, now: Time, arrival: &Arrival, peer: &Peer) {
         let Datagram { id, message, .. } = *arrival.datagram;
-        if let Some(session) = self
-            .session
-            .as_mut()
-            .filter(|session| session.id == id && session.peer.address == peer.address)
+        if let Some(transfer) = &mut self.transfer
+            && transfer.id == id
+            && transfer.peer.address == peer.address
         {
-            session.last_heard = now;
-            if let Message::Close(reason) = message {
-                session.closed = Some(reason);
-            } else if matches!(message, Message::Data(_)) {
-                session.receiver.handle_datagram(arrival, &mut |reply| {
-                    self.batch.push(self.port, Some(peer), &reply, None)
-                });
+            transfer.last_heard = now;
+            match message {
+                Message::Close(_) => transfer.sender_has_closed = true,
+                Message::Data(_) => transfer.receiver.handle_datagram(arrival, &mut |reply| {
+                    self.replies.push(self.port, Some(peer), &reply, None);
+                }),
+                _ => {}
             }
             return;
         }
-        let window = self.settings.buffer.0 as u32;
-        if matches!(message, Message::Hello { .. }) {
-            let welcome =
-                Receiver::welcome(arrival, self.cookies.assign(now, peer.address, id), window);
-            return welcome
-                .iter()
-                .for_each(|welcome| self.answer(peer, welcome));
-        }
-        let ending = self
-            .endings
-            .iter()
-            .rev()
-            .find_map(|&(ended, reason)| (ended == id).then_some(reason));
-        match (message, ending) {
-            (Message::Close(_), Some(_)) => self.leave_at = self.leave_at.map(|_| now),
-            (Message::Data(_), Some(reason)) => {
-                self.leave_at = self.leave_at.map(|_| now + LINGER);
-                self.say_closed(peer, id, reason);
-            }
-            (Message::Data(_), None) if self.cookies.was_assigned(now, peer.address, id) => {
-                if self.session.is_some() || self.leave_at.is_some() {
-                    self.remember(id, Reason::Busy);
-                    return self.say_closed(peer, id, Reason::Busy);
+        match message {
+            Message::Hello { .. } => {
+                let assigned = self.cookies.assign(now, peer.address, id);
+                if let Some(welcome) = Receiver::welcome(arrival, assigned, self.window()) {
+                    self.send_now(peer, &welcome);
                 }
-                let receiver = Receiver::new(id, Some(Ring::new(window as usize)));
-                self.session = Some(Session {
-                    id,
-                    peer: *peer,
-                    receiver,
-                    started: now,
-                    last_heard: now,
-                    closed: None,
-                });
-                self.handle(now, arrival, peer);
+            }
+            Message::Data(_) => self.handle_data_outside_transfer(now, arrival, peer),
+            // The sender has heard the end, so there is no more need to linger.
+            Message::Close(_) if self.is_lingering() && self.close_reason(id).is_some() => {
+                self.linger_until = Some(now);
             }
             _ => {}
         }
     }
 
-    fn remember(&mut self, id: ConnectionId, reason: Reason) {
-        if self.endings.len() == REMEMBERED_ENDINGS {
-            self.endings.pop_front();
+    /// Takes data of any connection but the current one. It may start a transfer.
+    fn handle_data_outside_transfer(&mut self, now: Time, arrival: &Arrival, peer: &Peer) {
+        let id = arrival.datagram.id;
+        if let Some(reason) = self.close_reason(id) {
+            if self.is_lingering() {
+                self.linger_until = Some(now + LINGER);
+            }
+            self.send_close(peer, id, reason);
+            return;
         }
-        self.endings.push_back((id, reason));
+        if !self.cookies.was_assigned(now, peer.address, id) {
+            return;
+        }
+        if self.transfer.is_some() || self.is_lingering() {
+            self.remember_closed(id, Reason::Busy);
+            self.send_close(peer, id, Reason::Busy);
+            return;
+        }
+        let buffer = Ring::new(self.window() as usize);
+        self.transfer = Some(Transfer {
+            id,
+            peer: *peer,
+            receiver: Receiver::new(id, Some(buffer)),
+            started: now,
+            last_heard: now,
+            sender_has_closed: false,
+        });
+        // The datagram now belongs to the current transfer.
+        self.handle_datagram(now, arrival, peer);
     }
 
-    /// Moves bytes to the sink. Returns how the transfer ended, once it has.
-    fn tend(
+    /// Stores and acknowledges what has arrived. If the transfer is then over, this closes it and
+    /// returns its outcome. `stopping` says that a signal has told the process to stop.
+    fn poll_outcome(
         &mut self,
         now: Time,
         sink: &mut Sink,
         stopping: bool,
-    ) -> Option<(Reason, Result<Event>)> {
-        let Session { receiver, peer, .. } = self.session.as_mut()?;
-        while receiver.readable() > 0 && sink.has_room() {
-            let mut chunk = Vec::new();
-            receiver.read(CHUNK_BYTES, &mut chunk);
-            sink.write(chunk);
-        }
-        if receiver.is_complete() && receiver.readable() == 0 {
-            sink.finish();
-        }
-        let stored = sink.poll_stored();
-        if matches!(stored, Ok(true)) {
-            receiver.confirm();
-        }
-        receiver.flush(&mut |reply| self.batch.push(self.port, Some(peer), &reply, None));
-        self.batch.flush(self.port, Some(peer));
+    ) -> Option<Result<Event>> {
+        let transfer = self.transfer.as_mut()?;
+        let is_stored = transfer.store(sink);
+        let peer = transfer.peer;
+        transfer.receiver.flush(&mut |reply| {
+            self.replies.push(self.port, Some(&peer), &reply, None);
+        });
+        self.replies.flush(self.port, Some(&peer));
 
-        let session = self.session.as_ref()?;
-        let (from, bytes) = (session.peer.address, Bytes(session.receiver.received()));
-        let fail = |reason, what: String| {
-            Some((
-                reason,
-                Err(Error::Run(format!(
-                    "{what}; the transfer is incomplete after {} bytes",
-                    bytes.0
-                ))),
-            ))
+        let ending = match is_stored {
+            Ok(true) => Ending::Stored,
+            Err(cause) => Ending::WriteFailed(cause),
+            Ok(false) if stopping => Ending::Interrupted,
+            Ok(false) => transfer.check_sender(now, self.settings.idle_timeout)?,
         };
-        match stored {
-            Ok(true) => Some((
-                Reason::Finished,
-                Ok(Event::Stored {
-                    from,
-                    bytes,
-                    time: now - session.started,
-                }),
-            )),
-            Err(cause) => fail(
-                Reason::Storage,
-                format!(
-                    "cannot write the output: {cause}; free some space or choose another `--out`"
-                ),
-            ),
-            _ if stopping => fail(Reason::Interrupted, "interrupted".to_owned()),
-            _ if session.receiver.is_complete() => None,
-            _ if session.closed.is_some() => fail(Reason::Interrupted, format!("{from} gave up")),
-            _ if now > session.last_heard + self.settings.idle_timeout => {
-                fail(Reason::Interrupted, format!("{from} fell silent"))
-            }
-            _ => None,
+        let transfer = self.transfer.take()?;
+        self.remember_closed(transfer.id, ending.reason());
+        for _ in 0..CLOSE_COPIES {
+            self.send_close(&peer, transfer.id, ending.reason());
         }
+        Some(transfer.outcome(now, ending))
     }
-}
 
-pub fn receive(settings: Settings, signals: &Signals, mut tell: impl FnMut(Event)) -> Result<()> {
-    let (listen, waker) = (settings.listen, Arc::new(Waker::new().cannot("start")?));
-    let port = UdpPort::bind(listen).map_err(|cause| {
-        Error::Input(format!(
-            "cannot listen on {listen}: {cause}; choose another address or port"
-        ))
-    })?;
-    let out = settings.out.clone();
-    let open_sink = || {
-        let name = out
-            .as_ref()
-            .map_or("standard output".into(), |path| path.display().to_string());
-        Sink::open(out.as_deref(), waker.clone()).map_err(|cause| {
-            Error::Input(format!(
-                "cannot write {name}: {cause}; choose another `--out`"
-            ))
-        })
-    };
-    let (mut sink, mut inbox, clock) = (
-        open_sink()?,
-        Inbox::default(),
-        Clock::starting_in(Span::ZERO),
-    );
-    tell(Event::Listening(port.address().unwrap_or(listen)));
-    let mut listener = Listener {
-        settings,
-        port: &port,
-        cookies: Cookies::default(),
-        batch: Batch::default(),
-        session: None,
-        endings: VecDeque::new(),
-        leave_at: None,
-    };
-    loop {
-        waker.wait_with(&port, Span::millis(100));
-        let (now, stopping) = (clock.now(), signals.should_stop());
-        inbox
-            .drain(&port, |arrival, peer| listener.handle(now, arrival, peer))
-            .cannot("receive")?;
-        listener
-            .session
-            .iter()
-            .for_each(|session| tell(Event::Progress(Bytes(session.receiver.received()))));
-        if let Some((reason, outcome)) = listener.tend(now, &mut sink, stopping)
-            && let Some(session) = listener.session.take()
-        {
-            listener.remember(session.id, reason);
-            (0..3).for_each(|_| listener.say_closed(&session.peer, session.id, reason));
-            if listener.settings.keep && !stopping {
-                tell(outcome.unwrap_or_else(Event::Failed));
-                sink = open_sink()?;
-            } else {
-                tell(outcome?);
-                listener.leave_at = Some(now + LINGER);
-            }
+    /// Why a connection was closed, if it is one of those remembered.
+    fn close_reason(&self, id: ConnectionId) -> Option<Reason> {
+        let closed = self.closed.iter().rfind(|closed| closed.id == id)?;
+        Some(closed.reason)
+    }
+
+    fn remember_closed(&mut self, id: ConnectionId, reason: Reason) {
+        if self.closed.len() == MAX_CLOSED_CONNECTIONS {
+            self.closed.pop_front();
         }
-        if stopping && !listener.settings.keep && listener.leave_at.is_none() {
-            return Err(Error::Run(
-                "interrupted before any transfer came".to_owned(),
-            ));
-        }
-        if stopping || listener.leave_at.is_some_and(|at| now >= at) {
-            return Ok(());
-        }
+        self.closed.push_back(ClosedConnection { id, reason });
+    }
+
+    fn send_close(&mut self, peer: &Peer, id: ConnectionId, reason: Reason) {
+        let close = Transmit {
+            datagram: Datagram {
+                id,
+                xcp: None,
+                message: Message::Close(reason),
+            },
+            dscp: Dscp::default(),
+            ecn: Ecn::NotCapable,
+        };
+        self.send_now(peer, &close);
+    }
+
+    /// Sends one datagram to any peer. A batch has one destination, so the replies that wait for
+    /// the transfer's sender go first.
+    fn send_now(&mut self, peer: &Peer, transmit: &Transmit) {
+        let sender = self.transfer.as_ref().map(|transfer| &transfer.peer);
+        self.replies.flush(self.port, sender);
+        self.replies.push(self.port, Some(peer), transmit, None);
+        self.replies.flush(self.port, Some(peer));
     }
 }
