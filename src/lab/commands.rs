@@ -1,4 +1,4 @@
-//! Users' own programs on the lab's hosts.
+//! Users' own programs on the lab's hosts: a group's `server` and its `client`.
 
 use std::fs::{self, File};
 use std::io;
@@ -11,89 +11,193 @@ use typed_index_collections::TiSlice;
 
 use super::network::{Host, Pair};
 use crate::error::{Context, Result};
-use crate::ids::GroupId;
+use crate::ids::{End, GroupId};
 use crate::results::file_stem;
-use crate::scenario::{Scenario, Traffic};
+use crate::scenario::{Group, Scenario, Traffic};
 use crate::sys::{ChildId, Nursery, Signals};
 use crate::units::Time;
 
-/// For a server to open its port, and for a command to end once it is asked to.
-const STARTING: Duration = Duration::from_secs(3);
-const STOPPING: Duration = Duration::from_millis(300);
-const LOOK_EVERY: Duration = Duration::from_millis(5);
+/// A shell exits with this status when it cannot find a program.
+pub const EXIT_NOT_FOUND: u8 = 127;
 
+/// How long a server may take to open its socket.
+const START_TIMEOUT: Duration = Duration::from_secs(3);
+/// How long a command may take to end after SIGINT, before it is killed.
+const STOP_TIMEOUT: Duration = Duration::from_millis(300);
+/// How often a command is looked at during those waits.
+const POLL_INTERVAL: Duration = Duration::from_millis(5);
+
+/// A command that runs `line` in a shell. It leads a new process group, so that a signal reaches
+/// every program that the line starts.
 pub fn shell_command(line: &str) -> Command {
     let mut command = Command::new("sh");
-    command
-        .arg("-c")
-        .arg(line)
-        .stdin(Stdio::null())
-        .process_group(0);
+    command.arg("-c").arg(line);
+    command.stdin(Stdio::null());
+    command.process_group(0);
     command
 }
 
+/// Starts a command on the host at one `end` of a pair, and tells it the other host's addresses.
 pub fn spawn(
     nursery: &mut Nursery,
     mut command: Command,
-    host: &Host,
-    peer: &Host,
+    pair: &Pair,
+    end: End,
 ) -> io::Result<ChildId> {
-    command
-        .env("WEIR_PEER", peer.v4.to_string())
-        .env("WEIR_PEER6", peer.v6.to_string());
-    nursery.spawn(command, host.namespace.clone())
+    let peer = &pair[!end];
+    command.env("WEIR_PEER", peer.v4.to_string());
+    command.env("WEIR_PEER6", peer.v6.to_string());
+    nursery.spawn(command, pair[end].namespace.clone())
 }
 
-/// Until something listens on the host, the server has failed, or it is clear that nothing will listen.
+/// Waits until a socket is open on the server's host. It gives up if the server fails, if it takes
+/// too long, or if weir is told to stop.
 pub fn await_server(nursery: &mut Nursery, server: ChildId, host: &Host, signals: &Signals) {
-    let has_socket = |table: &&str| {
-        fs::read_to_string(format!("/proc/thread-self/net/{table}"))
-            .is_ok_and(|text| text.lines().count() > 1)
-    };
-    let listens = || {
-        host.namespace
-            .visit(|| Ok(["tcp", "tcp6", "udp", "udp6"].iter().any(has_socket)))
-            .unwrap_or(false)
-    };
     let started = Instant::now();
-    while !listens()
-        && nursery.status(server).is_none_or(|status| status.success())
-        && started.elapsed() < STARTING
-        && !signals.should_stop()
-    {
-        std::thread::sleep(LOOK_EVERY);
+    while !has_socket(host) {
+        // A server that ended well may have left a daemon, which is still worth waiting for.
+        let status = nursery.status(server);
+        let has_failed = status.is_some_and(|status| !status.success());
+        if has_failed || started.elapsed() >= START_TIMEOUT || signals.should_stop() {
+            return;
+        }
+        std::thread::sleep(POLL_INTERVAL);
     }
 }
 
-struct Job {
-    line: String,
-    /// "the client of `web`".
-    title: String,
-    log: PathBuf,
-    host: Host,
-    peer: Host,
-    /// `None` for a server, which starts before the run.
-    start: Option<Time>,
-    stop: Time,
-    state: State,
+/// Whether any TCP or UDP socket is open on `host`.
+fn has_socket(host: &Host) -> bool {
+    let found = host.namespace.visit(|| {
+        for protocol in ["tcp", "tcp6", "udp", "udp6"] {
+            // The kernel's table has a heading, and then a line for each socket.
+            let table = fs::read_to_string(format!("/proc/thread-self/net/{protocol}"));
+            if table.is_ok_and(|text| text.lines().count() > 1) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    });
+    found.unwrap_or(false)
 }
 
+/// How far a job has come.
 #[derive(Clone, Copy)]
 enum State {
     Waiting,
     Running(ChildId),
-    Stopping(ChildId, Instant),
+    /// The command has been sent SIGINT, and has not ended yet.
+    Stopping {
+        child: ChildId,
+        since: Instant,
+    },
     Ended,
 }
 
+/// One command of the scenario.
+struct Job {
+    line: String,
+    /// What messages call the command, as in "the client of `web`".
+    title: String,
+    /// The file that takes the command's standard output and standard error.
+    log: PathBuf,
+    pair: Pair,
+    /// A client runs on the group's sender, and a server on its receiver.
+    end: End,
+    /// When the group starts. A server does not wait for this, but starts before the run.
+    start: Time,
+    stop: Time,
+    state: State,
+}
+
+impl Job {
+    fn new(line: &str, group: &Group, pair: &Pair, end: End, logs: &Path) -> Self {
+        let role = match end {
+            End::Sender => "client",
+            End::Receiver => "server",
+        };
+        Self {
+            line: line.to_owned(),
+            title: format!("the {role} of `{}`", group.name),
+            log: logs.join(format!("{}.{role}.log", file_stem(&group.name))),
+            pair: pair.clone(),
+            end,
+            start: group.start,
+            stop: group.stop,
+            state: State::Waiting,
+        }
+    }
+
+    fn is_server(&self) -> bool {
+        self.end == End::Receiver
+    }
+
+    /// Starts, stops or reaps the command, as `now` requires. Returns why it failed, if it just has.
+    fn advance(&mut self, now: Time, nursery: &mut Nursery) -> Option<String> {
+        match self.state {
+            State::Waiting if now >= self.stop => self.state = State::Ended,
+            State::Waiting if now >= self.start => return self.launch(nursery),
+            State::Running(child) => match nursery.status(child) {
+                Some(status) if status.success() => self.state = State::Ended,
+                Some(status) if status.code() == Some(EXIT_NOT_FOUND.into()) => {
+                    return Some(self.fail("named a program that is not installed"));
+                }
+                Some(status) => return Some(self.fail(&format!("ended with {status}"))),
+                None if now >= self.stop => {
+                    // This is the signal of Ctrl-C, on which ping and iperf3 print their totals.
+                    nursery.signal(child, libc::SIGINT);
+                    let since = Instant::now();
+                    self.state = State::Stopping { child, since };
+                }
+                None => {}
+            },
+            State::Stopping { child, since } => {
+                if since.elapsed() > STOP_TIMEOUT || nursery.status(child).is_some() {
+                    nursery.signal(child, libc::SIGKILL);
+                    self.state = State::Ended;
+                }
+            }
+            State::Waiting | State::Ended => {}
+        }
+        None
+    }
+
+    /// Starts the command. Returns why that failed, if it did.
+    fn launch(&mut self, nursery: &mut Nursery) -> Option<String> {
+        match self.spawn_with_log(nursery) {
+            Ok(child) => {
+                self.state = State::Running(child);
+                None
+            }
+            Err(cause) => Some(self.fail(&format!("could not start: {cause}"))),
+        }
+    }
+
+    fn spawn_with_log(&self, nursery: &mut Nursery) -> io::Result<ChildId> {
+        let log = File::create(&self.log)?;
+        let mut command = shell_command(&self.line);
+        command.stderr(log.try_clone()?);
+        command.stdout(log);
+        spawn(nursery, command, &self.pair, self.end)
+    }
+
+    /// Marks the job as ended, and returns the message for the user.
+    fn fail(&mut self, problem: &str) -> String {
+        self.state = State::Ended;
+        format!("{} {problem}; see {}", self.title, self.log.display())
+    }
+}
+
+/// All of a scenario's commands. None of them outlives this value.
 pub struct Commands {
     nursery: Nursery,
     jobs: Vec<Job>,
+    /// A message for each command that has failed.
     failures: Vec<String>,
 }
 
 impl Commands {
-    /// Starts the servers. `None` if the scenario has no commands.
+    /// Starts the servers and waits for them to listen. The commands' output goes to files in the
+    /// folder `logs`. Returns `None` if the scenario has no commands.
     pub fn start_servers(
         scenario: &Scenario,
         pairs: &TiSlice<GroupId, Pair>,
@@ -101,120 +205,68 @@ impl Commands {
         signals: &Signals,
     ) -> Result<Option<Self>> {
         let mut jobs = Vec::new();
-        for (group, Pair { sender, receiver }) in scenario.groups.iter().zip(pairs) {
+        for (group, pair) in scenario.groups.iter().zip(pairs) {
             let Traffic::Commands { client, server } = &group.traffic else {
                 continue;
             };
-            for (line, role, host, peer, start) in [
-                (server, "server", receiver, sender, None),
-                (client, "client", sender, receiver, Some(group.start)),
-            ] {
-                let (title, log) = (
-                    format!("the {role} of `{}`", group.name),
-                    logs.join(format!("{}.{role}.log", file_stem(&group.name))),
-                );
-                let (host, peer) = (host.clone(), peer.clone());
-                jobs.extend(line.clone().map(|line| Job {
-                    line,
-                    title,
-                    log,
-                    host,
-                    peer,
-                    start,
-                    stop: group.stop,
-                    state: State::Waiting,
-                }));
+            if let Some(line) = server {
+                jobs.push(Job::new(line, group, pair, End::Receiver, logs));
+            }
+            if let Some(line) = client {
+                jobs.push(Job::new(line, group, pair, End::Sender, logs));
             }
         }
         if jobs.is_empty() {
             return Ok(None);
         }
-        let mut commands = Self {
-            nursery: Nursery::new().cannot("make a PID namespace for the commands")?,
-            jobs,
-            failures: Vec::new(),
-        };
-        (0..commands.jobs.len()).for_each(|job| commands.tend_job(job, None));
-        for job in &commands.jobs {
-            if let State::Running(server) = job.state {
-                await_server(&mut commands.nursery, server, &job.host, signals);
+
+        let mut nursery = Nursery::new().cannot("make a PID namespace for the commands")?;
+        let mut failures = Vec::new();
+        for job in &mut jobs {
+            if job.is_server() {
+                failures.extend(job.launch(&mut nursery));
             }
         }
-        Ok(Some(commands))
+        for job in &jobs {
+            if let State::Running(server) = job.state {
+                await_server(&mut nursery, server, &job.pair[job.end], signals);
+            }
+        }
+        Ok(Some(Self {
+            nursery,
+            jobs,
+            failures,
+        }))
     }
 
+    /// When the next client is due to start.
     pub fn deadline(&self) -> Time {
-        let waiting = self
-            .jobs
-            .iter()
-            .filter(|job| matches!(job.state, State::Waiting));
-        waiting
-            .filter_map(|job| job.start)
-            .min()
-            .unwrap_or(Time::NEVER)
+        let jobs = self.jobs.iter();
+        let waiting = jobs.filter(|job| matches!(job.state, State::Waiting));
+        waiting.map(|job| job.start).min().unwrap_or(Time::NEVER)
     }
 
+    /// Starts and stops the commands that are due by `now`, and notes those that have ended.
     pub fn advance(&mut self, now: Time) {
-        (0..self.jobs.len()).for_each(|job| self.tend_job(job, Some(now)));
+        for job in &mut self.jobs {
+            if let Some(failure) = job.advance(now, &mut self.nursery) {
+                self.failures.push(failure);
+            }
+        }
     }
 
-    /// `now` is `None` before the run.
-    fn tend_job(&mut self, job: usize, now: Option<Time>) {
-        let (job, nursery) = (&mut self.jobs[job], &mut self.nursery);
-        let mut fail = |problem: String| {
-            self.failures.push(format!(
-                "{} {problem}; see {}",
-                job.title,
-                job.log.display()
-            ));
-            State::Ended
-        };
-        job.state = match job.state {
-            State::Waiting if now >= Some(job.stop) => State::Ended,
-            State::Waiting if now >= job.start => {
-                let launch = |log: File| {
-                    let mut command = shell_command(&job.line);
-                    command.stderr(log.try_clone()?).stdout(log);
-                    spawn(nursery, command, &job.host, &job.peer)
-                };
-                File::create(&job.log).and_then(launch).map_or_else(
-                    |cause| fail(format!("could not start: {cause}")),
-                    State::Running,
-                )
-            }
-            State::Running(child) => match nursery.status(child) {
-                Some(status) if status.success() => State::Ended,
-                Some(status) if status.code() == Some(127) => {
-                    fail("named a program that is not installed".to_owned())
-                }
-                Some(status) => fail(format!("ended with {status}")),
-                None if now >= Some(job.stop) => {
-                    // As by Ctrl-C, so that ping and iperf3 print their totals.
-                    nursery.signal(child, libc::SIGINT);
-                    State::Stopping(child, Instant::now())
-                }
-                None => job.state,
-            },
-            State::Stopping(child, since)
-                if since.elapsed() > STOPPING || nursery.status(child).is_some() =>
-            {
-                nursery.signal(child, libc::SIGKILL);
-                State::Ended
-            }
-            unchanged => unchanged,
-        };
-    }
-
-    /// Ends them all, and returns why any failed.
+    /// Ends all the commands, and returns a message for each one that failed.
     pub fn finish(mut self) -> Vec<String> {
-        while self
-            .jobs
-            .iter()
-            .any(|job| !matches!(job.state, State::Ended))
-        {
+        while !self.have_all_ended() {
+            // Every command is past its stop at the end of time.
             self.advance(Time::NEVER);
-            std::thread::sleep(LOOK_EVERY);
+            std::thread::sleep(POLL_INTERVAL);
         }
         self.failures
+    }
+
+    fn have_all_ended(&self) -> bool {
+        let mut jobs = self.jobs.iter();
+        jobs.all(|job| matches!(job.state, State::Ended))
     }
 }
