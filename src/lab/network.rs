@@ -1,4 +1,7 @@
-//! The lab's hosts and wiring. Each group has two hosts, each on a veth to the box.
+//! The lab's hosts and wiring.
+//!
+//! Each group of flows has two hosts. A host is a network namespace, joined by a virtual Ethernet
+//! cable (a veth) to one port of the box, which has a namespace of its own.
 
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
@@ -8,17 +11,22 @@ use ipnet::IpNet;
 use typed_index_collections::TiVec;
 
 use crate::dataplane::{Layout, Port};
-use crate::error::{Context, Result};
-use crate::ids::{ByEnd, GroupId, PortId, RouteId, WorkerId};
+use crate::error::{Context, Error, Result};
+use crate::ids::{ByEnd, Direction, End, GroupId, PortId, RouteId, WorkerId};
 use crate::scenario::{Group, Scenario, Traffic};
 use crate::sys::netlink::{self, FarEnd};
 use crate::sys::{self, Namespace, privileges, set_sysctl};
 use crate::units::Span;
 use crate::wire::Mac;
 
-const MOST_GROUPS: usize = 250;
+/// A group's number must fit in one byte of its hosts' addresses.
+const MAX_GROUPS: usize = 250;
+/// The name that every host has for its end of the veth.
 const INTERFACE: &str = "eth0";
+const IPV4_PREFIX_LENGTH: u8 = 24;
+const IPV6_PREFIX_LENGTH: u8 = 64;
 
+/// One of the lab's hosts. Clones refer to the same host.
 #[derive(Clone)]
 pub struct Host {
     pub namespace: Arc<Namespace>,
@@ -27,166 +35,202 @@ pub struct Host {
     mac: Mac,
 }
 
-/// A group's hosts.
+/// A group's two hosts.
 pub type Pair = ByEnd<Host>;
 
+/// The lab's namespaces. The kernel removes them, and their veths, once nothing holds them.
 pub struct Network {
     pub pairs: TiVec<GroupId, Pair>,
-    _middle: Namespace,
+    _box_namespace: Namespace,
 }
 
 impl Host {
-    /// In the ranges that RFC 2544 and RFC 4193 keep off the Internet.
-    fn new(group: u8, end: u8) -> io::Result<Self> {
-        let (v4, v6) = (
-            Ipv4Addr::new(198, 18, group, end),
-            Ipv6Addr::new(0xfd00, 0x18, group.into(), 0, 0, 0, 0, end.into()),
-        );
+    /// Makes a host with no interface yet. Its addresses are in the ranges that RFC 2544 and
+    /// RFC 4193 keep off the Internet, with one subnet for each group.
+    fn new(group: GroupId, end: End) -> io::Result<Self> {
+        let subnet = usize::from(group) as u8;
+        let host = match end {
+            End::Sender => 1,
+            End::Receiver => 2,
+        };
         Ok(Self {
-            namespace: Namespace::new()?.into(),
-            v4,
-            v6,
-            mac: Mac([2, 0, 198, 18, group, end]),
+            namespace: Arc::new(Namespace::new()?),
+            v4: Ipv4Addr::new(198, 18, subnet, host),
+            v6: Ipv6Addr::new(0xfd00, 0x18, subnet.into(), 0, 0, 0, 0, host.into()),
+            mac: Mac([2, 0, 198, 18, subnet, host]),
         })
     }
 
-    /// Each knows its peer's Ethernet address from the start, so that no flow waits for ARP.
+    /// Brings the host up. It is told its peer's Ethernet address, so that no flow waits for the
+    /// Address Resolution Protocol (ARP) or for neighbour discovery.
     fn configure(&self, peer: &Self, group: &Group) -> io::Result<()> {
         self.namespace.visit(|| {
             tune_tcp(group)?;
             // Only commands use IPv6. Left on, it would send packets that no scenario asked for.
-            let quiet = [
-                ("addr_gen_mode", "1"),
-                ("accept_ra", "0"),
-                ("router_solicitations", "0"),
-            ];
-            let has_ipv6 = quiet.iter().all(|(name, value)| {
-                set_sysctl(&format!("ipv6/conf/{INTERFACE}/{name}"), value).is_ok()
-            });
+            let has_ipv6 = disable_ipv6_autoconfiguration().is_ok();
             let uses_ipv6 = has_ipv6 && matches!(group.traffic, Traffic::Commands { .. });
             if has_ipv6 && !uses_ipv6 {
-                set_sysctl(&format!("ipv6/conf/{INTERFACE}/disable_ipv6"), "1")?;
+                set_ipv6_option("disable_ipv6", "1")?;
             }
-            ["lo", INTERFACE]
-                .into_iter()
-                .try_for_each(netlink::bring_up)?;
-            let versions: [(IpAddr, IpAddr, u8); 2] = [
-                (self.v4.into(), peer.v4.into(), 24),
-                (self.v6.into(), peer.v6.into(), 64),
-            ];
-            versions
-                .into_iter()
-                .take(1 + usize::from(uses_ipv6))
-                .try_for_each(|(own, other, prefix)| {
-                    netlink::add_address(INTERFACE, IpNet::new_assert(own, prefix))?;
-                    netlink::add_neighbour(INTERFACE, other, peer.mac)
-                })
+            netlink::bring_up("lo")?;
+            netlink::bring_up(INTERFACE)?;
+            add_address(self.v4.into(), IPV4_PREFIX_LENGTH)?;
+            netlink::add_neighbour(INTERFACE, peer.v4.into(), peer.mac)?;
+            if uses_ipv6 {
+                add_address(self.v6.into(), IPV6_PREFIX_LENGTH)?;
+                netlink::add_neighbour(INTERFACE, peer.v6.into(), peer.mac)?;
+            }
+            Ok(())
         })
     }
 }
 
+fn add_address(address: IpAddr, prefix_length: u8) -> io::Result<()> {
+    netlink::add_address(INTERFACE, IpNet::new_assert(address, prefix_length))
+}
+
+fn set_ipv6_option(name: &str, value: &str) -> io::Result<()> {
+    set_sysctl(&format!("ipv6/conf/{INTERFACE}/{name}"), value)
+}
+
+/// Keeps the current host from making a link-local address and from looking for routers. It fails
+/// on a kernel without IPv6.
+fn disable_ipv6_autoconfiguration() -> io::Result<()> {
+    set_ipv6_option("addr_gen_mode", "1")?;
+    set_ipv6_option("accept_ra", "0")?;
+    set_ipv6_option("router_solicitations", "0")
+}
+
+/// Sets up the kernel's TCP on the current host, if the group may use it.
 fn tune_tcp(group: &Group) -> io::Result<()> {
     if matches!(group.traffic, Traffic::Weir(_) | Traffic::Flood { .. }) {
         return Ok(());
     }
-    // Buffers grow only as needed. The default limits would cap a flow on a long, fast path.
-    let most = group
-        .bottleneck
-        .map_or(0.0, |rate| {
-            16.0 * rate.bytes_in(group.rtt.max(Span::millis(10)))
-        })
-        .clamp(6.4e7, 2e9) as u32;
-    set_sysctl("ipv4/tcp_rmem", &format!("4096 1048576 {most}"))?;
-    set_sysctl("ipv4/tcp_wmem", &format!("4096 1048576 {most}"))?;
+    // These are a socket buffer's least, first and greatest sizes, as tcp(7) describes.
+    let buffer_sizes = format!("4096 1048576 {}", tcp_buffer_limit(group));
+    set_sysctl("ipv4/tcp_rmem", &buffer_sizes)?;
+    set_sysctl("ipv4/tcp_wmem", &buffer_sizes)?;
     // One flow must not start from what another learned.
     set_sysctl("ipv4/tcp_no_metrics_save", "1")?;
-    match group.traffic {
-        Traffic::Kernel { framing, .. } if framing.ecn => set_sysctl("ipv4/tcp_ecn", "1"),
-        _ => Ok(()),
+    if let Traffic::Kernel { framing, .. } = &group.traffic
+        && framing.ecn
+    {
+        set_sysctl("ipv4/tcp_ecn", "1")?;
     }
+    Ok(())
+}
+
+/// The most bytes that a TCP socket's buffer may grow to. The kernel's default would cap a flow on
+/// a long, fast path. A generous limit costs nothing, since buffers grow only as needed.
+fn tcp_buffer_limit(group: &Group) -> u32 {
+    const BANDWIDTH_DELAY_PRODUCTS: f64 = 16.0;
+    const MIN_RTT: Span = Span::millis(10);
+    const MIN_BYTES: f64 = 64e6;
+    const MAX_BYTES: f64 = 2e9;
+    let wanted = match group.bottleneck {
+        Some(rate) => BANDWIDTH_DELAY_PRODUCTS * rate.bytes_in(group.rtt.max(MIN_RTT)),
+        None => MIN_BYTES,
+    };
+    wanted.clamp(MIN_BYTES, MAX_BYTES) as u32
 }
 
 impl Network {
-    /// The process must have one thread. Port 2n leads to group n's receiver, and the next to its sender.
+    /// Makes the hosts, and returns them with the box's ports. The process must have one thread,
+    /// as it may need to enter a user namespace.
     pub fn build(scenario: &Scenario) -> Result<(Self, TiVec<PortId, Port>)> {
-        if let Some(extra) = scenario.groups.raw.get(MOST_GROUPS) {
-            return Err(extra.node.error(format_args!(
-                "the lab has room for {MOST_GROUPS} groups; use `count`, or `weir sim`"
+        if let Some(first_extra) = scenario.groups.get(GroupId(MAX_GROUPS)) {
+            return Err(first_extra.node.error(format_args!(
+                "the lab has room for {MAX_GROUPS} groups; use `count`, or `weir sim`"
             )));
         }
         privileges::gain()?;
-        let middle = Namespace::new().map_err(|cause| privileges::refusal(&cause))?;
-        let pair = |group| {
-            Ok(Pair {
-                sender: Host::new(group, 1)?,
-                receiver: Host::new(group, 2)?,
-            })
+        let box_namespace = Namespace::new().map_err(|cause| privileges::refusal(&cause))?;
+        let pairs = make_hosts(scenario).cannot("make the hosts")?;
+        let ports = box_namespace
+            .visit(|| connect_hosts(scenario, &pairs))
+            .map_err(explain_wiring_failure)?;
+        let network = Self {
+            pairs,
+            _box_namespace: box_namespace,
         };
-        let pairs = (0..scenario.groups.len() as u8)
-            .map(pair)
-            .collect::<io::Result<TiVec<_, _>>>()
-            .cannot("make the hosts")?;
-        let names: Vec<_> = (0..2 * pairs.len())
-            .map(|port| format!("port{port}"))
-            .collect();
-        let wire = || {
-            // The box's own stack stays silent. A kernel without IPv6 has no such setting.
-            let _ = set_sysctl("ipv6/conf/default/disable_ipv6", "1");
-            for (name, host) in names
-                .iter()
-                .zip(pairs.iter().flat_map(|pair| [&pair.receiver, &pair.sender]))
-            {
-                netlink::add_veth(
-                    name,
-                    scenario.mtu,
-                    &FarEnd {
-                        name: INTERFACE,
-                        mac: host.mac,
-                        namespace: &host.namespace,
-                    },
-                )?;
-                netlink::bring_up(name)?;
-            }
-            for (Pair { sender, receiver }, group) in pairs.iter().zip(&scenario.groups) {
-                sender
-                    .configure(receiver, group)
-                    .and(receiver.configure(sender, group))?;
-            }
-            Port::open_all(&names)
-                .into_iter()
-                .collect::<io::Result<TiVec<_, _>>>()
-        };
-        let ports = middle.visit(wire).map_err(|cause| match cause.kind() {
-            io::ErrorKind::PermissionDenied => privileges::refusal(&cause),
-            _ => crate::error::Error::Run(format!(
-                "cannot wire the lab: {cause}; it needs veth, AF_PACKET and a writable /proc/sys/net"
-            )),
-        })?;
-        Ok((
-            Self {
-                pairs,
-                _middle: middle,
-            },
-            ports,
-        ))
+        Ok((network, ports))
     }
 }
 
-/// A route runs over forward links alone or reverse links alone, so two workers need hand each other nothing.
+fn make_hosts(scenario: &Scenario) -> io::Result<TiVec<GroupId, Pair>> {
+    let mut pairs = TiVec::new();
+    for group in scenario.groups.keys() {
+        pairs.push(Pair {
+            sender: Host::new(group, End::Sender)?,
+            receiver: Host::new(group, End::Receiver)?,
+        });
+    }
+    Ok(pairs)
+}
+
+/// Joins every host to the current namespace, which is the box's, and opens the ports there.
+fn connect_hosts(
+    scenario: &Scenario,
+    pairs: &TiVec<GroupId, Pair>,
+) -> io::Result<TiVec<PortId, Port>> {
+    // The box's own network stack must stay silent. A kernel without IPv6 has no such setting.
+    let _ = set_sysctl("ipv6/conf/default/disable_ipv6", "1");
+    // Each route ends at a port, which leads to the host that the route is for.
+    let mut port_names: TiVec<PortId, String> = TiVec::new();
+    for route in scenario.routes().keys() {
+        let host = &pairs[route.group()][route.destination()];
+        let name = format!("port{}", route.exit_port());
+        let far_end = FarEnd {
+            name: INTERFACE,
+            mac: host.mac,
+            namespace: &host.namespace,
+        };
+        netlink::add_veth(&name, scenario.mtu, &far_end)?;
+        netlink::bring_up(&name)?;
+        port_names.push(name);
+    }
+    for (pair, group) in pairs.iter().zip(&scenario.groups) {
+        for end in End::BOTH {
+            pair[end].configure(&pair[!end], group)?;
+        }
+    }
+    Port::open_all(&port_names.raw).into_iter().collect()
+}
+
+fn explain_wiring_failure(cause: io::Error) -> Error {
+    if cause.kind() == io::ErrorKind::PermissionDenied {
+        return privileges::refusal(&cause);
+    }
+    Error::Run(format!(
+        "cannot wire the lab: {cause}; it needs veth, AF_PACKET and a writable /proc/sys/net"
+    ))
+}
+
+/// Lays out the lab's box, with at most one worker for each direction. A route crosses only
+/// forward links or only reverse links, so the two workers never hand each other a frame.
 pub fn layout(scenario: &Scenario) -> Layout {
-    let (routes, workers) = (
-        scenario.routes(),
-        scenario.workers.0.unwrap_or(sys::cores() / 2).clamp(1, 2),
-    );
-    let owners: TiVec<RouteId, _> = routes
-        .iter()
-        .map(|route| route.links.first().map_or(0, |link| link.0 % workers))
-        .map(WorkerId)
-        .collect();
-    let readers = owners
-        .keys()
-        .map(|route| owners[route.way_back()])
-        .collect();
+    let worker_count = scenario.workers.0.unwrap_or(sys::cores() / 2);
+    let forward_worker = WorkerId(0);
+    let reverse_worker = if worker_count > 1 {
+        WorkerId(1)
+    } else {
+        forward_worker
+    };
+
+    let routes = scenario.routes();
+    let mut owners: TiVec<RouteId, WorkerId> = TiVec::new();
+    for route in &routes {
+        let direction = route.links.first().map(|link| link.direction());
+        owners.push(match direction {
+            Some(Direction::Forward) | None => forward_worker,
+            Some(Direction::Reverse) => reverse_worker,
+        });
+    }
+    // What comes in by the port at the end of a route takes the way back, so that one's owner reads.
+    let mut readers = TiVec::new();
+    for route in routes.keys() {
+        readers.push(owners[route.way_back()]);
+    }
     Layout {
         links: scenario.fabric_links(),
         routes,
