@@ -1,111 +1,166 @@
-//! Frames on their way from the worker that read them to the one that owns their link.
+//! Frames on their way from the worker that read them to the worker that owns their route.
+//!
+//! Each worker's store belongs to its thread, so the frames are copied. They travel in batches,
+//! which share the cost of the channel and of the wake-up.
 
 use std::sync::Arc;
 
-use crossbeam_channel::{Receiver, Sender, TrySendError, bounded};
+use crossbeam_channel::{Receiver, Sender, bounded};
 
+use crate::ids::RouteId;
 use crate::sys::Waker;
 use crate::units::Time;
 
-const BATCHES_IN_FLIGHT: usize = 256;
-const FULL_BYTES: usize = 32_000;
+/// The most batches that may wait for one worker. Further batches are dropped, and counted.
+const MAX_QUEUED_BATCHES: usize = 256;
+/// A batch is sent as soon as it holds this many bytes.
+const FULL_BATCH_BYTES: usize = 32_000;
 
+/// A frame that passes from one worker to another.
+pub struct HandoffFrame<'a> {
+    pub arrival: Time,
+    pub route: RouteId,
+    /// The offload header and the frame.
+    pub bytes: &'a [u8],
+}
+
+/// What a batch notes about each of its frames.
+struct Entry {
+    arrival: Time,
+    route: RouteId,
+    length: usize,
+}
+
+/// Frames in the order of their arrival.
 #[derive(Default)]
 pub struct Batch {
+    entries: Vec<Entry>,
+    /// The frames' bytes, one after another.
     bytes: Vec<u8>,
-    /// Each frame's arrival, route and length.
-    frames: Vec<(Time, usize, usize)>,
+    /// The packets in all the frames, of which an offloaded frame has several.
     packets: u64,
 }
 
 impl Batch {
-    pub fn frames(&self) -> impl Iterator<Item = (Time, usize, &[u8])> {
-        let mut rest = &self.bytes[..];
-        self.frames
-            .iter()
-            .filter_map(move |&(time, route, length)| {
-                Some((time, route, rest.split_off(..length)?))
+    pub fn frames(&self) -> impl Iterator<Item = HandoffFrame<'_>> {
+        let mut entries = self.entries.iter();
+        let mut unread = self.bytes.as_slice();
+        std::iter::from_fn(move || {
+            let entry = entries.next()?;
+            Some(HandoffFrame {
+                arrival: entry.arrival,
+                route: entry.route,
+                bytes: unread.split_off(..entry.length)?,
             })
+        })
     }
 
     fn clear(&mut self) {
+        self.entries.clear();
         self.bytes.clear();
-        self.frames.clear();
         self.packets = 0;
     }
 }
 
-/// A worker's inbox. Emptied batches go back to be used again.
+/// Both ends of a bounded channel of batches.
 #[derive(Clone)]
-pub struct Mailbox {
-    full: (Sender<Batch>, Receiver<Batch>),
-    spare: (Sender<Batch>, Receiver<Batch>),
+struct Channel {
+    sender: Sender<Batch>,
+    receiver: Receiver<Batch>,
+}
+
+impl Channel {
+    fn new() -> Self {
+        let (sender, receiver) = bounded(MAX_QUEUED_BATCHES);
+        Self { sender, receiver }
+    }
+}
+
+/// The batches that wait for one worker. Clones share one queue.
+#[derive(Clone)]
+pub struct HandoffQueue {
+    filled: Channel,
+    /// Emptied batches go back to the senders, so that a steady stream allocates nothing.
+    recycled: Channel,
+    /// Wakes the worker that reads this queue.
     pub waker: Arc<Waker>,
 }
 
-impl Mailbox {
+impl HandoffQueue {
     pub fn new(waker: Waker) -> Self {
         Self {
-            full: bounded(BATCHES_IN_FLIGHT),
-            spare: bounded(BATCHES_IN_FLIGHT),
-            waker: waker.into(),
+            filled: Channel::new(),
+            recycled: Channel::new(),
+            waker: Arc::new(waker),
         }
     }
 
-    pub fn take(&self) -> Option<Batch> {
-        self.full.1.try_recv().ok()
+    /// Takes the oldest batch, if one is waiting.
+    pub fn pop(&self) -> Option<Batch> {
+        self.filled.receiver.try_recv().ok()
     }
 
     pub fn is_empty(&self) -> bool {
-        self.full.1.is_empty()
+        self.filled.receiver.is_empty()
     }
 
-    pub fn give_back(&self, mut batch: Batch) {
+    /// Keeps a used batch's memory for a later one, unless enough are kept already.
+    pub fn recycle(&self, mut batch: Batch) {
         batch.clear();
-        let _ = self.spare.0.try_send(batch);
+        let _ = self.recycled.sender.try_send(batch);
+    }
+
+    fn empty_batch(&self) -> Batch {
+        self.recycled.receiver.try_recv().unwrap_or_default()
     }
 }
 
-/// One worker's way to another's mailbox.
-pub struct Courier {
-    to: Mailbox,
+/// Gathers one worker's frames for another worker's queue.
+pub struct HandoffSender {
+    queue: HandoffQueue,
     batch: Batch,
-    /// Packets that found the mailbox full.
-    pub dropped: u64,
+    drops: u64,
 }
 
-impl Courier {
-    pub fn new(to: Mailbox) -> Self {
+impl HandoffSender {
+    pub fn new(queue: HandoffQueue) -> Self {
         Self {
-            to,
+            queue,
             batch: Batch::default(),
-            dropped: 0,
+            drops: 0,
         }
     }
 
-    pub fn push(&mut self, time: Time, route: usize, frame: &[u8], packets: u16) {
-        self.batch.bytes.extend_from_slice(frame);
-        self.batch.frames.push((time, route, frame.len()));
+    /// Adds a frame that holds this many `packets` to the batch, and sends the batch if it is full.
+    pub fn push(&mut self, frame: HandoffFrame, packets: u16) {
+        self.batch.bytes.extend_from_slice(frame.bytes);
+        self.batch.entries.push(Entry {
+            arrival: frame.arrival,
+            route: frame.route,
+            length: frame.bytes.len(),
+        });
         self.batch.packets += u64::from(packets);
-        if self.batch.bytes.len() >= FULL_BYTES {
+        if self.batch.bytes.len() >= FULL_BATCH_BYTES {
             self.flush();
         }
     }
 
+    /// Sends the batch, if it holds anything. This never waits for the other worker.
     pub fn flush(&mut self) {
-        if self.batch.frames.is_empty() {
+        if self.batch.entries.is_empty() {
             return;
         }
-        let batch = std::mem::replace(
-            &mut self.batch,
-            self.to.spare.1.try_recv().unwrap_or_default(),
-        );
-        if let Err(TrySendError::Full(lost) | TrySendError::Disconnected(lost)) =
-            self.to.full.0.try_send(batch)
-        {
-            self.dropped += lost.packets;
-            self.to.give_back(lost);
+        let batch = std::mem::replace(&mut self.batch, self.queue.empty_batch());
+        if let Err(refusal) = self.queue.filled.sender.try_send(batch) {
+            let lost = refusal.into_inner();
+            self.drops += lost.packets;
+            self.queue.recycle(lost);
         }
-        self.to.waker.wake();
+        self.queue.waker.wake();
+    }
+
+    /// The packets that found the queue full since the last call.
+    pub fn take_drops(&mut self) -> u64 {
+        std::mem::take(&mut self.drops)
     }
 }

@@ -1,54 +1,132 @@
 //! Packets that have left their links, merged back into few and large writes.
+//!
+//! A link queues each segment of an offloaded frame on its own. Consecutive segments that fared
+//! alike are written as one offloaded frame again, which costs the kernel far less.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::census::Census;
+use super::seen_flows::FlowCounter;
 use super::store::{Store, Stored};
-use crate::link::Timed;
+use crate::ids::RouteId;
+use crate::link::{Packet, Timed};
 use crate::results::{Health, PortCounts};
 use crate::sys::PacketSocket;
 use crate::units::Time;
-use crate::wire::{self, Frame, Info, Kind, Run};
+use crate::wire::{self, Frame, Info, Kind, Offload, Run};
 
-/// How many writes back a segment looks for its frame. Queues that take turns put other frames between.
-const LOOK_BACK: usize = 8;
-/// A shorter frame is cheaper to copy than to write in two parts.
-const COPIED_UP_TO: usize = 256;
+/// How many of the latest writes a segment may join. The last one is not enough, because a fair
+/// queue puts other flows' packets between the segments of a frame.
+const MERGE_CANDIDATES: usize = 8;
+/// A payload of up to this many bytes is cheaper to copy than to write as a second part.
+const MAX_COPIED_BYTES: usize = 256;
+/// An outbox is full when it has this many writes, or this many IP bytes.
 const FULL_WRITES: usize = 64;
 const FULL_BYTES: u32 = 60_000;
 
+/// Consecutive segments of one stored frame, which will be written as one frame.
 struct Write {
     frame: Stored,
     run: Run,
-    /// Of its first packet, with the bytes of them all.
+    /// The first packet's description, but with the bytes of all the packets.
     info: Info,
-    /// When its first and its last packet were due.
-    due: (Time, Time),
-    /// Its XCP feedback, in the outbox's list.
-    deltas: Range<usize>,
-    /// Once it is being written: its part of the outbox's headers, and the part of the frame that follows.
-    parts: (Range<usize>, Range<usize>),
+    /// When the first packet should have been written.
+    first_due: Time,
+    /// When the last packet should have been written.
+    last_due: Time,
+    /// The place of the packets' XCP feedback in [`Outbox::feedback`].
+    feedback: Range<usize>,
+    /// The place in [`Outbox::heads`] of the first part to be written. [`Self::prepare`] sets it.
+    head: Range<usize>,
+    /// The place in the stored frame of the part that follows the head.
+    tail: Range<usize>,
 }
 
-/// One port's.
+impl Write {
+    /// Whether `packet` is the next segment of this frame, and can share its headers.
+    #[inline]
+    fn is_continued_by(&self, packet: &Packet<Stored>) -> bool {
+        self.frame.is_same_frame(&packet.body)
+            && self.run.segments.end == packet.body.segment
+            && self.run.ecn == packet.info.ecn
+            && self.info.kind == packet.info.kind
+    }
+
+    /// Appends one packet's XCP feedback to this write's part of the outbox's list.
+    #[inline]
+    fn push_feedback(&mut self, delta: i32, list: &mut Vec<i32>) {
+        if self.feedback.end != list.len() {
+            // Another write's feedback is in the way, so this one's moves to the end of the list.
+            let new_start = list.len();
+            list.extend_from_within(self.feedback.clone());
+            self.feedback.start = new_start;
+        }
+        list.push(delta);
+        self.feedback.end = list.len();
+    }
+
+    /// Appends the new headers to `heads`, and notes the two parts that make up the write.
+    #[inline]
+    fn prepare(&mut self, frame: &Frame, feedback: &[i32], heads: &mut Vec<u8>) {
+        let start = heads.len();
+        let mut payload = frame.write_headers(&self.run, heads);
+        // XCP's headers lie in the UDP payload, so feedback can only be written into a copy of it.
+        let has_feedback = !self.feedback.is_empty();
+        if has_feedback || payload.len() <= MAX_COPIED_BYTES {
+            heads.extend_from_slice(&frame.bytes()[payload]);
+            payload = 0..0;
+        }
+        if has_feedback {
+            wire::write_feedback(&mut heads[start..], &feedback[self.feedback.clone()]);
+        }
+        self.head = start..heads.len();
+        self.tail = Offload::LENGTH + payload.start..Offload::LENGTH + payload.end;
+    }
+
+    #[inline]
+    fn packets(&self) -> u64 {
+        self.run.segments.len() as u64
+    }
+
+    /// Records how late the packets are. Only the first and the last one's times are known, and
+    /// the others lie between, so each of the two stands for half of the packets.
+    #[inline]
+    fn record_lateness(&self, now: Time, health: &mut Health) {
+        let packets = self.packets();
+        health
+            .late
+            .record(now - self.first_due, packets.div_ceil(2));
+        if packets > 1 {
+            health.late.record(now - self.last_due, packets / 2);
+        }
+    }
+}
+
+/// The packets that wait to be written to one port.
 pub struct Outbox {
     socket: Arc<PacketSocket>,
+    /// The route that ends at this port.
+    route: RouteId,
     writes: Vec<Write>,
+    /// The IP bytes of all the writes.
     bytes: u32,
-    deltas: Vec<i32>,
-    headers: Vec<u8>,
+    /// The XCP feedback of all the writes, with one value for each XCP packet.
+    feedback: Vec<i32>,
+    /// During a flush, this holds each write's new headers, and its payload if that is copied.
+    heads: Vec<u8>,
+    /// What this worker read from the port and wrote to it since the last sample.
     pub counts: PortCounts,
 }
 
 impl Outbox {
-    pub fn new(socket: Arc<PacketSocket>) -> Self {
+    pub fn new(socket: Arc<PacketSocket>, route: RouteId) -> Self {
         Self {
             socket,
+            route,
             writes: Vec::new(),
             bytes: 0,
-            deltas: Vec::new(),
-            headers: Vec::new(),
+            feedback: Vec::new(),
+            heads: Vec::new(),
             counts: PortCounts::default(),
         }
     }
@@ -61,121 +139,94 @@ impl Outbox {
         self.writes.len() >= FULL_WRITES || self.bytes >= FULL_BYTES
     }
 
-    /// Whether the last packet's frame has more segments to come.
-    pub fn expects_more(&self) -> bool {
-        let is_partial = |write: &Write| {
-            Store::with(|store| {
-                Frame::parse_with_offload(store.bytes(&write.frame))
-                    .is_some_and(|frame| write.run.segments.end < frame.segments())
-            })
+    /// Whether the last write's frame has more segments to come.
+    pub fn ends_in_partial_frame(&self) -> bool {
+        let Some(last) = self.writes.last() else {
+            return false;
         };
-        self.writes.last().is_some_and(is_partial)
+        Store::with(|store| {
+            let frame = Frame::parse_with_offload(store.bytes(&last.frame));
+            frame.is_some_and(|frame| last.run.segments.end < frame.segments())
+        })
     }
 
+    /// Adds a packet, as part of an earlier write if it can be.
     #[inline]
     pub fn push(&mut self, Timed { time, packet }: Timed<Stored>) {
-        let (info, segment) = (packet.info, packet.body.segment);
-        // A frame that is still whole has passed no XCP router.
-        let delta = (info.kind == Kind::Xcp && info.segments == 1).then_some(info.stamp.delta);
+        let info = packet.info;
+        let segment = packet.body.segment;
+        // An offloaded frame that is still whole has passed no XCP router.
+        let has_feedback = info.kind == Kind::Xcp && info.segments == 1;
         self.bytes += info.bytes;
-        let continues = |write: &&mut Write| {
-            write.frame.is_same_frame(&packet.body)
-                && (write.run.segments.end, write.run.ecn, write.info.kind)
-                    == (segment, info.ecn, info.kind)
-        };
-        let Some(write) = self
-            .writes
-            .iter_mut()
-            .rev()
-            .take(if segment == 0 { 0 } else { LOOK_BACK })
-            .find(continues)
-        else {
-            let (run, start) = (
-                Run {
-                    segments: segment..segment + info.segments,
-                    ecn: info.ecn,
-                },
-                self.deltas.len(),
-            );
-            self.deltas.extend(delta);
-            let deltas = start..self.deltas.len();
-            return self.writes.push(Write {
-                frame: packet.body,
-                run,
-                info,
-                due: (time, time),
-                deltas,
-                parts: (0..0, 0..0),
-            });
-        };
-        if let Some(delta) = delta {
-            if write.deltas.end != self.deltas.len() {
-                self.deltas.extend_from_within(write.deltas.clone());
-                write.deltas.start = self.deltas.len() - write.deltas.len();
+
+        // A frame's first segment continues nothing.
+        if segment > 0 {
+            let mut candidates = self.writes.iter_mut().rev().take(MERGE_CANDIDATES);
+            if let Some(write) = candidates.find(|write| write.is_continued_by(&packet)) {
+                if has_feedback {
+                    write.push_feedback(info.stamp.delta, &mut self.feedback);
+                }
+                write.run.segments.end = segment + 1;
+                write.last_due = time;
+                write.info.bytes += info.bytes;
+                return;
             }
-            self.deltas.push(delta);
-            write.deltas.end = self.deltas.len();
         }
-        (write.run.segments.end, write.due.1) = (segment + 1, time);
-        write.info.bytes += info.bytes;
+
+        let feedback_start = self.feedback.len();
+        if has_feedback {
+            self.feedback.push(info.stamp.delta);
+        }
+        self.writes.push(Write {
+            frame: packet.body,
+            run: Run {
+                segments: segment..segment + info.segments,
+                ecn: info.ecn,
+            },
+            info,
+            first_due: time,
+            last_due: time,
+            feedback: feedback_start..self.feedback.len(),
+            head: 0..0,
+            tail: 0..0,
+        });
     }
 
-    /// Returns the number of writes.
+    /// Writes everything to the socket, and returns the number of writes.
     pub fn flush(
         &mut self,
         now: Time,
-        route: usize,
         health: &mut Health,
-        mut census: Option<&mut Census>,
+        mut flow_counter: Option<&mut FlowCounter>,
     ) -> usize {
         Store::with(|store| {
             for write in &mut self.writes {
-                let stored = store.bytes(&write.frame);
-                let Some(frame) = Frame::parse_with_offload(stored) else {
+                let Some(frame) = Frame::parse_with_offload(store.bytes(&write.frame)) else {
                     continue;
                 };
-                let start = self.headers.len();
-                let mut rest = frame.write_headers(&write.run, &mut self.headers);
-                if !write.deltas.is_empty() || rest.len() <= COPIED_UP_TO {
-                    self.headers
-                        .extend_from_slice(&frame.bytes()[std::mem::take(&mut rest)]);
+                write.prepare(&frame, &self.feedback, &mut self.heads);
+                write.record_lateness(now, health);
+                self.counts.sent += write.packets();
+                if let Some(counter) = &mut flow_counter {
+                    counter.count(self.route, &write.info, &frame);
                 }
-                if !write.deltas.is_empty() {
-                    wire::write_feedback(
-                        &mut self.headers[start..],
-                        &self.deltas[write.deltas.clone()],
-                    );
-                }
-                write.parts = (
-                    start..self.headers.len(),
-                    wire::Offload::LENGTH + rest.start..wire::Offload::LENGTH + rest.end,
-                );
-                // The packets between the first and the last were due between them.
-                let packets = write.run.segments.len() as u64;
-                health.late.record(now - write.due.0, packets.div_ceil(2));
-                if packets > 1 {
-                    health.late.record(now - write.due.1, packets / 2);
-                }
-                self.counts.sent += packets;
-                census
-                    .iter_mut()
-                    .for_each(|census| census.count(route, &write.info, &frame));
             }
-            let parts = |write: &Write| {
-                [
-                    &self.headers[write.parts.0.clone()],
-                    &store.bytes(&write.frame)[write.parts.1.clone()],
-                ]
-            };
-            self.socket.write(self.writes.iter().map(parts), |refused| {
-                let packets = self.writes[refused].run.segments.len() as u64;
+            let frames = self.writes.iter().map(|write| {
+                let head = &self.heads[write.head.clone()];
+                let tail = &store.bytes(&write.frame)[write.tail.clone()];
+                [head, tail]
+            });
+            self.socket.write(frames, |refused| {
+                let packets = self.writes[refused].packets();
                 health.send_drops += packets;
                 self.counts.sent = self.counts.sent.saturating_sub(packets);
             });
         });
+        let write_count = self.writes.len();
+        self.writes.clear();
         self.bytes = 0;
-        self.deltas.clear();
-        self.headers.clear();
-        self.writes.drain(..).len()
+        self.feedback.clear();
+        self.heads.clear();
+        write_count
     }
 }

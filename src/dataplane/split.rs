@@ -1,4 +1,4 @@
-//! Cutting a stored frame into the segments that a link queues.
+//! Cutting an offloaded frame, which may hold 64 kB, into the segments that a link queues.
 
 use std::cell::RefCell;
 
@@ -6,57 +6,59 @@ use super::store::{Store, Stored};
 use crate::link::{Body, Packet};
 use crate::wire::{Frame, Info, Run};
 
+// These buffers are kept from one frame to the next, so that no frame allocates.
 thread_local! {
-    static INFOS: RefCell<Vec<Info>> = const { RefCell::new(Vec::new()) };
-    static SCRATCH: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
+    static SEGMENT_INFOS: RefCell<Vec<Info>> = const { RefCell::new(Vec::new()) };
+    static SEGMENT_BYTES: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
 }
 
 impl Body for Stored {
     fn split(whole: Packet<Self>, crowded: bool, mut each: impl FnMut(Packet<Self>)) {
-        let Packet {
-            info,
-            route,
-            hop,
-            body,
-        } = whole;
-        let mut infos = INFOS.take();
+        // All segments are described first, because `each` may drop a packet, and that is not
+        // allowed while the store is being read.
+        let mut infos = SEGMENT_INFOS.take();
         Store::with(|store| {
-            let frame = Frame::parse_with_offload(store.bytes(&body));
-            infos.extend(frame.iter().flat_map(|frame| {
-                (0..info.segments).map(|segment| frame.segment_info(info, segment))
-            }));
+            if let Some(frame) = Frame::parse_with_offload(store.bytes(&whole.body)) {
+                let segments = 0..whole.info.segments;
+                infos.extend(segments.map(|segment| frame.segment_info(whole.info, segment)));
+            }
         });
-        for (segment, info) in (0..info.segments).zip(infos.drain(..)) {
+        for (segment, info) in (0..whole.info.segments).zip(infos.drain(..)) {
+            // A crowded queue will drop many segments. The rest get copies, so that a few of them
+            // do not keep the whole frame in memory.
             let body = if crowded {
-                body.cut_out(segment, info)
+                whole.body.copy_segment(segment, info)
             } else {
-                Some(body.share(segment))
+                Some(whole.body.share(segment))
             };
-            body.into_iter().for_each(|body| {
+            if let Some(body) = body {
                 each(Packet {
                     info,
-                    route,
-                    hop,
+                    route: whole.route,
+                    hop: whole.hop,
                     body,
-                })
-            });
+                });
+            }
         }
-        INFOS.set(infos);
+        SEGMENT_INFOS.set(infos);
     }
 }
 
 impl Stored {
-    fn cut_out(&self, segment: u16, info: Info) -> Option<Self> {
-        SCRATCH.with_borrow_mut(|single| {
-            single.clear();
-            let run = Run {
-                segments: segment..segment + 1,
-                ecn: info.ecn,
-            };
+    /// Stores one segment of this frame as a frame of its own. Returns `None` if the store is full.
+    fn copy_segment(&self, segment: u16, info: Info) -> Option<Self> {
+        let run = Run {
+            segments: segment..segment + 1,
+            ecn: info.ecn,
+        };
+        SEGMENT_BYTES.with_borrow_mut(|bytes| {
+            bytes.clear();
             Store::with(|store| {
-                Frame::parse_with_offload(store.bytes(self)).map(|frame| frame.write(&run, single))
+                let frame = Frame::parse_with_offload(store.bytes(self))?;
+                frame.write(&run, bytes);
+                Some(())
             })?;
-            Self::copy_of(single)
+            Self::copy_of(bytes)
         })
     }
 }

@@ -1,238 +1,305 @@
-//! A worker's frames, in pages of equal slots that are reused while they are still in the cache.
+//! A worker's frames, in a slab allocator: pages of equal slots, which are reused while they are
+//! still in the processor's cache.
 //!
-//! A frame is stored once, and its segments share it. The store belongs to the thread, so that a link can drop a
-//! packet without knowing of it.
+//! A frame is stored once, and its segments share it through a reference count. The store is a
+//! thread-local, so that a link can drop a packet without knowing of the store.
 
 use std::cell::RefCell;
 use std::marker::PhantomData;
+use std::ops::Range;
 
-/// Before each frame: its count of users. A free slot holds the start of the next free one instead.
-const SLOT_HEADER: usize = 2;
-const LARGEST_SLOT: usize = 66_048;
-const PAGE_BYTES: usize = 2 * LARGEST_SLOT;
-/// Sizes go in steps of this many bytes up to 128, and then in eight steps for each doubling.
-const STEP: usize = 8;
-const SIZE_CLASSES: usize = 8 * 12;
-const STEPS_A_PAGE: usize = PAGE_BYTES / STEP;
-/// As many as an address of 32 bits reaches: 34 GB.
-const MOST_PAGES: usize = u32::MAX as usize / STEPS_A_PAGE;
+/// Each slot starts with its frame's reference count. A free slot has the offset of the next free
+/// slot there instead.
+const SLOT_HEADER_BYTES: usize = 2;
+/// The largest slot holds an offloaded frame of 64 kB with all its headers.
+const MAX_SLOT_BYTES: usize = 66_048;
+const PAGE_BYTES: usize = 2 * MAX_SLOT_BYTES;
+/// Slots start on multiples of this many bytes. Offsets count such words, and so fit in 16 bits.
+const WORD_BYTES: usize = 8;
+const WORDS_PER_PAGE: usize = PAGE_BYTES / WORD_BYTES;
+/// An address of 32 bits reaches this many pages, which hold 34 GB.
+const MAX_PAGES: usize = u32::MAX as usize / WORDS_PER_PAGE;
+const CLASSES_PER_DOUBLING: usize = 8;
+const CLASS_COUNT: usize = 12 * CLASSES_PER_DOUBLING;
+/// This offset ends a page's list of free slots.
 const NO_SLOT: u16 = u16::MAX;
 
-/// A slot's size and the number of its class.
-fn size_class(bytes: usize) -> (usize, usize) {
-    let shift = (bytes - 1).max(8 * STEP).ilog2() as usize - 3;
-    let steps = bytes.div_ceil(1 << shift);
-    ((steps << shift).min(LARGEST_SLOT), (shift - 3) * 8 + steps)
+/// One of the sizes that slots come in. They grow by a word up to 128 bytes, and then in eight
+/// steps for each doubling, so a frame wastes at most an eighth of a larger slot.
+#[derive(Clone, Copy)]
+struct SizeClass {
+    slot_bytes: usize,
+    /// The position among all classes, from the smallest.
+    index: usize,
 }
 
+impl SizeClass {
+    /// The smallest class whose slots hold `bytes`.
+    #[inline]
+    fn holding(bytes: usize) -> Self {
+        const FIRST_RANGE_START: usize = CLASSES_PER_DOUBLING * WORD_BYTES;
+        let doublings = (bytes - 1).max(FIRST_RANGE_START).ilog2() - FIRST_RANGE_START.ilog2();
+        let step_bytes = WORD_BYTES << doublings;
+        let steps = bytes.div_ceil(step_bytes);
+        Self {
+            slot_bytes: (steps * step_bytes).min(MAX_SLOT_BYTES),
+            index: doublings as usize * CLASSES_PER_DOUBLING + steps,
+        }
+    }
+}
+
+/// A block of memory that is divided into slots of one size. Offsets in it count words.
 struct Page {
     bytes: Box<[u8]>,
-    slot_bytes: usize,
-    class: usize,
-    used: usize,
-    /// In steps: the start of the last slot to be freed, and of the first that was never used.
-    free: u16,
-    fresh: u16,
-    /// Its place in its class's list of pages with room.
-    listed_at: Option<usize>,
-}
-
-pub struct Store {
-    pages: Vec<Page>,
-    with_room: [Vec<u32>; SIZE_CLASSES],
-    empty: Vec<u32>,
-}
-
-thread_local! {
-    static STORE: RefCell<Store> =
-        const { RefCell::new(Store { pages: Vec::new(), with_room: [const { Vec::new() }; SIZE_CLASSES], empty: Vec::new() }) };
-}
-
-/// A claim on a stored frame, and the segment of it that is meant.
-pub struct Stored {
-    /// In steps, through all pages.
-    address: u32,
-    /// The bytes of the slot that the frame leaves empty.
-    spare: u16,
-    pub segment: u16,
-    thread_bound: PhantomData<*const ()>,
+    class: SizeClass,
+    used_slots: usize,
+    /// The offset of the slot that was freed last, which starts the list of free slots.
+    first_free: u16,
+    /// The offset of the first slot that has never been used.
+    first_unused: u16,
+    /// The page's position in its class's list in [`Store::pages_with_room`], unless it is full.
+    list_position: Option<usize>,
 }
 
 impl Page {
-    fn header(&self, start: u16) -> u16 {
-        self.bytes[usize::from(start) * STEP..]
-            .first_chunk()
-            .copied()
-            .map_or(0, u16::from_ne_bytes)
+    #[inline]
+    fn header(&self, offset: u16) -> u16 {
+        let slot = &self.bytes[usize::from(offset) * WORD_BYTES..];
+        slot.first_chunk().copied().map_or(0, u16::from_ne_bytes)
     }
 
-    fn set_header(&mut self, start: u16, word: u16) {
-        self.bytes[usize::from(start) * STEP..][..SLOT_HEADER].copy_from_slice(&word.to_ne_bytes());
+    #[inline]
+    fn set_header(&mut self, offset: u16, value: u16) {
+        let slot = &mut self.bytes[usize::from(offset) * WORD_BYTES..];
+        slot[..SLOT_HEADER_BYTES].copy_from_slice(&value.to_ne_bytes());
+    }
+
+    #[inline]
+    fn is_full(&self) -> bool {
+        (self.used_slots + 1) * self.class.slot_bytes > PAGE_BYTES
+    }
+
+    /// Takes a slot with one reference, and returns its offset. The page must not be full.
+    #[inline]
+    fn take_slot(&mut self) -> u16 {
+        let offset;
+        if self.first_free == NO_SLOT {
+            offset = self.first_unused;
+            self.first_unused += (self.class.slot_bytes / WORD_BYTES) as u16;
+        } else {
+            offset = self.first_free;
+            self.first_free = self.header(offset);
+        }
+        self.set_header(offset, 1);
+        self.used_slots += 1;
+        offset
+    }
+
+    #[inline]
+    fn free_slot(&mut self, offset: u16) {
+        self.set_header(offset, self.first_free);
+        self.first_free = offset;
+        self.used_slots -= 1;
     }
 }
 
+/// All the frames of one thread.
+pub struct Store {
+    pages: Vec<Page>,
+    /// For each size class, the numbers of its pages that have a slot to spare.
+    pages_with_room: [Vec<u32>; CLASS_COUNT],
+    /// The numbers of the pages that hold nothing. Any size class may take them.
+    empty_pages: Vec<u32>,
+}
+
+thread_local! {
+    static STORE: RefCell<Store> = const { RefCell::new(Store::new()) };
+}
+
 impl Store {
-    /// Nothing may be stored or dropped within `read`.
-    pub fn with<T>(read: impl FnOnce(&Self) -> T) -> T {
-        STORE.with_borrow(read)
+    const fn new() -> Self {
+        Self {
+            pages: Vec::new(),
+            pages_with_room: [const { Vec::new() }; CLASS_COUNT],
+            empty_pages: Vec::new(),
+        }
     }
 
-    /// The page, and the frame's bytes in it.
-    #[inline]
-    fn place(&self, stored: &Stored) -> (usize, std::ops::Range<usize>) {
-        let (page, start) = stored.slot();
-        let start = usize::from(start) * STEP;
-        (
-            page,
-            start + SLOT_HEADER..start + self.pages[page].slot_bytes - usize::from(stored.spare),
-        )
+    /// Lends out this thread's store. `read` must not make, share, edit or drop a [`Stored`].
+    pub fn with<T>(read: impl FnOnce(&Self) -> T) -> T {
+        STORE.with_borrow(read)
     }
 
     /// The offload header and the frame.
     #[inline]
     pub fn bytes(&self, stored: &Stored) -> &[u8] {
-        let (page, place) = self.place(stored);
-        &self.pages[page].bytes[place]
+        let page = &self.pages[stored.page_number()];
+        &page.bytes[stored.range_in(page)]
+    }
+
+    #[inline]
+    fn bytes_mut(&mut self, stored: &Stored) -> &mut [u8] {
+        let page = &mut self.pages[stored.page_number()];
+        let range = stored.range_in(page);
+        &mut page.bytes[range]
     }
 
     #[inline]
     fn allocate(&mut self, length: usize) -> Option<Stored> {
-        let (slot_bytes, class) = size_class(SLOT_HEADER + length);
-        let index = self.with_room[class]
-            .last()
-            .copied()
-            .or_else(|| self.open_page(slot_bytes, class))?;
-        let page = &mut self.pages[index as usize];
-        let start = if page.free == NO_SLOT {
-            page.fresh
-        } else {
-            page.free
+        let class = SizeClass::holding(SLOT_HEADER_BYTES + length);
+        let page_number = match self.pages_with_room[class.index].last() {
+            Some(&number) => number,
+            None => self.open_page(class)?,
         };
-        if page.free == NO_SLOT {
-            page.fresh += (slot_bytes / STEP) as u16
-        } else {
-            page.free = page.header(start)
+        let page = &mut self.pages[page_number as usize];
+        let offset = page.take_slot();
+        if page.is_full() {
+            page.list_position = None;
+            self.pages_with_room[class.index].pop();
         }
-        page.set_header(start, 1);
-        page.used += 1;
-        if (page.used + 1) * page.slot_bytes > PAGE_BYTES {
-            page.listed_at = None;
-            self.with_room[class].pop();
-        }
-        let (address, spare) = (
-            index * STEPS_A_PAGE as u32 + u32::from(start),
-            slot_bytes - SLOT_HEADER - length,
-        );
         Some(Stored {
-            address,
-            spare: spare as u16,
+            address: page_number * WORDS_PER_PAGE as u32 + u32::from(offset),
+            spare_bytes: (class.slot_bytes - SLOT_HEADER_BYTES - length) as u16,
             segment: 0,
             thread_bound: PhantomData,
         })
     }
 
-    fn open_page(&mut self, slot_bytes: usize, class: usize) -> Option<u32> {
-        let listed_at = Some(self.with_room[class].len());
-        let page = |bytes| Page {
+    /// Gives `class` an empty page, and returns its number. Returns `None` if the store is full.
+    fn open_page(&mut self, class: SizeClass) -> Option<u32> {
+        let list = &mut self.pages_with_room[class.index];
+        let page_of = |bytes| Page {
             bytes,
-            slot_bytes,
             class,
-            used: 0,
-            free: NO_SLOT,
-            fresh: 0,
-            listed_at,
+            used_slots: 0,
+            first_free: NO_SLOT,
+            first_unused: 0,
+            list_position: Some(list.len()),
         };
-        let index = self
-            .empty
-            .pop()
-            .or((self.pages.len() < MOST_PAGES).then_some(self.pages.len() as u32))?;
-        match self.pages.get_mut(index as usize) {
-            Some(old) => *old = page(std::mem::take(&mut old.bytes)),
-            None => self.pages.push(page(vec![0; PAGE_BYTES].into())),
+        let number;
+        if let Some(empty) = self.empty_pages.pop() {
+            number = empty;
+            let page = &mut self.pages[number as usize];
+            *page = page_of(std::mem::take(&mut page.bytes));
+        } else if self.pages.len() < MAX_PAGES {
+            number = self.pages.len() as u32;
+            self.pages.push(page_of(vec![0; PAGE_BYTES].into()));
+        } else {
+            return None;
         }
-        self.with_room[class].push(index);
-        Some(index)
+        list.push(number);
+        Some(number)
     }
 
-    fn share(&mut self, stored: &Stored) {
-        let (index, start) = stored.slot();
-        let page = &mut self.pages[index];
-        page.set_header(start, page.header(start) + 1);
+    fn add_reference(&mut self, stored: &Stored) {
+        let page = &mut self.pages[stored.page_number()];
+        let references = page.header(stored.offset());
+        page.set_header(stored.offset(), references + 1);
     }
 
+    /// Drops one reference to a frame, and frees its slot if that was the last.
     #[inline]
-    fn release(&mut self, stored: &Stored) {
-        let (index, start) = stored.slot();
-        let page = &mut self.pages[index];
-        let users = page.header(start);
-        if users > 1 {
-            return page.set_header(start, users - 1);
+    fn remove_reference(&mut self, stored: &Stored) {
+        let page_number = stored.page_number();
+        let offset = stored.offset();
+        let page = &mut self.pages[page_number];
+        let references = page.header(offset);
+        if references > 1 {
+            page.set_header(offset, references - 1);
+            return;
         }
-        page.set_header(start, page.free);
-        (page.free, page.used) = (start, page.used - 1);
-        let list = &mut self.with_room[page.class];
-        let at = *page.listed_at.get_or_insert_with(|| {
-            list.push(index as u32);
-            list.len() - 1
-        });
-        if page.used == 0 {
-            // Any class may have it now.
-            list.swap_remove(at);
-            list.get(at)
-                .into_iter()
-                .for_each(|&moved| self.pages[moved as usize].listed_at = Some(at));
-            self.empty.push(index as u32);
+        page.free_slot(offset);
+
+        let list = &mut self.pages_with_room[page.class.index];
+        let position = page.list_position.unwrap_or(list.len());
+        if page.list_position.is_none() {
+            // The page was full, and has room again.
+            page.list_position = Some(position);
+            list.push(page_number as u32);
+        }
+        if page.used_slots == 0 {
+            // The page leaves its class, and the last page of the list takes its position.
+            list.swap_remove(position);
+            if let Some(&moved) = list.get(position) {
+                self.pages[moved as usize].list_position = Some(position);
+            }
+            self.empty_pages.push(page_number as u32);
         }
     }
 }
 
-impl Stored {
-    /// The page, and the slot's start in it.
-    #[inline]
-    fn slot(&self) -> (usize, u16) {
-        (
-            self.address as usize / STEPS_A_PAGE,
-            (self.address as usize % STEPS_A_PAGE) as u16,
-        )
-    }
+/// A counted reference to a frame in this thread's store, and to one segment of that frame. Every
+/// queued packet holds one, so it is kept to eight bytes.
+pub struct Stored {
+    /// The start of the slot, in words, as if all pages lay end to end.
+    address: u32,
+    /// The bytes at the end of the slot that the frame leaves empty.
+    spare_bytes: u16,
+    /// Which segment of an offloaded frame this packet is, counted from 0.
+    pub segment: u16,
+    /// The address means nothing on another thread, and this marker forbids sending it there.
+    thread_bound: PhantomData<*const ()>,
+}
 
-    /// `None` if no frame can be that long, or the store is full.
+impl Stored {
+    /// Makes room for a frame, which the caller then fills with [`Self::edit`]. Returns `None` if
+    /// no frame can be that long, or if the store is full.
     #[inline]
     pub fn with_length(length: usize) -> Option<Self> {
-        (SLOT_HEADER + length <= LARGEST_SLOT)
-            .then(|| STORE.with_borrow_mut(|store| store.allocate(length)))?
+        if SLOT_HEADER_BYTES + length > MAX_SLOT_BYTES {
+            return None;
+        }
+        STORE.with_borrow_mut(|store| store.allocate(length))
     }
 
+    /// Stores a copy of `bytes`. It fails as [`Self::with_length`] does.
     pub fn copy_of(bytes: &[u8]) -> Option<Self> {
-        Self::with_length(bytes.len())
-            .inspect(|stored| stored.edit(|slot| slot.copy_from_slice(bytes)))
+        let stored = Self::with_length(bytes.len())?;
+        stored.edit(|slot| slot.copy_from_slice(bytes));
+        Some(stored)
     }
 
-    /// Nothing may be stored or dropped within `edit`.
+    /// Lends out the offload header and the frame. `edit` must not use the store in any other way.
     #[inline]
     pub fn edit<T>(&self, edit: impl FnOnce(&mut [u8]) -> T) -> T {
-        STORE.with_borrow_mut(|store| {
-            let (page, place) = store.place(self);
-            edit(&mut store.pages[page].bytes[place])
-        })
+        STORE.with_borrow_mut(|store| edit(store.bytes_mut(self)))
     }
 
     pub fn is_same_frame(&self, other: &Self) -> bool {
         self.address == other.address
     }
 
-    /// Another claim on the same frame.
+    /// Makes another reference to the same frame, for this `segment` of it.
     #[inline]
     pub fn share(&self, segment: u16) -> Self {
-        STORE.with_borrow_mut(|store| store.share(self));
+        STORE.with_borrow_mut(|store| store.add_reference(self));
         Self { segment, ..*self }
+    }
+
+    #[inline]
+    fn page_number(&self) -> usize {
+        self.address as usize / WORDS_PER_PAGE
+    }
+
+    /// The start of the slot in its page, in words.
+    #[inline]
+    fn offset(&self) -> u16 {
+        (self.address as usize % WORDS_PER_PAGE) as u16
+    }
+
+    /// The place of the frame among its page's bytes.
+    #[inline]
+    fn range_in(&self, page: &Page) -> Range<usize> {
+        let slot_start = usize::from(self.offset()) * WORD_BYTES;
+        let slot_end = slot_start + page.class.slot_bytes;
+        slot_start + SLOT_HEADER_BYTES..slot_end - usize::from(self.spare_bytes)
     }
 }
 
 impl Drop for Stored {
     #[inline]
     fn drop(&mut self) {
-        STORE.with_borrow_mut(|store| store.release(self));
+        STORE.with_borrow_mut(|store| store.remove_reference(self));
     }
 }
 
@@ -243,33 +310,46 @@ mod tests {
     use super::*;
     use crate::random::Seed;
 
+    const MAX_FRAME_BYTES: usize = MAX_SLOT_BYTES - SLOT_HEADER_BYTES;
+
+    /// A stored frame, and the bytes that it should still hold.
+    struct LiveFrame {
+        stored: Stored,
+        expected: Vec<u8>,
+    }
+
     #[test]
     fn frames_keep_their_bytes_and_freed_pages_serve_any_size() {
-        let (mut random, mut live) = (Seed(1).generator(), Vec::<(Stored, u8, usize)>::new());
-        for step in 0..30_000 {
-            if live.len() < 200 && random.random_bool(0.6) {
-                let length =
-                    random.random_range(0..=[99, 2000, LARGEST_SLOT - SLOT_HEADER][step / 10_000]);
-                live.push((
-                    Stored::copy_of(&vec![step as u8; length]).unwrap().share(0),
-                    step as u8,
-                    length,
-                ));
-            } else if !live.is_empty() {
-                let (stored, byte, length) = live.swap_remove(random.random_range(0..live.len()));
-                assert!(Store::with(
-                    |store| store.bytes(&stored) == vec![byte; length]
-                ));
+        const MAX_LIVE_FRAMES: usize = 200;
+        let mut random = Seed(1).generator();
+        let mut live = Vec::new();
+        for max_length in [99, 2000, MAX_FRAME_BYTES] {
+            for step in 0..10_000 {
+                if live.len() < MAX_LIVE_FRAMES && random.random_bool(0.6) {
+                    let expected = vec![step as u8; random.random_range(0..=max_length)];
+                    // The first reference is dropped at once, and the frame must outlive it.
+                    let stored = Stored::copy_of(&expected).unwrap().share(0);
+                    live.push(LiveFrame { stored, expected });
+                } else if !live.is_empty() {
+                    let frame = live.swap_remove(random.random_range(0..live.len()));
+                    let is_intact =
+                        Store::with(|store| store.bytes(&frame.stored) == frame.expected);
+                    assert!(is_intact);
+                }
             }
         }
         live.clear();
         Store::with(|store| {
-            assert!(
-                store.empty.len() == store.pages.len() && store.pages.len() < 130,
-                "{}",
-                store.pages.len()
-            )
+            let pages = store.pages.len();
+            assert_eq!(store.empty_pages.len(), pages);
+            // 200 frames of the largest size fill 100 pages, and some pages are partly used.
+            assert!(pages < 130, "{pages} pages");
         });
-        assert!(Stored::with_length(LARGEST_SLOT).is_none());
+    }
+
+    #[test]
+    fn a_frame_must_fit_the_largest_slot() {
+        assert!(Stored::with_length(MAX_FRAME_BYTES).is_some());
+        assert!(Stored::with_length(MAX_FRAME_BYTES + 1).is_none());
     }
 }

@@ -176,7 +176,7 @@ fn connect_hosts(
     // The box's own network stack must stay silent. A kernel without IPv6 has no such setting.
     let _ = set_sysctl("ipv6/conf/default/disable_ipv6", "1");
     // Each route ends at a port, which leads to the host that the route is for.
-    let mut port_names: TiVec<PortId, String> = TiVec::new();
+    let mut port_names = TiVec::new();
     for route in scenario.routes().keys() {
         let host = &pairs[route.group()][route.destination()];
         let name = format!("port{}", route.exit_port());
@@ -194,7 +194,7 @@ fn connect_hosts(
             pair[end].configure(&pair[!end], group)?;
         }
     }
-    Port::open_all(&port_names.raw).into_iter().collect()
+    Port::open_all(&port_names).into_iter().collect()
 }
 
 fn explain_wiring_failure(cause: io::Error) -> Error {

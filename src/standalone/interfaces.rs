@@ -25,7 +25,7 @@ pub fn names(config: &BoxConfig) -> TiVec<PortId, String> {
 
 /// Opens every port. An error points at the first port in the file that cannot be used.
 pub fn open_ports(config: &BoxConfig) -> Result<TiVec<PortId, Port>> {
-    let outcomes = Port::open_all(&names(config).raw);
+    let outcomes = Port::open_all(&names(config));
     let mut ports = TiVec::new();
     for (outcome, port_config) in outcomes.into_iter().zip(&config.ports) {
         let port = outcome.map_err(|cause| explain_failure(port_config, &cause))?;

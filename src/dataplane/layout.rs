@@ -1,0 +1,62 @@
+//! How ports, routes and links are shared out among the workers.
+
+use typed_index_collections::TiVec;
+
+use crate::fabric::{LinkSetup, Route};
+use crate::ids::{LinkId, PortId, RouteId, WorkerId};
+use crate::link::LinkConfig;
+
+/// The worker that every dataplane has.
+pub(super) const FIRST_WORKER: WorkerId = WorkerId(0);
+
+/// The fabric to run, and which worker runs each part of it.
+pub struct Layout {
+    pub links: TiVec<LinkId, LinkSetup>,
+    pub routes: TiVec<RouteId, Route>,
+    /// The worker that reads each port.
+    pub readers: TiVec<PortId, WorkerId>,
+    /// The worker that runs each route's links and writes to its exit. Routes that share a link
+    /// must have the same owner.
+    pub owners: TiVec<RouteId, WorkerId>,
+    /// Whether samples list the flows that left the box.
+    pub counts_flows: bool,
+}
+
+impl Layout {
+    pub(super) fn worker_count(&self) -> usize {
+        let workers = self.readers.iter().chain(&self.owners);
+        let last = workers.copied().max().unwrap_or(FIRST_WORKER);
+        usize::from(last) + 1
+    }
+
+    pub(super) fn link_owners(&self) -> TiVec<LinkId, WorkerId> {
+        let links = self.links.keys();
+        links.map(|link| self.link_owner(link)).collect()
+    }
+
+    /// The owner of the routes that cross `link`, or the first worker if none does.
+    fn link_owner(&self, link: LinkId) -> WorkerId {
+        match self.routes.position(|route| route.links.contains(&link)) {
+            Some(route) => self.owners[route],
+            None => FIRST_WORKER,
+        }
+    }
+
+    /// The links of one worker's fabric. Other workers' links are there too, so that a link has
+    /// the same id everywhere, but they are blank and carry nothing.
+    pub(super) fn links_for(&self, worker: WorkerId) -> TiVec<LinkId, LinkSetup> {
+        let mut links = TiVec::new();
+        for (link, setup) in self.links.iter_enumerated() {
+            let config = if self.link_owner(link) == worker {
+                setup.config.clone()
+            } else {
+                LinkConfig::default()
+            };
+            links.push(LinkSetup {
+                config,
+                seed: setup.seed,
+            });
+        }
+        links
+    }
+}

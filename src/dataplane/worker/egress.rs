@@ -1,0 +1,142 @@
+//! When a worker writes the packets that have left its fabric.
+//!
+//! A lone packet is written at once. In dense traffic a system call for each packet would cost too
+//! much, so the worker opens a merge window, in which packets gather to share a write.
+
+use std::sync::Arc;
+
+use typed_index_collections::TiVec;
+
+use crate::dataplane::outbox::Outbox;
+use crate::dataplane::seen_flows::FlowCounter;
+use crate::dataplane::store::Stored;
+use crate::ids::PortId;
+use crate::link::Timed;
+use crate::results::{Health, PortCounts};
+use crate::sys::{Clock, PacketSocket};
+use crate::units::{Span, Time};
+
+/// In dense traffic, packets wait up to this long to share a write.
+pub const MERGE_WINDOW: Span = Span::micros(100);
+
+/// One worker's outboxes, and the rule for when they are flushed.
+pub struct Egress {
+    outboxes: TiVec<PortId, Outbox>,
+    /// The ports whose outboxes may hold something. A box may have too many to look at them all.
+    pending: Vec<PortId>,
+    last_write: Time,
+    /// When the latest merge window closes.
+    merge_until: Time,
+    flow_counter: Option<FlowCounter>,
+    clock: Clock,
+}
+
+impl Egress {
+    pub fn new(
+        sockets: &TiVec<PortId, Arc<PacketSocket>>,
+        flow_counter: Option<FlowCounter>,
+        clock: Clock,
+    ) -> Self {
+        let mut outboxes = TiVec::new();
+        for (port, socket) in sockets.iter_enumerated() {
+            outboxes.push(Outbox::new(socket.clone(), port.route()));
+        }
+        Self {
+            outboxes,
+            pending: Vec::new(),
+            last_write: Time::ZERO,
+            merge_until: Time::ZERO,
+            flow_counter,
+            clock,
+        }
+    }
+
+    /// All the ports of the box.
+    pub fn ports(&self) -> impl Iterator<Item = PortId> + use<> {
+        (0..self.outboxes.len()).map(PortId::from)
+    }
+
+    /// Puts a packet in the outbox at the end of its route, and flushes the outbox if it is full.
+    #[inline]
+    pub fn push(&mut self, item: Timed<Stored>, health: &mut Health) {
+        let port = item.packet.route.exit_port();
+        let outbox = &mut self.outboxes[port];
+        if outbox.is_empty() && !self.pending.contains(&port) {
+            self.pending.push(port);
+        }
+        outbox.push(item);
+        if outbox.is_full() {
+            self.flush(port, self.clock.now(), health);
+        }
+    }
+
+    /// Flushes every outbox, except that during a merge window the start of an offloaded frame may
+    /// wait for its next segments. `fabric_deadline` is when the fabric next moves a packet.
+    #[inline]
+    pub fn flush_due(&mut self, fabric_deadline: Time, health: &mut Health) {
+        if self.pending.is_empty() {
+            return;
+        }
+        let now = self.clock.now();
+        let window_is_open = now < self.merge_until;
+        let next_packet_is_near = fabric_deadline < now + MERGE_WINDOW / 2;
+        // The ports that stay pending are moved to the front of the list, which is then cut short.
+        let mut kept = 0;
+        for position in 0..self.pending.len() {
+            let port = self.pending[position];
+            let expects_segments =
+                next_packet_is_near && self.outboxes[port].ends_in_partial_frame();
+            if expects_segments && window_is_open {
+                self.pending[kept] = port;
+                kept += 1;
+                continue;
+            }
+            let writes = self.flush(port, now, health);
+            let traffic_is_dense = expects_segments || (writes > 1 && next_packet_is_near);
+            if traffic_is_dense && !window_is_open {
+                self.merge_until = now + MERGE_WINDOW;
+            }
+        }
+        self.pending.truncate(kept);
+    }
+
+    /// Flushes one outbox, and returns the number of writes.
+    fn flush(&mut self, port: PortId, now: Time, health: &mut Health) -> usize {
+        self.last_write = now;
+        self.outboxes[port].flush(now, health, self.flow_counter.as_mut())
+    }
+
+    /// When there may next be something to write. Nothing is due before the merge window closes.
+    pub fn deadline(&self, fabric_deadline: Time) -> Time {
+        if self.pending.is_empty() {
+            fabric_deadline.max(self.merge_until)
+        } else {
+            self.merge_until
+        }
+    }
+
+    pub fn last_write(&self) -> Time {
+        self.last_write
+    }
+
+    #[inline]
+    pub fn counts_mut(&mut self, port: PortId) -> &mut PortCounts {
+        &mut self.outboxes[port].counts
+    }
+
+    /// Each port's counts since the last call.
+    pub fn take_counts(&mut self) -> TiVec<PortId, PortCounts> {
+        let mut counts = TiVec::with_capacity(self.outboxes.len());
+        for outbox in &mut self.outboxes {
+            counts.push(std::mem::take(&mut outbox.counts));
+        }
+        counts
+    }
+
+    /// Adds the flows written since the last call to the shared table, if flows are counted.
+    pub fn publish_flows(&mut self) {
+        if let Some(counter) = &mut self.flow_counter {
+            counter.publish();
+        }
+    }
+}

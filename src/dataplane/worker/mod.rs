@@ -1,0 +1,175 @@
+//! One forwarding thread: it reads its ports, runs its links, and writes what leaves them.
+//!
+//! This file has the worker's state and its loop. Each step of the loop has a file of its own.
+
+mod commands;
+mod egress;
+mod ingress;
+mod sleep;
+
+use std::sync::Arc;
+
+use crossbeam_channel::Receiver;
+use typed_index_collections::TiVec;
+
+pub use commands::{Change, Command};
+pub use ingress::Input;
+
+use self::egress::Egress;
+use self::sleep::Sleeper;
+use super::capture::Captures;
+use super::handoff::{HandoffQueue, HandoffSender};
+use super::seen_flows::{FlowCounter, SeenFlows};
+use super::store::Stored;
+use super::{Layout, Switch};
+use crate::agenda::Agenda;
+use crate::fabric::Fabric;
+use crate::ids::{PortId, WorkerId};
+use crate::results::Health;
+use crate::sys::{self, Clock, CpuTimes, PacketSocket};
+use crate::units::{Span, Time};
+
+/// What all the workers have in common.
+#[derive(Clone)]
+pub struct Shared {
+    pub layout: Arc<Layout>,
+    pub sockets: TiVec<PortId, Arc<PacketSocket>>,
+    pub handoff_queues: TiVec<WorkerId, HandoffQueue>,
+    pub seen_flows: SeenFlows,
+    pub clock: Clock,
+}
+
+/// What is given to one worker alone. It builds the rest on its own thread, since stored frames
+/// cannot move between threads.
+pub struct Assignment {
+    pub id: WorkerId,
+    pub switch: Switch,
+    pub inputs: Vec<Input>,
+    pub captures: Option<Captures>,
+}
+
+impl Assignment {
+    /// An assignment with no ports to read and nothing to capture, as yet.
+    pub fn new(id: WorkerId, switch: Switch) -> Self {
+        Self {
+            id,
+            switch,
+            inputs: Vec::new(),
+            captures: None,
+        }
+    }
+}
+
+/// Runs a worker until its channel of commands closes. Returns what went wrong with its captures.
+pub fn run(assignment: Assignment, shared: Shared, commands: Receiver<Command>) -> Vec<String> {
+    sys::sharpen_timers();
+    let waker = &shared.handoff_queues[assignment.id].waker;
+    let inputs = assignment.inputs.iter();
+    let sockets = inputs.map(|input| &*shared.sockets[input.port]).collect();
+    let mut sleeper = Sleeper::new(waker, sockets);
+    let mut worker = Worker::new(assignment, &shared);
+    loop {
+        worker.forward_batch();
+        if worker.handle_commands(&commands).is_break() {
+            return worker.captures.map(Captures::finish).unwrap_or_default();
+        }
+        if worker.next_arrival() == Time::NEVER {
+            worker.sleep(&mut sleeper);
+        }
+    }
+}
+
+struct Worker {
+    id: WorkerId,
+    layout: Arc<Layout>,
+    clock: Clock,
+
+    /// The ports that this worker reads.
+    inputs: Vec<Input>,
+    /// When the oldest unread frame of each input arrived. Its slots are positions in `inputs`.
+    arrivals: Agenda,
+    switch: Switch,
+    /// A frame that is being flooded. The buffer is kept so that no frame allocates.
+    flood_buffer: Vec<u8>,
+
+    /// The frames that other workers have read for this worker's routes.
+    handoff_queue: HandoffQueue,
+    handoff_senders: TiVec<WorkerId, HandoffSender>,
+
+    fabric: Fabric<Stored>,
+    /// The time up to which the fabric has run. It follows the frames' timestamps, and so it is
+    /// behind the clock while frames wait to be read.
+    logical_time: Time,
+    /// The least time that a frame from one of the inputs can spend in the fabric.
+    least_delay: Span,
+    captures: Option<Captures>,
+    egress: Egress,
+
+    /// The drops and the lateness since the last sample.
+    health: Health,
+    cpu: CpuTimes,
+}
+
+impl Worker {
+    fn new(assignment: Assignment, shared: &Shared) -> Self {
+        let id = assignment.id;
+        let layout = &shared.layout;
+        let flow_counter = if layout.counts_flows {
+            Some(FlowCounter::new(shared.seen_flows.clone()))
+        } else {
+            None
+        };
+        let queues = &shared.handoff_queues;
+        let mut worker = Self {
+            id,
+            layout: layout.clone(),
+            clock: shared.clock,
+            inputs: assignment.inputs,
+            arrivals: Agenda::default(),
+            switch: assignment.switch,
+            flood_buffer: Vec::new(),
+            handoff_queue: queues[id].clone(),
+            handoff_senders: queues.iter().cloned().map(HandoffSender::new).collect(),
+            fabric: Fabric::new(layout.links_for(id), layout.routes.clone()),
+            logical_time: Time::ZERO,
+            least_delay: Span::ZERO,
+            captures: assignment.captures,
+            egress: Egress::new(&shared.sockets, flow_counter, shared.clock),
+            health: Health::default(),
+            cpu: CpuTimes::of_this_thread(),
+        };
+        worker.update_least_delay();
+        worker
+    }
+
+    /// Takes in a bounded number of frames, runs the fabric, and writes what is due.
+    fn forward_batch(&mut self) {
+        let stamps = self.clock.stamps();
+        self.receive_handoffs();
+        self.receive_from_ports(&stamps);
+        // The fabric must not run past a frame that has arrived and is still unread.
+        self.advance(self.next_arrival().min(stamps.now));
+        if matches!(self.switch, Switch::Router(_)) {
+            self.forward_router_frames();
+            // On a link with no delay, those frames are due at once.
+            self.advance(self.logical_time);
+        }
+        for sender in &mut self.handoff_senders {
+            sender.flush();
+        }
+        self.egress
+            .flush_due(self.fabric.deadline(), &mut self.health);
+    }
+
+    /// Runs the fabric up to `time`, and moves the packets that leave it to their outboxes.
+    #[inline]
+    fn advance(&mut self, time: Time) {
+        self.logical_time = self.logical_time.max(time);
+        while let Some(item) = self
+            .fabric
+            .poll_packet(self.logical_time, &mut self.captures)
+        {
+            self.egress.push(item, &mut self.health);
+        }
+    }
+}
