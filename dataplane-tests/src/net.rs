@@ -157,7 +157,7 @@ impl Net {
 
     /// A packet socket on the host's `eth0`, to send and receive whole frames.
     pub fn raw_socket(&self, host: Host) -> Arc<PacketSocket> {
-        let socket = self.namespace(host).visit(|| {
+        let socket = self.namespace(host).run_inside(|| {
             let socket = PacketSocket::open()?;
             socket.attach(interface_index("eth0")?)?;
             Ok(socket)
@@ -170,7 +170,7 @@ impl Net {
     pub fn add_tap(&self) -> File {
         const NAME: &[u8] = b"tap";
         let open = || File::options().read(true).write(true).open("/dev/net/tun");
-        let file = self.middle.visit(open).unwrap();
+        let file = self.middle.run_inside(open).unwrap();
 
         // The request is a `struct ifreq`, in which the flags follow the field for the name.
         let flags = (libc::IFF_TAP | libc::IFF_NO_PI | libc::IFF_VNET_HDR) as u16;

@@ -43,7 +43,7 @@ impl Process {
 
     /// Starts `command` in another network namespace.
     pub fn start_in(namespace: &Namespace, command: &mut Command) -> Self {
-        namespace.visit(|| Ok(Self::start(command))).unwrap()
+        namespace.run_inside(|| Ok(Self::start(command))).unwrap()
     }
 
     /// Its process ID.

@@ -36,7 +36,7 @@ fn start_bridge(net: &Net) -> Dataplane {
             .map(|name| Port::open(name, names.len()))
             .collect()
     };
-    let ports = net.middle.visit(open_ports).unwrap();
+    let ports = net.middle.run_inside(open_ports).unwrap();
     Dataplane::start(
         layout,
         ports,

@@ -96,7 +96,7 @@ impl Inbox {
                 Ecn::of_traffic_class(received.traffic_class),
             );
             for (datagram, payload) in self.buffer[..received.length]
-                .chunks(received.stride)
+                .chunks(received.segment_size)
                 .filter_map(Datagram::parse)
             {
                 each(

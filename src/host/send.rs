@@ -158,7 +158,7 @@ pub fn send(
             batch.flush(&port, None);
         }
     };
-    sys::sharpen_timers();
+    sys::minimize_timer_slack();
     loop {
         let heard = inbox.drain(&port, |arrival, _| {
             sender.handle_datagram(clock.now(), arrival.datagram)

@@ -14,7 +14,7 @@ use crate::error::{Context, Result};
 use crate::ids::{End, GroupId};
 use crate::results::file_stem;
 use crate::scenario::{Group, Scenario, Traffic};
-use crate::sys::{ChildId, Nursery, Signals};
+use crate::sys::{ChildId, PidNamespace, Signals};
 use crate::units::Time;
 
 /// A shell exits with this status when it cannot find a program.
@@ -39,7 +39,7 @@ pub fn shell_command(line: &str) -> Command {
 
 /// Starts a command on the host at one `end` of a pair, and tells it the other host's addresses.
 pub fn spawn(
-    nursery: &mut Nursery,
+    processes: &mut PidNamespace,
     mut command: Command,
     pair: &Pair,
     end: End,
@@ -47,16 +47,16 @@ pub fn spawn(
     let peer = &pair[!end];
     command.env("WEIR_PEER", peer.v4.to_string());
     command.env("WEIR_PEER6", peer.v6.to_string());
-    nursery.spawn(command, pair[end].namespace.clone())
+    processes.spawn(command, pair[end].namespace.clone())
 }
 
 /// Waits until a socket is open on the server's host. It gives up if the server fails, if it takes
 /// too long, or if weir is told to stop.
-pub fn await_server(nursery: &mut Nursery, server: ChildId, host: &Host, signals: &Signals) {
+pub fn await_server(processes: &mut PidNamespace, server: ChildId, host: &Host, signals: &Signals) {
     let started = Instant::now();
     while !has_socket(host) {
         // A server that ended well may have left a daemon, which is still worth waiting for.
-        let status = nursery.status(server);
+        let status = processes.status(server);
         let has_failed = status.is_some_and(|status| !status.success());
         if has_failed || started.elapsed() >= START_TIMEOUT || signals.should_stop() {
             return;
@@ -67,7 +67,7 @@ pub fn await_server(nursery: &mut Nursery, server: ChildId, host: &Host, signals
 
 /// Whether any TCP or UDP socket is open on `host`.
 fn has_socket(host: &Host) -> bool {
-    let found = host.namespace.visit(|| {
+    let found = host.namespace.run_inside(|| {
         for protocol in ["tcp", "tcp6", "udp", "udp6"] {
             // The kernel's table has a heading, and then a line for each socket.
             let table = fs::read_to_string(format!("/proc/thread-self/net/{protocol}"));
@@ -132,11 +132,11 @@ impl Job {
     }
 
     /// Starts, stops or reaps the command, as `now` requires. Returns why it failed, if it just has.
-    fn advance(&mut self, now: Time, nursery: &mut Nursery) -> Option<String> {
+    fn advance(&mut self, now: Time, processes: &mut PidNamespace) -> Option<String> {
         match self.state {
             State::Waiting if now >= self.stop => self.state = State::Ended,
-            State::Waiting if now >= self.start => return self.launch(nursery),
-            State::Running(child) => match nursery.status(child) {
+            State::Waiting if now >= self.start => return self.launch(processes),
+            State::Running(child) => match processes.status(child) {
                 Some(status) if status.success() => self.state = State::Ended,
                 Some(status) if status.code() == Some(EXIT_NOT_FOUND.into()) => {
                     return Some(self.fail("named a program that is not installed"));
@@ -144,15 +144,15 @@ impl Job {
                 Some(status) => return Some(self.fail(&format!("ended with {status}"))),
                 None if now >= self.stop => {
                     // This is the signal of Ctrl-C, on which ping and iperf3 print their totals.
-                    nursery.signal(child, libc::SIGINT);
+                    processes.signal(child, libc::SIGINT);
                     let since = Instant::now();
                     self.state = State::Stopping { child, since };
                 }
                 None => {}
             },
             State::Stopping { child, since } => {
-                if since.elapsed() > STOP_TIMEOUT || nursery.status(child).is_some() {
-                    nursery.signal(child, libc::SIGKILL);
+                if since.elapsed() > STOP_TIMEOUT || processes.status(child).is_some() {
+                    processes.signal(child, libc::SIGKILL);
                     self.state = State::Ended;
                 }
             }
@@ -162,8 +162,8 @@ impl Job {
     }
 
     /// Starts the command. Returns why that failed, if it did.
-    fn launch(&mut self, nursery: &mut Nursery) -> Option<String> {
-        match self.spawn_with_log(nursery) {
+    fn launch(&mut self, processes: &mut PidNamespace) -> Option<String> {
+        match self.spawn_with_log(processes) {
             Ok(child) => {
                 self.state = State::Running(child);
                 None
@@ -172,12 +172,12 @@ impl Job {
         }
     }
 
-    fn spawn_with_log(&self, nursery: &mut Nursery) -> io::Result<ChildId> {
+    fn spawn_with_log(&self, processes: &mut PidNamespace) -> io::Result<ChildId> {
         let log = File::create(&self.log)?;
         let mut command = shell_command(&self.line);
         command.stderr(log.try_clone()?);
         command.stdout(log);
-        spawn(nursery, command, &self.pair, self.end)
+        spawn(processes, command, &self.pair, self.end)
     }
 
     /// Marks the job as ended, and returns the message for the user.
@@ -189,7 +189,7 @@ impl Job {
 
 /// All of a scenario's commands. None of them outlives this value.
 pub struct Commands {
-    nursery: Nursery,
+    processes: PidNamespace,
     jobs: Vec<Job>,
     /// A message for each command that has failed.
     failures: Vec<String>,
@@ -220,20 +220,20 @@ impl Commands {
             return Ok(None);
         }
 
-        let mut nursery = Nursery::new().cannot("make a PID namespace for the commands")?;
+        let mut processes = PidNamespace::new().cannot("make a PID namespace for the commands")?;
         let mut failures = Vec::new();
         for job in &mut jobs {
             if job.is_server() {
-                failures.extend(job.launch(&mut nursery));
+                failures.extend(job.launch(&mut processes));
             }
         }
         for job in &jobs {
             if let State::Running(server) = job.state {
-                await_server(&mut nursery, server, &job.pair[job.end], signals);
+                await_server(&mut processes, server, &job.pair[job.end], signals);
             }
         }
         Ok(Some(Self {
-            nursery,
+            processes,
             jobs,
             failures,
         }))
@@ -249,7 +249,7 @@ impl Commands {
     /// Starts and stops the commands that are due by `now`, and notes those that have ended.
     pub fn advance(&mut self, now: Time) {
         for job in &mut self.jobs {
-            if let Some(failure) = job.advance(now, &mut self.nursery) {
+            if let Some(failure) = job.advance(now, &mut self.processes) {
                 self.failures.push(failure);
             }
         }

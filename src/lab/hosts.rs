@@ -64,7 +64,7 @@ struct Driver {
 
 impl Driver {
     fn run(mut self, commands: &Receiver<Command>, waker: &Waker) {
-        sys::sharpen_timers();
+        sys::minimize_timer_slack();
         let (mut cpu, mut tokens) = (CpuTimes::of_this_thread(), Vec::new());
         std::thread::sleep(self.tools.clock.until(Time::ZERO).into());
         loop {

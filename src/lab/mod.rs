@@ -67,7 +67,7 @@ fn check(scenario: &Scenario, network: &Network) -> Result<()> {
             group.node.at("cc").require(
                 pair.sender
                     .namespace
-                    .visit(|| sys::tcp::socket(cc, 0))
+                    .run_inside(|| sys::tcp::socket(cc, 0))
                     .is_ok(),
                 remedy,
             )?;

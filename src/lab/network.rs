@@ -64,7 +64,7 @@ impl Host {
     /// Brings the host up. It is told its peer's Ethernet address, so that no flow waits for the
     /// Address Resolution Protocol (ARP) or for neighbour discovery.
     fn configure(&self, peer: &Self, group: &Group) -> io::Result<()> {
-        self.namespace.visit(|| {
+        self.namespace.run_inside(|| {
             tune_tcp(group)?;
             // Only commands use IPv6. Left on, it would send packets that no scenario asked for.
             let has_ipv6 = disable_ipv6_autoconfiguration().is_ok();
@@ -147,7 +147,7 @@ impl Network {
         let box_namespace = Namespace::new().map_err(|cause| privileges::refusal(&cause))?;
         let pairs = make_hosts(scenario).cannot("make the hosts")?;
         let ports = box_namespace
-            .visit(|| connect_hosts(scenario, &pairs))
+            .run_inside(|| connect_hosts(scenario, &pairs))
             .map_err(explain_wiring_failure)?;
         let network = Self {
             pairs,

@@ -12,7 +12,7 @@ use crate::error::{Context, Error, Result, say, warn};
 use crate::ids::End;
 use crate::results::{Capture, CaptureConfig};
 use crate::scenario::Scenario;
-use crate::sys::{ChildId, Clock, Nursery, OnHangup, Signals};
+use crate::sys::{ChildId, Clock, OnHangup, PidNamespace, Signals};
 use crate::units::Span;
 
 /// A shell exits with this status when it finds a program and cannot run it.
@@ -43,12 +43,12 @@ pub fn run(
     let clock = Clock::starting_in(Span::ZERO);
     let mut dataplane = Dataplane::start(layout, ports, Switch::Pairs, captures, clock)?;
 
-    let mut nursery = Nursery::new().cannot("make a PID namespace for the command")?;
+    let mut processes = PidNamespace::new().cannot("make a PID namespace for the command")?;
     if let Some(line) = server {
-        start_server(&mut nursery, line, pair, &signals)?;
+        start_server(&mut processes, line, pair, &signals)?;
     }
     let program = command.get_program().display().to_string();
-    let child = match spawn(&mut nursery, command, pair, End::Sender) {
+    let child = match spawn(&mut processes, command, pair, End::Sender) {
         Ok(child) => child,
         Err(cause) => {
             say(format_args!(
@@ -60,7 +60,7 @@ pub fn run(
             });
         }
     };
-    let status = await_exit(&mut nursery, child, &signals);
+    let status = await_exit(&mut processes, child, &signals);
 
     let health = dataplane.take_sample().health;
     for problem in health.judge().problems {
@@ -73,13 +73,18 @@ pub fn run(
 }
 
 /// Starts the server on the pair's receiver, and waits for it to listen.
-fn start_server(nursery: &mut Nursery, line: &str, pair: &Pair, signals: &Signals) -> Result<()> {
+fn start_server(
+    processes: &mut PidNamespace,
+    line: &str,
+    pair: &Pair,
+    signals: &Signals,
+) -> Result<()> {
     let mut command = shell_command(line);
     // Standard output is kept for the user's command alone.
     command.stdout(io::stderr());
-    let server = spawn(nursery, command, pair, End::Receiver).cannot("start the server")?;
-    await_server(nursery, server, &pair.receiver, signals);
-    match nursery.status(server) {
+    let server = spawn(processes, command, pair, End::Receiver).cannot("start the server")?;
+    await_server(processes, server, &pair.receiver, signals);
+    match processes.status(server) {
         Some(status) if !status.success() => Err(Error::Run(format!(
             "the server ended at once with {status}; check `--server`"
         ))),
@@ -89,18 +94,18 @@ fn start_server(nursery: &mut Nursery, line: &str, pair: &Pair, signals: &Signal
 
 /// Waits for the command to end. A signal that asks weir to stop is passed on to it, and if it
 /// does not end soon after that, it is killed.
-fn await_exit(nursery: &mut Nursery, child: ChildId, signals: &Signals) -> ExitStatus {
+fn await_exit(processes: &mut PidNamespace, child: ChildId, signals: &Signals) -> ExitStatus {
     let mut is_stopping = false;
     let mut polls_left = POLLS_BEFORE_KILL;
     loop {
-        if let Some(status) = nursery.status(child) {
+        if let Some(status) = processes.status(child) {
             return status;
         }
         if let Some(signal) = signals.take_stop() {
             // A terminal sends Ctrl-C to the command itself, which may choose to carry on.
             let is_from_terminal = signal == libc::SIGINT && io::stdin().is_terminal();
             if !is_from_terminal {
-                nursery.signal(child, signal);
+                processes.signal(child, signal);
                 is_stopping = true;
             }
         }
@@ -108,7 +113,7 @@ fn await_exit(nursery: &mut Nursery, child: ChildId, signals: &Signals) -> ExitS
             polls_left = polls_left.saturating_sub(1);
         }
         if polls_left == 0 {
-            nursery.signal(child, libc::SIGKILL);
+            processes.signal(child, libc::SIGKILL);
         }
         std::thread::sleep(POLL_INTERVAL);
     }

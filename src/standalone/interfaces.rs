@@ -11,7 +11,7 @@ use crate::error::{Error, Result, say, warn};
 use crate::fabric::router::Interface;
 use crate::ids::PortId;
 use crate::random::mix;
-use crate::sys::{self, Condition, PacketSocket};
+use crate::sys::{self, InterfaceState, PacketSocket};
 use crate::wire::Mac;
 
 /// As the first byte of an Ethernet address, this marks it as unicast and locally administered.
@@ -63,7 +63,7 @@ pub struct WatchedInterface {
     name: String,
     socket: Arc<PacketSocket>,
     /// The interface's state when it was last looked at, or `None` if it was missing.
-    condition: Option<Condition>,
+    state: Option<InterfaceState>,
 }
 
 impl WatchedInterface {
@@ -71,7 +71,7 @@ impl WatchedInterface {
         let mut interface = Self {
             name: name.to_owned(),
             socket: port.socket.clone(),
-            condition: None,
+            state: None,
         };
         interface.refresh();
         interface
@@ -79,12 +79,12 @@ impl WatchedInterface {
 
     /// Looks at the interface again, and returns whether its state has changed.
     pub fn refresh(&mut self) -> bool {
-        let previous = self.condition;
-        self.condition = match self.reattach() {
-            Ok(()) => self.socket.condition(&self.name).ok(),
+        let previous = self.state;
+        self.state = match self.reattach() {
+            Ok(()) => self.socket.interface_state(&self.name).ok(),
             Err(_) => None,
         };
-        self.condition != previous
+        self.state != previous
     }
 
     /// Attaches the socket to the interface that now has this name, if that is a new one.
@@ -97,24 +97,24 @@ impl WatchedInterface {
     }
 
     pub fn is_up(&self) -> bool {
-        self.condition.is_some_and(|condition| condition.is_up)
+        self.state.is_some_and(|state| state.is_up)
     }
 
     /// The maximum transmission unit (MTU) in bytes. A missing interface sets no limit.
     pub fn mtu(&self) -> u16 {
-        match self.condition {
-            Some(condition) => condition.mtu.try_into().unwrap_or(u16::MAX),
+        match self.state {
+            Some(state) => state.mtu.try_into().unwrap_or(u16::MAX),
             None => u16::MAX,
         }
     }
 
-    pub fn log_condition(&self) {
+    pub fn log_state(&self) {
         let name = &self.name;
-        match self.condition {
-            Some(Condition { mtu, is_up: true }) => {
+        match self.state {
+            Some(InterfaceState { mtu, is_up: true }) => {
                 say(format_args!("{name} is up, with an MTU of {mtu}"));
             }
-            Some(Condition { is_up: false, .. }) => warn(format_args!(
+            Some(InterfaceState { is_up: false, .. }) => warn(format_args!(
                 "{name} is down; the other ports carry on (`ip link set {name} up`)"
             )),
             None => warn(format_args!(

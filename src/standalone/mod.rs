@@ -86,7 +86,7 @@ impl RunningBox {
         let mut interfaces = TiVec::new();
         for (name, port) in names.iter().zip(&ports) {
             let interface = WatchedInterface::new(name, port);
-            interface.log_condition();
+            interface.log_state();
             interfaces.push(interface);
         }
         let switch = match &config.routing {
@@ -133,7 +133,7 @@ impl RunningBox {
         for (port, interface) in self.interfaces.iter_mut_enumerated() {
             let has_changed = interface.refresh();
             if has_changed {
-                interface.log_condition();
+                interface.log_state();
                 self.dataplane.change(Change::Mtu(port, interface.mtu()));
             }
         }

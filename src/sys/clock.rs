@@ -47,7 +47,7 @@ impl Clock {
 
     /// Reads this clock and the wall clock together, in order to convert packets' timestamps.
     #[inline]
-    pub fn stamps(&self) -> Stamps {
+    pub fn read(&self) -> ClockReading {
         let mut before = self.now();
         loop {
             let since_epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
@@ -55,7 +55,7 @@ impl Clock {
             // If the thread was interrupted between the two clocks, every timestamp would be
             // shifted by that long. They are then read again.
             if after - before < LONGEST_READING {
-                return Stamps {
+                return ClockReading {
                     now: after,
                     since_epoch: since_epoch.into(),
                 };
@@ -68,14 +68,14 @@ impl Clock {
 /// One moment by both a run's clock and the wall clock, which converts the kernel's timestamps from
 /// the one to the other.
 #[derive(Clone, Copy)]
-pub struct Stamps {
+pub struct ClockReading {
     /// The moment by the run's clock.
     pub now: Time,
     /// The moment by the wall clock, which counts from the Unix epoch.
     since_epoch: Span,
 }
 
-impl Stamps {
+impl ClockReading {
     /// The run's time at a timestamp, which is given in nanoseconds since the Unix epoch.
     #[inline]
     pub fn time_of(&self, wall_nanos: u64) -> Time {

@@ -24,14 +24,14 @@ pub fn interface_names() -> Vec<String> {
 
 /// The state of an interface.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Condition {
+pub struct InterfaceState {
     /// The maximum transmission unit, which is the size in bytes of the largest IP packet.
     pub mtu: u32,
     /// Whether the interface is up and has a carrier.
     pub is_up: bool,
 }
 
-impl Condition {
+impl InterfaceState {
     /// Asks for the state of the interface `name`, in the network namespace of `socket`.
     pub(super) fn read(socket: BorrowedFd, name: &str) -> io::Result<Self> {
         let socket = socket.as_raw_fd();

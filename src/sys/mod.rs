@@ -16,13 +16,13 @@ pub mod tcp;
 mod udp;
 mod wait;
 
-pub use clock::{Clock, Stamps};
+pub use clock::{Clock, ClockReading};
 pub use cpu::{CpuTimes, CpuUsage, cores};
-pub use interface::{Condition, interface_index, interface_names};
+pub use interface::{InterfaceState, interface_index, interface_names};
 pub use namespace::{Namespace, set_sysctl};
 pub use packet::{Attachment, PacketSocket};
-pub use process::{ChildId, Nursery};
+pub use process::{ChildId, PidNamespace};
 pub use ring::{Ring, Slot};
 pub use signals::{OnHangup, Signals};
 pub use udp::{Peer, Received, UdpPort};
-pub use wait::{Poller, Waker, sharpen_timers, wait};
+pub use wait::{Poller, Waker, minimize_timer_slack, wait};

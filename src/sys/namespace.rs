@@ -24,7 +24,10 @@ impl Namespace {
 
     /// Runs `work` inside this namespace, and waits for its result. A socket that it opens stays
     /// in the namespace, whichever thread uses it later.
-    pub fn visit<T: Send>(&self, work: impl FnOnce() -> io::Result<T> + Send) -> io::Result<T> {
+    pub fn run_inside<T: Send>(
+        &self,
+        work: impl FnOnce() -> io::Result<T> + Send,
+    ) -> io::Result<T> {
         on_new_thread(|| {
             self.enter()?;
             work()

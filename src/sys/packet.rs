@@ -8,7 +8,7 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use nix::sys::socket::{MsgFlags, recv};
 use socket2::{Domain, Socket, Type};
 
-use super::Condition;
+use super::InterfaceState;
 use super::socket::{check_status, enable_option, enlarge_buffers, get_option, set_option, zeroed};
 use crate::wire::Mac;
 
@@ -92,8 +92,8 @@ impl PacketSocket {
     }
 
     /// The state of the interface `name` in this socket's network namespace.
-    pub fn condition(&self, name: &str) -> io::Result<Condition> {
-        Condition::read(self.as_fd(), name)
+    pub fn interface_state(&self, name: &str) -> io::Result<InterfaceState> {
+        InterfaceState::read(self.as_fd(), name)
     }
 
     /// The number of frames that found the receive ring full since the last call.

@@ -20,19 +20,19 @@ use super::Namespace;
 /// As a process group's id, this asks for a new group that the process itself leads.
 const OWN_PROCESS_GROUP: i32 = 0;
 
-/// A process that a [`Nursery`] has started.
+/// A process that was started in a [`PidNamespace`].
 #[derive(Clone, Copy)]
 pub struct ChildId(usize);
 
 /// A PID namespace and the processes in it. Dropping it kills them all, with their descendants.
-pub struct Nursery {
+pub struct PidNamespace {
     spawner: Spawner,
     /// The namespace's first process, whose end takes all the others with it.
     init: Child,
     children: Vec<Child>,
 }
 
-impl Nursery {
+impl PidNamespace {
     pub fn new() -> io::Result<Self> {
         let spawner = Spawner::start()?;
         let init = spawner.spawn(init_command())?;
@@ -79,7 +79,7 @@ impl Nursery {
     }
 }
 
-impl Drop for Nursery {
+impl Drop for PidNamespace {
     fn drop(&mut self) {
         let _ = self.init.kill();
         // The kernel lets the first process end only after the others have been waited for.

@@ -46,7 +46,7 @@ pub struct Received {
     /// The bytes in all its datagrams together.
     pub length: usize,
     /// The bytes in each datagram but the last, which may be shorter. It is never zero.
-    pub stride: usize,
+    pub segment_size: usize,
     pub traffic_class: u8,
     pub peer: Option<Peer>,
 }
@@ -54,10 +54,11 @@ pub struct Received {
 impl Received {
     /// Adds what one control message says about the batch.
     fn handle_control_message(&mut self, message: ControlMessageOwned) {
-        // Of a local address, the interface is left out, so that an answer is routed as usual.
+        // A local address comes with its interface. That is cleared, so that the routing table
+        // chooses the interface by which an answer leaves.
         const ANY_INTERFACE: u8 = 0;
         match message {
-            ControlMessageOwned::UdpGroSegments(size) => self.stride = size.max(1) as usize,
+            ControlMessageOwned::UdpGroSegments(size) => self.segment_size = size.max(1) as usize,
             ControlMessageOwned::Ipv4Tos(class) => self.traffic_class = class,
             ControlMessageOwned::Ipv6TClass(class) => self.traffic_class = class as u8,
             ControlMessageOwned::Ipv4PacketInfo(mut local) => {
@@ -157,7 +158,7 @@ impl UdpPort {
         let mut received = Received {
             length: message.bytes,
             // Unless a control message says otherwise, the batch is a single datagram.
-            stride: message.bytes.max(1),
+            segment_size: message.bytes.max(1),
             traffic_class: 0,
             peer: source.map(|address| Peer {
                 address,
@@ -171,25 +172,25 @@ impl UdpPort {
         Ok(Some(received))
     }
 
-    /// Sends `bytes` as datagrams of `stride` bytes each. They go to `peer`, or without one to the
-    /// connected peer.
+    /// Sends `bytes` as datagrams of `segment_size` bytes each. They go to `peer`, or without one
+    /// to the connected peer.
     pub fn send(
         &self,
         bytes: &[u8],
-        stride: usize,
+        segment_size: usize,
         traffic_class: u8,
         peer: Option<&Peer>,
     ) -> io::Result<()> {
         if *MAY_BATCH {
-            match self.send_batch(bytes, stride, traffic_class, peer) {
+            match self.send_batch(bytes, segment_size, traffic_class, peer) {
                 // Either the interface cannot segment, or the path's MTU has shrunk and the kernel
                 // must fragment. Single datagrams still work in both cases.
                 Err(Errno::EIO | Errno::EINVAL | Errno::EMSGSIZE) => {}
                 result => return Ok(result?),
             }
         }
-        for datagram in bytes.chunks(stride.max(1)) {
-            self.send_batch(datagram, stride, traffic_class, peer)?;
+        for datagram in bytes.chunks(segment_size.max(1)) {
+            self.send_batch(datagram, segment_size, traffic_class, peer)?;
         }
         Ok(())
     }
@@ -198,7 +199,7 @@ impl UdpPort {
     fn send_batch(
         &self,
         bytes: &[u8],
-        stride: usize,
+        segment_size: usize,
         traffic_class: u8,
         peer: Option<&Peer>,
     ) -> nix::Result<()> {
@@ -208,14 +209,14 @@ impl UdpPort {
             None => self.is_ipv6,
         };
         let ipv6_traffic_class = i32::from(traffic_class);
-        let segment_size = stride as u16;
+        let gso_size = segment_size as u16;
         let mut control = if is_sent_as_ipv6 {
             vec![ControlMessage::Ipv6TClass(&ipv6_traffic_class)]
         } else {
             vec![ControlMessage::Ipv4Tos(&traffic_class)]
         };
-        if bytes.len() > stride {
-            control.push(ControlMessage::UdpGsoSegments(&segment_size));
+        if bytes.len() > segment_size {
+            control.push(ControlMessage::UdpGsoSegments(&gso_size));
         }
         if let Some(peer) = peer {
             if let Some(local) = &peer.local_v4 {

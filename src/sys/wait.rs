@@ -17,7 +17,7 @@ const EVENTS_PER_WAIT: usize = 64;
 
 /// Asks that the calling thread's sleeps end on time. By default Linux lets them run up to 50 µs
 /// over, which it calls timer slack, so that it can serve several timers at once.
-pub fn sharpen_timers() {
+pub fn minimize_timer_slack() {
     // This is the least slack that can be asked for, because zero restores the default.
     const SLACK_NANOS: libc::c_ulong = 1;
     let _ = nix::sys::prctl::set_timerslack(SLACK_NANOS);

@@ -12,7 +12,7 @@ const FRAGMENT_OFFSET_BITS: u32 = 13;
 impl Ip {
     /// Prepares `frame` for its next hop: gives it new Ethernet addresses, and takes one off its
     /// hop limit.
-    pub fn pass_on(&self, frame: &mut [u8], macs: Macs) {
+    pub fn prepare_for_next_hop(&self, frame: &mut [u8], macs: Macs) {
         frame[..Macs::LENGTH].copy_from_slice(&macs.to_bytes());
         let hop_limit = self.hop_limit(frame).saturating_sub(1);
         if self.is_ipv6 {

@@ -127,7 +127,7 @@ fn stalled_scrapers_delay_no_packet_and_no_capability_is_kept() {
         for _ in 0..100 {
             stalled.push(
                 net.middle
-                    .visit(|| TcpStream::connect(METRICS_ADDRESS))
+                    .run_inside(|| TcpStream::connect(METRICS_ADDRESS))
                     .unwrap(),
             );
         }
@@ -173,7 +173,7 @@ fn what_stops_a_box_from_starting_is_named_with_its_remedy() {
         // With its metrics' port taken, even a box with good interfaces cannot start.
         let _listener = net
             .middle
-            .visit(|| TcpListener::bind(METRICS_ADDRESS))
+            .run_inside(|| TcpListener::bind(METRICS_ADDRESS))
             .unwrap();
         let usual_box = || weir("box box.yaml");
         for (mut command, second_interface, message) in [

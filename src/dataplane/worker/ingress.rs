@@ -8,7 +8,7 @@ use crate::dataplane::switch::{Decision, Switch};
 use crate::fabric::bridge::Verdict;
 use crate::ids::{PortId, RouteId};
 use crate::link::Packet;
-use crate::sys::{Ring, Stamps};
+use crate::sys::{ClockReading, Ring};
 use crate::units::Time;
 use crate::wire::{Frame, Info};
 
@@ -29,31 +29,31 @@ impl Worker {
         self.arrivals.earliest().time
     }
 
-    /// Forwards the frames that arrived by `stamps.now`, in order of arrival across all inputs.
+    /// Forwards the frames that arrived by `reading.now`, in order of arrival across all inputs.
     #[inline]
-    pub(super) fn receive_from_ports(&mut self, stamps: &Stamps) {
+    pub(super) fn receive_from_ports(&mut self, reading: &ClockReading) {
         for input in 0..self.inputs.len() {
-            self.update_arrival(input, stamps);
+            self.update_arrival(input, reading);
         }
         for _ in 0..MAX_FRAMES_PER_PASS {
             let Earliest {
                 time: arrival,
                 slot: input,
             } = self.arrivals.earliest();
-            if arrival > stamps.now {
+            if arrival > reading.now {
                 break;
             }
             self.advance(arrival);
             self.receive_frame(input);
-            self.update_arrival(input, stamps);
+            self.update_arrival(input, reading);
         }
     }
 
     /// Notes when the oldest frame of the input at this position arrived.
     #[inline]
-    fn update_arrival(&mut self, input: usize, stamps: &Stamps) {
+    fn update_arrival(&mut self, input: usize, reading: &ClockReading) {
         let arrival = match self.inputs[input].ring.peek() {
-            Some(timestamp) => stamps.time_of(timestamp),
+            Some(timestamp) => reading.time_of(timestamp),
             None => Time::NEVER,
         };
         self.arrivals.set(input, arrival);

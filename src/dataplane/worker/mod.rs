@@ -62,7 +62,7 @@ impl Assignment {
 
 /// Runs a worker until its channel of commands closes. Returns what went wrong with its captures.
 pub fn run(assignment: Assignment, shared: Shared, commands: Receiver<Command>) -> Vec<String> {
-    sys::sharpen_timers();
+    sys::minimize_timer_slack();
     let waker = &shared.handoff_queues[assignment.id].waker;
     let inputs = assignment.inputs.iter();
     let sockets = inputs.map(|input| &*shared.sockets[input.port]).collect();
@@ -144,11 +144,11 @@ impl Worker {
 
     /// Takes in a bounded number of frames, runs the fabric, and writes what is due.
     fn forward_batch(&mut self) {
-        let stamps = self.clock.stamps();
+        let reading = self.clock.read();
         self.receive_handoffs();
-        self.receive_from_ports(&stamps);
+        self.receive_from_ports(&reading);
         // The fabric must not run past a frame that has arrived and is still unread.
-        self.advance(self.next_arrival().min(stamps.now));
+        self.advance(self.next_arrival().min(reading.now));
         if matches!(self.switch, Switch::Router(_)) {
             self.forward_router_frames();
             // On a link with no delay, those frames are due at once.

@@ -182,7 +182,7 @@ impl Router {
             destination: neighbour_mac,
             source: interface.mac,
         };
-        ip.pass_on(&mut bytes[Offload::LENGTH..], macs);
+        ip.prepare_for_next_hop(&mut bytes[Offload::LENGTH..], macs);
         if !forwarding.needs_fragmenting {
             return Some(neighbour.port);
         }

@@ -103,7 +103,7 @@ impl Datagram {
         let has_end_flag = flags & END_FLAG != 0;
         let id = ConnectionId(reader.read_u64()?);
 
-        // A struct's fields are evaluated as they are listed, which here is their order on the wire.
+        // Rust evaluates a struct's fields as they are listed, so they are listed in wire order.
         let message = match message_type {
             HELLO => Message::Hello {
                 attempt: reader.read_u32()?,
