@@ -1,6 +1,7 @@
 //! An amount of data.
 
 use std::fmt;
+use std::ops::{Add, AddAssign, Sub};
 use std::str::FromStr;
 
 use super::text::{PrefixedUnit, Quantity, Unit, write_scaled, written_as_text};
@@ -44,6 +45,33 @@ impl Bytes {
     /// It is more than any run sends, and still fits in the 48 bits that a stream offset has on the
     /// wire.
     pub const ENDLESS: Self = Self(1 << 47);
+}
+
+/// A sum stops at the largest size, and never wraps around.
+impl Add for Bytes {
+    type Output = Self;
+
+    #[inline]
+    fn add(self, other: Self) -> Self {
+        Self(self.0.saturating_add(other.0))
+    }
+}
+
+impl AddAssign for Bytes {
+    #[inline]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+/// A difference stops at zero.
+impl Sub for Bytes {
+    type Output = Self;
+
+    #[inline]
+    fn sub(self, other: Self) -> Self {
+        Self(self.0.saturating_sub(other.0))
+    }
 }
 
 impl FromStr for Bytes {
