@@ -111,6 +111,7 @@ fn how_to_write(expected: &str) -> &str {
     } else {
         match expected {
             "f32" | "f64" => "a number",
+            "u8" | "u16" | "u32" | "u64" | "u128" | "usize" => "a whole number",
             "i8" | "i16" | "i32" | "i64" | "i128" | "isize" => "a whole number",
             other => other,
         }
