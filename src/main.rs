@@ -1,3 +1,5 @@
+//! The `weir` program: the command line, with the built-in algorithms.
+
 fn main() -> std::process::ExitCode {
-    weir::cli::main()
+    weir::Registry::builtin().run_cli()
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use dataplane_tests::{Host, Net, sleep, take_turn};
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
+use weir::Registry;
 use weir::dataplane::{Dataplane, Layout, Port, Switch};
 use weir::ids::{Direction, DuplexId, LinkId, WorkerId};
 use weir::scenario::Scenario;
@@ -21,7 +22,7 @@ const SCENARIO: &str = "{links: [{rate: 1gbit, delay: 1ms}], flows: [{cc: reno}]
 
 /// Starts a bridge with one worker between the two hosts of `net`, inside this process.
 fn start_bridge(net: &Net) -> Dataplane {
-    let scenario = Scenario::parse(SCENARIO, "test", &[]).unwrap();
+    let scenario = Scenario::parse(SCENARIO, "test", &[], &Registry::builtin()).unwrap();
     let layout = Layout {
         links: scenario.fabric_links(),
         routes: scenario.routes(),

@@ -1,13 +1,14 @@
 //! The `config` target: scenario files and box configs.
 
+use weir::Registry;
 use weir::config::{self, BoxConfig, Node};
 use weir::scenario::{Scenario, builtin};
 
 /// Returns the shipped configs.
 pub fn samples() -> Vec<Vec<u8>> {
     let mut samples = Vec::new();
-    for (_name, yaml) in builtin::SCENARIOS {
-        samples.push(yaml.as_bytes().to_vec());
+    for demo in builtin::SCENARIOS {
+        samples.push(demo.text.as_bytes().to_vec());
     }
     samples.push(include_bytes!("../../configs/box-bridge.yaml").to_vec());
     samples.push(include_bytes!("../../configs/box-router.yaml").to_vec());
@@ -23,8 +24,8 @@ pub fn check(bytes: &[u8]) {
     if text.to_lowercase().contains("trace") || text.contains('\\') {
         return;
     }
-    if let Ok(scenario) = Scenario::parse(&text, "fuzz", &[]) {
-        Scenario::parse(&scenario.resolved, "fuzz", &[]).unwrap();
+    if let Ok(scenario) = Scenario::parse(&text, "fuzz", &[], &Registry::builtin()) {
+        Scenario::parse(&scenario.resolved, "fuzz", &[], &Registry::builtin()).unwrap();
     }
     if let Ok(config) = parse_box_config(&text) {
         parse_box_config(&config.resolved).unwrap();
@@ -33,5 +34,5 @@ pub fn check(bytes: &[u8]) {
 
 fn parse_box_config(text: &str) -> weir::error::Result<BoxConfig> {
     let root = Node::parse(text, "fuzz")?;
-    BoxConfig::resolve(&root)
+    BoxConfig::resolve(&root, &Registry::builtin())
 }

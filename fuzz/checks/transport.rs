@@ -1,5 +1,6 @@
 //! The `transport` target: any datagrams, given to both ends of a connection.
 
+use weir::Registry;
 use weir::congestion::Algorithm;
 use weir::transport::{Arrival, Rc3Config, Receiver, Ring, Sender, SenderConfig};
 use weir::units::{Bytes, Rate, Span, Time};
@@ -29,7 +30,7 @@ pub fn samples() -> Vec<Vec<u8>> {
 
 /// Checks that both ends take any datagrams, under every congestion controller.
 pub fn check(bytes: &[u8]) {
-    for algorithm in Algorithm::all() {
+    for algorithm in Registry::builtin().default_controllers().unwrap() {
         check_connection(algorithm, bytes);
     }
 }
@@ -40,7 +41,8 @@ fn check_connection(algorithm: Algorithm, bytes: &[u8]) {
         ..SenderConfig::new(algorithm, Rate::mbit(100))
     };
     let mut sender = Sender::new(Time::ZERO, CONNECTION, config.into(), Span::millis(2));
-    sender.offer(Bytes(STREAM_BYTES), true);
+    sender.offer(Bytes(STREAM_BYTES));
+    sender.finish();
     let mut receiver = Receiver::new(CONNECTION, Some(Ring::new(RECEIVE_BUFFER_BYTES)));
 
     for (step, chunk) in (0..).zip(bytes.chunks(DATAGRAM_LENGTH)) {

@@ -1,32 +1,34 @@
-//! The command line.
+//! The command line. Each file here has the flags and the output of one or two commands.
 
+mod capture;
+mod demo;
 mod inspect;
-mod many;
+mod output;
+mod report;
 mod run;
 mod shell;
+mod sweep;
 mod transfer;
 
-use std::fmt::Display;
-use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::{Args, CommandFactory, Parser, Subcommand};
-use indicatif::{ProgressBar, ProgressStyle};
+use clap::builder::PossibleValuesParser;
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::config::{BoxConfig, Node};
-use crate::error::{Context, Error, Result, say};
-use crate::results::{CaptureConfig, Engine};
-
-const FAILED: u8 = 1;
-const BAD_INPUT: u8 = 2;
-const UNFAITHFUL: u8 = 3;
+use self::capture::CaptureArgs;
+use self::output::{Status, print};
+use crate::config::{BoxConfig, Node, Registry};
+use crate::error::{Error, Result, say, warn_once};
+use crate::results::Engine;
+use crate::standalone;
 
 /// A bottleneck box for congestion control. Start with `weir demo`.
 #[derive(Parser)]
 #[command(
     version,
-    after_help = "Exit status: 0 done, 1 the run failed, 2 bad input, 3 the fidelity check failed under --strict."
+    after_help = "Exit status: 0 done, 1 the run failed, 2 bad input, \
+                  3 the fidelity check failed under --strict."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -36,9 +38,10 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run a built-in scenario
-    Demo(run::DemoArgs),
+    Demo(demo::DemoArgs),
     /// Run a scenario on real packets, between hosts in network namespaces
     Lab {
+        /// The scenario's YAML file
         scenario: PathBuf,
         #[command(flatten)]
         run: run::RunArgs,
@@ -47,18 +50,20 @@ enum Command {
     },
     /// Run a scenario in virtual time: no privileges, and the same seed gives the same result
     Sim {
+        /// The scenario's YAML file
         scenario: PathBuf,
         #[command(flatten)]
         run: run::RunArgs,
     },
     /// Run a scenario for every combination of some values
-    Sweep(many::SweepArgs),
+    Sweep(sweep::SweepArgs),
     /// Draw a run's report again, compare several runs, or merge a sweep's shards
-    Report(many::ReportArgs),
+    Report(report::ReportArgs),
     /// Run a shell, or a command, on a host behind a link
     Shell(shell::ShellArgs),
     /// Forward between interfaces that exist already; SIGHUP reloads the file
     Box {
+        /// The box's YAML file
         config: PathBuf,
         #[command(flatten)]
         capture: CaptureArgs,
@@ -74,107 +79,108 @@ enum Command {
     Check(inspect::CheckArgs),
     /// Print a JSON Schema for editors
     Schema {
+        /// The kind of file to describe
         #[arg(default_value = "scenario")]
         kind: inspect::FileKind,
     },
     /// Print shell completions
-    Completions { shell: clap_complete::Shell },
+    Completions {
+        /// The shell to write them for
+        shell: clap_complete::Shell,
+    },
 }
 
-#[derive(Args)]
-struct CaptureArgs {
-    /// Capture what leaves each link, in DIR or else beside the results
-    #[arg(long, value_name = "DIR", num_args = 0..=1)]
-    pcap: Option<Option<PathBuf>>,
-    /// Bytes to keep of each captured frame
-    #[arg(long, value_name = "BYTES", default_value_t = 65_535, requires = "pcap", value_parser = clap::value_parser!(u32).range(14..=262_144))]
-    snaplen: u32,
-}
-
-impl CaptureArgs {
-    fn config(&self, default_folder: &Path, overwrite: bool) -> Option<CaptureConfig> {
-        let folder = self
-            .pcap
-            .as_ref()?
-            .as_deref()
-            .unwrap_or(default_folder)
-            .to_owned();
-        Some(CaptureConfig {
-            folder,
-            snaplen: self.snaplen,
-            overwrite,
-        })
-    }
-}
-
-/// A reader that has gone, as after `| head`, is no failure.
-fn print(text: impl Display) -> Result<()> {
-    match writeln!(std::io::stdout(), "{}", text.to_string().trim_end()) {
-        Err(cause) if cause.kind() == ErrorKind::BrokenPipe => Ok(()),
-        outcome => outcome.cannot("write to standard output"),
-    }
-}
-
-/// It shows only on a terminal.
-fn progress_bar(length: Option<u64>, template: &str) -> ProgressBar {
-    let bar = length
-        .map_or_else(ProgressBar::no_length, ProgressBar::new)
-        .with_finish(indicatif::ProgressFinish::AndClear);
-    bar.with_style(
-        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()),
-    )
-}
-
-fn dispatch(command: Command) -> Result<u8> {
-    match command {
-        Command::Demo(args) => run::demo(&args),
-        Command::Lab { scenario, run, lab } => run::file(&scenario, Engine::Lab, &run, &lab),
-        Command::Sim { scenario, run } => {
-            run::file(&scenario, Engine::Sim, &run, &run::LabArgs::default())
+/// Runs the command that the process's arguments name.
+pub fn main(registry: &Registry) -> ExitCode {
+    exit_on_any_panic();
+    let matches = grammar(registry).get_matches();
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    let status = run_command(cli.command, registry).unwrap_or_else(|error| {
+        say(format_args!("error: {error}"));
+        match error {
+            Error::Input(_) => Status::BAD_INPUT,
+            Error::Run(_) => Status::FAILED,
         }
-        Command::Sweep(args) => many::sweep(args),
-        Command::Report(args) => many::report(&args).map(|()| 0),
-        Command::Shell(args) => shell::run(&args),
+    });
+    ExitCode::from(status.0)
+}
+
+/// Makes a panic in any thread end the process. Otherwise the other threads would go on measuring
+/// an experiment that has lost one of its parts.
+pub fn exit_on_any_panic() {
+    let print_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        print_panic(panic);
+        say("error: a thread of weir died, which is a bug; \
+             the process ends so that no wrong figure comes of it");
+        std::process::exit(Status::FAILED.0.into());
+    }));
+}
+
+/// The commands and their flags, with the registry's names in those that choose an algorithm.
+fn grammar(registry: &Registry) -> clap::Command {
+    let controllers = registry.controller_names().into_iter().map(str::to_owned);
+    let controllers = PossibleValuesParser::new(controllers);
+    let queues = format!("One of {}", registry.queue_names().join(", "));
+    Cli::command().mut_subcommands(|command| {
+        command.mut_args(|flag| match flag.get_long() {
+            Some("cc") => flag.value_parser(controllers.clone()),
+            Some("queue") => flag.help(&queues),
+            _ => flag,
+        })
+    })
+}
+
+fn run_command(command: Command, registry: &Registry) -> Result<Status> {
+    match command {
+        Command::Demo(args) => demo::run(&args, registry),
+        Command::Lab { scenario, run, lab } => {
+            run::run_file(&scenario, Engine::Lab, &run, &lab, registry)
+        }
+        Command::Sim { scenario, run } => run::run_file(
+            &scenario,
+            Engine::Sim,
+            &run,
+            &run::LabArgs::default(),
+            registry,
+        ),
+        Command::Sweep(args) => sweep::run(args, registry),
+        Command::Report(args) => report::run(&args),
+        Command::Shell(args) => shell::run(&args, registry),
         Command::Box {
             config,
             capture,
             force,
-        } => {
-            let load = || BoxConfig::resolve(&Node::load(&config)?);
-            crate::standalone::run(load, capture.config(Path::new("."), force).as_ref()).map(|()| 0)
-        }
-        Command::Send(args) => transfer::send(&args).map(|()| 0),
-        Command::Recv(args) => transfer::recv(args).map(|()| 0),
-        Command::Check(args) => inspect::check(&args).map(|()| 0),
-        Command::Schema { kind } => print(format_args!("{:#}", inspect::schema(kind))).map(|()| 0),
-        Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Cli::command(), "weir", &mut script);
-            print(String::from_utf8_lossy(&script)).map(|()| 0)
-        }
+        } => run_box(&config, &capture, force, registry),
+        Command::Send(args) => transfer::send(&args, registry),
+        Command::Recv(args) => transfer::recv(args),
+        Command::Check(args) => inspect::check(&args, registry),
+        Command::Schema { kind } => inspect::print_schema(kind, registry),
+        Command::Completions { shell } => print_completions(shell, registry),
     }
 }
 
-/// A thread that dies must not leave the others to go on measuring.
-pub fn exit_on_any_panic() {
-    let report = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        report(panic);
-        say(
-            "error: a thread of weir died, which is a bug; the process ends so that no wrong figure comes of it",
-        );
-        std::process::exit(FAILED.into());
-    }));
+fn run_box(path: &Path, capture: &CaptureArgs, force: bool, registry: &Registry) -> Result<Status> {
+    let load = || {
+        let config = BoxConfig::resolve(&Node::load(path)?, registry)?;
+        warn_once(&config.warnings);
+        Ok(config)
+    };
+    standalone::run(load, capture.config(Path::new("."), force).as_ref())?;
+    Ok(Status::DONE)
 }
 
-pub fn main() -> ExitCode {
-    exit_on_any_panic();
-    ExitCode::from(dispatch(Cli::parse().command).unwrap_or_else(|error| {
-        say(format_args!("error: {error}"));
-        if matches!(error, Error::Input(_)) {
-            BAD_INPUT
-        } else {
-            FAILED
-        }
-    }))
+fn print_completions(shell: clap_complete::Shell, registry: &Registry) -> Result<Status> {
+    // A user's program that has algorithms of its own also has a name of its own.
+    let mut program = "weir".to_owned();
+    if registry.has_additions()
+        && let Some(path) = std::env::args_os().next()
+        && let Some(name) = Path::new(&path).file_name()
+    {
+        program = name.to_string_lossy().into_owned();
+    }
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut grammar(registry), program, &mut script);
+    print(String::from_utf8_lossy(&script))?;
+    Ok(Status::DONE)
 }

@@ -1,19 +1,26 @@
-//! `weir demo`, `weir lab` and `weir sim`.
+//! `weir lab` and `weir sim`: running one scenario, showing its progress, and saving its results.
 
 use std::net::SocketAddr;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use indicatif::ProgressBar;
 
-use super::{CaptureArgs, FAILED, UNFAITHFUL, print, progress_bar};
-use crate::config::Override;
-use crate::error::{Context, Result, say};
-use crate::results::{Engine, Folder, OnExisting, Results, Sample, summary};
-use crate::scenario::{Scenario, Traffic, builtin};
+use super::capture::CaptureArgs;
+use super::output::{Status, print, progress_bar};
+use crate::config::{Override, Registry};
+use crate::error::{Context, Result, say, warn_once};
+use crate::ids::{End, RouteId};
+use crate::results::summary::bits_per_sec;
+use crate::results::{CaptureConfig, Engine, Folder, OnExisting, Results, Sample};
+use crate::scenario::Scenario;
 use crate::sys::{OnHangup, Signals};
 use crate::units::Time;
 use crate::{lab, report, sim};
+
+/// The line beside the progress bar has room for the rates of this many groups.
+const GROUPS_SHOWN_LIVE: usize = 4;
 
 #[derive(Args)]
 pub struct RunArgs {
@@ -39,6 +46,17 @@ pub struct RunArgs {
     capture: CaptureArgs,
 }
 
+impl RunArgs {
+    /// The changes that the flags make to the scenario.
+    pub fn overrides(&self) -> Vec<Override> {
+        let mut overrides = self.set.clone();
+        if let Some(seed) = self.seed {
+            overrides.push(Override::new("seed", seed));
+        }
+        overrides
+    }
+}
+
 #[derive(Args, Default)]
 pub struct LabArgs {
     /// Serve /metrics here
@@ -49,217 +67,165 @@ pub struct LabArgs {
     forever: bool,
 }
 
-#[derive(Args)]
-pub struct DemoArgs {
-    name: Option<String>,
-    /// List the built-in scenarios
-    #[arg(long, conflicts_with = "print")]
-    list: bool,
-    /// Print the scenario, to start your own from
-    #[arg(long)]
-    print: bool,
-    /// Run in virtual time, with weir's TCP in place of the kernel's
-    #[arg(long, conflicts_with_all = ["metrics", "forever"])]
-    sim: bool,
-    #[command(flatten)]
-    run: RunArgs,
-    #[command(flatten)]
-    lab: LabArgs,
-}
-
-impl RunArgs {
-    fn overrides(&self) -> Vec<Override> {
-        self.set
-            .iter()
-            .cloned()
-            .chain(self.seed.map(|seed| Override::new("seed", seed)))
-            .collect()
+/// Runs the scenario in the file at `path`.
+pub fn run_file(
+    path: &Path,
+    engine: Engine,
+    args: &RunArgs,
+    lab_args: &LabArgs,
+    registry: &Registry,
+) -> Result<Status> {
+    if let Some(out) = &args.out {
+        Folder::check_source_is_elsewhere(out, path)?;
     }
+    let load = || Scenario::load(path, &args.overrides(), registry);
+    run_scenario(&load, engine, args, lab_args)
 }
 
-pub fn file(path: &Path, engine: Engine, args: &RunArgs, lab: &LabArgs) -> Result<u8> {
-    args.out
-        .iter()
-        .try_for_each(|out| Folder::check_source_is_elsewhere(out, path))?;
-    execute(
-        &|| Scenario::load(path, &args.overrides()),
-        engine,
-        args,
-        lab,
-    )
-}
-
-pub fn demo(args: &DemoArgs) -> Result<u8> {
-    if args.list {
-        let line = |(name, text): &(&str, &str)| {
-            Ok(format!(
-                "{name:20}{}\n",
-                Scenario::parse(text, name, &[])?
-                    .description
-                    .unwrap_or_default()
-            ))
-        };
-        return print(
-            builtin::SCENARIOS
-                .iter()
-                .map(line)
-                .collect::<Result<String>>()?,
-        )
-        .map(|()| 0);
-    }
-    let ((name, text), mut overrides) =
-        (builtin::find(args.name.as_deref())?, args.run.overrides());
-    if args.print {
-        return print(text).map(|()| 0);
-    }
-    if args.sim {
-        for (index, group) in Scenario::parse(text, name, &overrides)?
-            .groups
-            .iter()
-            .enumerate()
-        {
-            if matches!(group.traffic, Traffic::Kernel { .. }) {
-                say(format_args!(
-                    "note: in virtual time, weir's own TCP stands in for the kernel's in `{}`",
-                    group.name
-                ));
-                overrides.push(Override::new(format_args!("flows.{index}.stack"), "weir"));
-            }
-        }
-    }
-    execute(
-        &|| Scenario::parse(text, name, &overrides),
-        if args.sim { Engine::Sim } else { Engine::Lab },
-        &args.run,
-        &args.lab,
-    )
-}
-
-/// The first few groups' rates, and the longest queue.
-fn live_line(scenario: &Scenario, sample: &Sample) -> String {
-    let span = sample
-        .fabric
-        .links
-        .first()
-        .map(|link| link.ledger.span)
-        .unwrap_or_default();
-    let rates = scenario
-        .groups
-        .iter()
-        .zip(sample.fabric.route_bytes.iter().step_by(2))
-        .take(4);
-    let rates: String = rates
-        .map(|(group, &bytes)| {
-            format!(
-                "{} {:>11}  ",
-                group.name,
-                report::rate(summary::bits_per_sec(bytes, span))
-            )
-        })
-        .collect();
-    let queue = sample
-        .fabric
-        .links
-        .iter()
-        .map(|link| link.ledger.queue_delay.mean())
-        .max()
-        .unwrap_or_default();
-    format!("{rates}queue {:5.1} ms", queue.as_millis())
-}
-
-fn execute(
+/// Runs the scenario that `load` returns. An endless lab calls it again at each reload.
+pub fn run_scenario(
     load: &dyn Fn() -> Result<Scenario>,
     engine: Engine,
     args: &RunArgs,
-    lab: &LabArgs,
-) -> Result<u8> {
-    let on_hangup = if lab.forever {
+    lab_args: &LabArgs,
+) -> Result<Status> {
+    let load_and_warn = || {
+        let scenario = load()?;
+        warn_once(&scenario.warnings);
+        Ok(scenario)
+    };
+    let scenario = load_and_warn()?;
+    let signals = Signals::watch(if lab_args.forever {
         OnHangup::Reload
     } else {
         OnHangup::Stop
-    };
-    let scenario = load()?;
-    let signals = Signals::watch(on_hangup)?;
+    })?;
+    // A scenario that cannot run should leave no empty folder behind.
     if engine == Engine::Sim {
         sim::check(&scenario)?;
     }
-    let folder = args.out.as_ref().map_or_else(
-        || Folder::fresh(&scenario.name),
-        |path| Folder::claim(path, OnExisting::from_force_flag(args.force)),
-    )?;
+    let folder = match &args.out {
+        Some(path) => Folder::claim(path, OnExisting::from_force_flag(args.force))?,
+        None => Folder::fresh(&scenario.name)?,
+    };
     let capture = args.capture.config(&folder.path, args.force);
-    let bar = match lab.forever {
-        true => progress_bar(None, "{prefix} {wide_msg}"),
-        false => progress_bar(Some(scenario.duration.0), "{prefix} {bar:16} {wide_msg}"),
-    };
-    let show = |now: Time| {
-        bar.set_prefix(format!("{:5.1} s", now.as_secs()));
-        bar.set_position(now.0);
-    };
-    // The lab is taken down only after the results are safe.
-    let (results, _lab) = match engine {
+
+    match engine {
         Engine::Sim => {
-            let watch = |now| {
-                show(now);
-                if signals.should_stop() {
-                    ControlFlow::Break(())
-                } else {
-                    ControlFlow::Continue(())
-                }
-            };
-            (sim::run(&scenario, capture.as_ref(), watch)?, None)
+            let results = simulate(&scenario, capture.as_ref(), &signals)?;
+            save_and_print(&scenario, &results, &folder, args)?;
+            Ok(status_of(&results, args, lab_args))
         }
         Engine::Lab => {
-            let (reload, phases) = (lab.forever.then_some(load), scenario.phases());
             let options = lab::Options {
                 signals: &signals,
                 logs: &folder.path,
-                metrics: lab.metrics,
+                metrics: lab_args.metrics,
                 capture: capture.as_ref(),
-                reload,
+                reload: lab_args.forever.then_some(&load_and_warn),
             };
-            let watch = |sample: &Sample| {
-                let begun = phases
-                    .iter()
-                    .filter(|phase| phase.start == sample.due && phases.len() > 1);
-                begun.for_each(|phase| {
-                    bar.println(format!("{:5.1} s {}", phase.start.as_secs(), phase.label))
-                });
-                show(sample.due);
-                bar.set_message(live_line(&scenario, sample));
-            };
-            lab::run(&scenario, &options, watch).map(|(results, lab)| (results, Some(lab)))?
+            let finished = run_lab(&scenario, &options)?;
+            save_and_print(&scenario, &finished.results, &folder, args)?;
+            Ok(status_of(&finished.results, args, lab_args))
         }
-    };
-    bar.finish_and_clear();
-    conclude(&scenario, &results, &folder, args)?;
-    let summary = &results.summary;
-    let failed = !summary.errors.is_empty() || summary.partial && !lab.forever;
-    Ok(if failed {
-        FAILED
-    } else if args.strict && !summary.fidelity.ok {
-        UNFAITHFUL
-    } else {
-        0
+    }
+}
+
+fn bar_for_duration(scenario: &Scenario) -> ProgressBar {
+    progress_bar(Some(scenario.duration.0), "{prefix} {bar:16} {wide_msg}")
+}
+
+fn show_time(bar: &ProgressBar, now: Time) {
+    bar.set_prefix(format!("{:5.1} s", now.as_secs()));
+    bar.set_position(now.0);
+}
+
+fn simulate(
+    scenario: &Scenario,
+    capture: Option<&CaptureConfig>,
+    signals: &Signals,
+) -> Result<Results> {
+    let bar = bar_for_duration(scenario);
+    sim::run(scenario, capture, |now| {
+        show_time(&bar, now);
+        if signals.should_stop() {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
     })
 }
 
-/// The figures are shown even if they cannot be saved.
-fn conclude(scenario: &Scenario, results: &Results, folder: &Folder, args: &RunArgs) -> Result<()> {
-    let saved = folder.save(
-        results,
-        &scenario.resolved,
-        &report::page(results, &scenario.resolved),
-    );
+fn run_lab(scenario: &Scenario, options: &lab::Options) -> Result<lab::Finished> {
+    let bar = match options.reload {
+        Some(_) => progress_bar(None, "{prefix} {wide_msg}"),
+        None => bar_for_duration(scenario),
+    };
+    let phases = scenario.phases();
+    lab::run(scenario, options, |sample| {
+        let new_phase = phases.iter().find(|phase| phase.start == sample.due);
+        if let Some(phase) = new_phase
+            && phases.len() > 1
+        {
+            bar.println(format!("{:5.1} s {}", phase.start.as_secs(), phase.label));
+        }
+        show_time(&bar, sample.due);
+        bar.set_message(live_line(scenario, sample));
+    })
+}
+
+/// The rates of the first few groups, and the longest queue of any link.
+fn live_line(scenario: &Scenario, sample: &Sample) -> String {
+    let links = &sample.fabric.links;
+    let span = links
+        .first()
+        .map(|link| link.ledger.span)
+        .unwrap_or_default();
+    let mut line = String::new();
+    for (id, group) in scenario.groups.iter_enumerated().take(GROUPS_SHOWN_LIVE) {
+        if let Some(&bytes) = sample.fabric.route_bytes.get(RouteId::new(id, End::Sender)) {
+            let rate = report::rate(bits_per_sec(bytes, span));
+            line += &format!("{} {rate:>11}  ", group.name);
+        }
+    }
+    let delays = links.iter().map(|link| link.ledger.queue_delay.mean());
+    let longest_queue = delays.max().unwrap_or_default();
+    format!("{line}queue {:5.1} ms", longest_queue.as_millis())
+}
+
+/// Saves the results and prints the figures. They are printed even if they cannot be saved.
+fn save_and_print(
+    scenario: &Scenario,
+    results: &Results,
+    folder: &Folder,
+    args: &RunArgs,
+) -> Result<()> {
+    let page = report::page(results, &scenario.resolved);
+    let saved = folder.save(results, &scenario.resolved, &page);
     if args.json {
-        report::warnings(&results.summary).iter().for_each(say);
+        for warning in report::warnings(&results.summary) {
+            say(warning);
+        }
         print(serde_json::to_string_pretty(&results.summary).cannot("write the summary")?)?;
     } else {
-        let place = saved
-            .as_ref()
-            .map(|()| format!("\nReport: {}", folder.report_path().display()))
-            .unwrap_or_default();
-        print(report::text(&results.summary) + &place)?;
+        let mut text = report::text(&results.summary);
+        if saved.is_ok() {
+            text += &format!("\nReport: {}", folder.report_path().display());
+        }
+        print(text)?;
     }
     saved
+}
+
+fn status_of(results: &Results, args: &RunArgs, lab_args: &LabArgs) -> Status {
+    let summary = &results.summary;
+    // An endless run can only end by being stopped, so that is no failure.
+    let was_cut_short = summary.partial && !lab_args.forever;
+    if was_cut_short || !summary.errors.is_empty() {
+        Status::FAILED
+    } else if args.strict && !summary.fidelity.ok {
+        Status::FIDELITY_FAILED
+    } else {
+        Status::DONE
+    }
 }

@@ -1,4 +1,4 @@
-//! `weir shell`.
+//! `weir shell`. Its flags are turned into a scenario with one link and one group.
 
 use std::ffi::OsString;
 use std::path::Path;
@@ -6,18 +6,20 @@ use std::process::Command;
 
 use clap::Args;
 
-use super::CaptureArgs;
-use crate::config::{Node, Override};
-use crate::error::Result;
+use super::capture::CaptureArgs;
+use super::output::Status;
+use crate::config::{Node, Override, Registry};
+use crate::error::{Result, say, warn_once};
+use crate::lab;
 use crate::scenario::{ONE_WAY_KEYS, Scenario};
 use crate::units::Span;
 
-const SCENARIO: &str = "{links: [{name: link}], flows: [{name: shell, client: sh}]}";
+/// The scenario before the flags have set the link's keys.
+const BARE_SCENARIO: &str = "{links: [{name: link}], flows: [{name: shell, client: sh}]}";
 
 #[derive(Args)]
-#[command(
-    after_help = "Each setting applies to both directions. The far host's addresses are in $WEIR_PEER and $WEIR_PEER6."
-)]
+#[command(after_help = "Each setting applies to both directions. \
+                  The far host's addresses are in $WEIR_PEER and $WEIR_PEER6.")]
 pub struct ShellArgs {
     /// As in 20mbit [default: no limit]
     #[arg(long)]
@@ -34,7 +36,7 @@ pub struct ShellArgs {
     /// As in 500kB, 333p, 40ms or 2bdp [default: 1bdp]
     #[arg(long)]
     buffer: Option<String>,
-    /// fifo, codel, fq_codel, pie or red
+    // The help lists the registry's queues, so it is added when the command line is built.
     #[arg(long)]
     queue: Option<String>,
     /// Any other link key, as in ecn=true; reverse.KEY is for the way towards the shell
@@ -53,62 +55,87 @@ pub struct ShellArgs {
     command: Vec<OsString>,
 }
 
-pub fn run(args: &ShellArgs) -> Result<u8> {
-    let mut root = Node::parse(SCENARIO, "weir shell")?;
-    root.apply(&Override::new("links.0.delay", args.rtt / 2))?;
-    let flags = [
-        ("rate", &args.rate),
-        ("trace", &args.trace),
-        ("loss", &args.loss),
-        ("buffer", &args.buffer),
-        ("queue", &args.queue),
-    ];
-    let flags = flags.into_iter().filter_map(|(key, value)| {
-        let value = value.as_deref()?;
-        let quoted = if key == "trace" {
-            serde_json::Value::from(value).to_string()
-        } else {
-            value.to_owned()
-        };
-        Some(Override {
-            origin: format!("--{key}"),
-            ..Override::new(key, quoted)
-        })
-    });
-    let has_own_way_back = args
-        .set
-        .iter()
-        .any(|change| change.path.eq_ignore_ascii_case("reverse.rate"));
-    for change in flags.chain(args.set.iter().cloned()) {
-        // The way back inherits all other keys.
-        let is_one_way = match change.path.to_lowercase().split('.').next() {
-            Some("trace") => !has_own_way_back,
-            key => key.is_some_and(|key| ONE_WAY_KEYS.contains(&key)),
-        };
-        for way in ["reverse.", ""].into_iter().skip(usize::from(!is_one_way)) {
-            root.apply(&Override {
-                path: format!("links.0.{way}{}", change.path),
-                ..change.clone()
-            })?;
+impl ShellArgs {
+    /// The link keys that the flags set. Their paths start at the link.
+    fn link_keys(&self) -> Vec<Override> {
+        // Values are read as YAML, so a file's name is quoted to keep it whole.
+        let quoted_trace = self
+            .trace
+            .as_deref()
+            .map(|path| serde_json::json!(path).to_string());
+        let flags = [
+            ("rate", &self.rate),
+            ("trace", &quoted_trace),
+            ("loss", &self.loss),
+            ("buffer", &self.buffer),
+            ("queue", &self.queue),
+        ];
+        let mut keys = Vec::new();
+        for (key, value) in flags {
+            if let Some(value) = value {
+                keys.push(Override {
+                    origin: format!("--{key}"),
+                    ..Override::new(key, value)
+                });
+            }
         }
+        keys.extend(self.set.iter().cloned());
+        keys
     }
-    let scenario = Scenario::resolve(root, "shell", &[])?;
-    let shell = || {
-        std::env::var_os("SHELL")
-            .filter(|shell| !shell.is_empty())
-            .unwrap_or("sh".into())
+
+    /// Whether a key must be set for the way back too, since that does not inherit it.
+    fn needs_copy_for_way_back(&self, change: &Override) -> bool {
+        let path = change.path.to_lowercase();
+        let key = path.split('.').next().unwrap_or_default();
+        let sets_reverse_rate = |other: &Override| other.path.eq_ignore_ascii_case("reverse.rate");
+        if key == "trace" && self.set.iter().any(sets_reverse_rate) {
+            return false;
+        }
+        ONE_WAY_KEYS.contains(&key)
+    }
+
+    fn scenario(&self, registry: &Registry) -> Result<Scenario> {
+        let mut root = Node::parse(BARE_SCENARIO, "weir shell")?;
+        root.apply(&Override::new("links.0.delay", self.rtt / 2))?;
+        for change in self.link_keys() {
+            let under = |prefix: &str| Override {
+                path: format!("{prefix}.{}", change.path),
+                ..change.clone()
+            };
+            if self.needs_copy_for_way_back(&change) {
+                root.apply(&under("links.0.reverse"))?;
+            }
+            root.apply(&under("links.0"))?;
+        }
+        Scenario::resolve(root, "shell", registry)
+    }
+}
+
+/// Runs the command, and returns its exit status.
+pub fn run(args: &ShellArgs, registry: &Registry) -> Result<Status> {
+    let scenario = args.scenario(registry)?;
+    warn_once(&scenario.warnings);
+    let command = match args.command.split_first() {
+        Some((program, arguments)) => {
+            let mut command = Command::new(program);
+            command.args(arguments);
+            command
+        }
+        None => {
+            say(
+                "This shell is behind the link, and reaches only $WEIR_PEER. Leave it with `exit`.",
+            );
+            Command::new(users_shell())
+        }
     };
-    let mut command = Command::new(args.command.first().cloned().unwrap_or_else(shell));
-    command.args(args.command.iter().skip(1));
-    if args.command.is_empty() {
-        crate::error::say(
-            "This shell is behind the link, and reaches only $WEIR_PEER. Leave it with `exit`.",
-        );
+    let capture = args.capture.config(Path::new("."), args.force);
+    let status = lab::shell::run(&scenario, command, args.server.as_deref(), capture.as_ref())?;
+    Ok(Status(status))
+}
+
+fn users_shell() -> OsString {
+    match std::env::var_os("SHELL") {
+        Some(shell) if !shell.is_empty() => shell,
+        _ => "sh".into(),
     }
-    crate::lab::shell::run(
-        &scenario,
-        command,
-        args.server.as_deref(),
-        args.capture.config(Path::new("."), args.force).as_ref(),
-    )
 }

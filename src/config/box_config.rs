@@ -1,41 +1,44 @@
 //! The file that `weir box` runs from.
 
 use std::fmt;
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::net::{Ipv4Addr, SocketAddr};
 use std::str::FromStr;
 
-use ipnet::IpNet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Node;
-use super::link::{self, LinkSpec, Traces};
+use super::link::{LinkReader, LinkSpec};
+use super::{Node, Registry, Workers, routing, to_yaml};
 use crate::error::Result;
-use crate::fabric::router::{NextHop, RoutingTable};
+use crate::fabric::router::RoutingTable;
 use crate::link::LinkConfig;
 use crate::units::written_as_text;
 
-const MOST_WORKERS: usize = 64;
 const MOST_PORTS: usize = 1000;
+const DEFAULT_METRICS_PORT: u16 = 9347;
+const DEFAULT_SEED: u64 = 1;
 
 /// A box between interfaces that already exist.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct BoxSpec {
+    /// The interfaces that the box forwards between.
     ports: Vec<PortSpec>,
+    /// A router's routes to subnets that none of its ports is on.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     routes: Vec<RouteSpec>,
     #[serde(default)]
     metrics: MetricsAddress,
     #[serde(default)]
     workers: Workers,
-    /// Of loss, jitter and the AQMs.
+    /// The seed of the random choices of loss, jitter and the queue disciplines.
     seed: Option<u64>,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct PortSpec {
+    /// The network interface's name.
     interface: String,
     /// Makes the box a router, as in `[198.18.1.1/24]`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -53,12 +56,16 @@ struct RouteSpec {
     via: String,
 }
 
+/// Where the box serves its metrics, or `None` if it does not.
 #[derive(Clone, Copy)]
 struct MetricsAddress(Option<SocketAddr>);
 
 impl Default for MetricsAddress {
     fn default() -> Self {
-        Self(Some((Ipv4Addr::LOCALHOST, 9347).into()))
+        Self(Some(SocketAddr::from((
+            Ipv4Addr::LOCALHOST,
+            DEFAULT_METRICS_PORT,
+        ))))
     }
 }
 
@@ -69,24 +76,21 @@ impl FromStr for MetricsAddress {
         match text.trim().to_lowercase().as_str() {
             "true" | "on" | "yes" => Ok(Self::default()),
             "false" | "off" | "no" => Ok(Self(None)),
-            address => (address
-                .replace("localhost", "127.0.0.1")
-                .parse()
-                .map(|address| Self(Some(address))))
-            .map_err(|_| {
-                format!(
+            other => match other.replace("localhost", "127.0.0.1").parse() {
+                Ok(address) => Ok(Self(Some(address))),
+                Err(_) => Err(format!(
                     "`{text}` is not an address and port; write it as in 127.0.0.1:9347, or false"
-                )
-            }),
+                )),
+            },
         }
     }
 }
 
 impl fmt::Display for MetricsAddress {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         match self.0 {
-            Some(address) => address.fmt(f),
-            None => f.write_str("false"),
+            Some(address) => address.fmt(formatter),
+            None => formatter.write_str("false"),
         }
     }
 }
@@ -97,179 +101,91 @@ written_as_text!(
     ["string", "boolean"]
 );
 
-/// `None` leaves the number to weir.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Workers(pub Option<usize>);
-
-impl FromStr for Workers {
-    type Err = String;
-
-    fn from_str(text: &str) -> std::result::Result<Self, String> {
-        match text.trim().parse() {
-            Ok(count @ 1..=MOST_WORKERS) => Ok(Self(Some(count))),
-            _ if text.trim().eq_ignore_ascii_case("auto") => Ok(Self(None)),
-            _ => Err(format!(
-                "`{text}` is not a number of threads; write auto, or 1 to {MOST_WORKERS}"
-            )),
-        }
-    }
-}
-
-impl fmt::Display for Workers {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self.0 {
-            Some(count) => count.fmt(f),
-            None => f.write_str("auto"),
-        }
-    }
-}
-
-written_as_text!(Workers, "Forwarding threads: a number, or auto");
-
 pub struct PortConfig {
     pub interface: String,
+    /// The link that frames take on their way out of this port.
     pub egress: LinkConfig,
-    /// The interface's name in the file, for messages.
+    /// Where the file names the interface, for messages about it.
     pub node: Node,
 }
 
+/// A box config with every value resolved.
 pub struct BoxConfig {
     pub ports: Vec<PortConfig>,
-    /// `None` for a bridge.
+    /// The router's table, or `None` for a bridge.
     pub routing: Option<RoutingTable>,
     pub metrics: Option<SocketAddr>,
     pub workers: Workers,
     pub seed: u64,
     /// The file with every default written out.
     pub resolved: String,
+    /// What the file says that is allowed, but probably not meant.
+    pub warnings: Vec<String>,
 }
 
 impl BoxConfig {
-    pub fn resolve(root: &Node) -> Result<Self> {
+    /// Reads and checks the tree of a whole file.
+    pub fn resolve(root: &Node, registry: &Registry) -> Result<Self> {
         let mut spec: BoxSpec = root.read()?;
-        let (list, mut traces, mut ports) = (
-            root.at("ports"),
-            Traces::default(),
-            Vec::<PortConfig>::new(),
-        );
-        list.require(
+        let port_list = root.at("ports");
+        port_list.require(
             (2..=MOST_PORTS).contains(&spec.ports.len()),
             format_args!("list 2 to {MOST_PORTS} interfaces"),
         )?;
-        for (node, port) in list.items().iter().zip(&mut spec.ports) {
-            let (egress, filled) = link::resolve(&node.at("egress"), None, &mut traces)?;
-            port.egress = Some(filled);
-            let (node, interface) = (node.at("interface"), port.interface.trim().to_owned());
-            node.require(
-                ports.iter().all(|port| port.interface != interface),
-                "it is listed twice; remove one",
-            )?;
-            ports.push(PortConfig {
-                interface,
-                egress,
-                node,
-            });
+
+        let mut link_reader = LinkReader::new(registry);
+        let mut ports: Vec<PortConfig> = Vec::new();
+        for (node, port_spec) in port_list.items().iter().zip(&mut spec.ports) {
+            let egress = link_reader.read(&node.at("egress"), None)?;
+            port_spec.egress = Some(egress.spec);
+            let port = PortConfig {
+                interface: port_spec.interface.trim().to_owned(),
+                egress: egress.config,
+                node: node.at("interface"),
+            };
+            let is_repeated = ports.iter().any(|other| other.interface == port.interface);
+            port.node
+                .require(!is_repeated, "it is listed twice; remove one")?;
+            ports.push(port);
         }
-        let routing = routing(root)?;
-        let one_worker = routing.is_none() || spec.workers.0.is_none_or(|count| count == 1);
-        root.at("workers")
-            .require(one_worker, "a router runs on one worker; write 1 or auto")?;
-        let seed = *spec.seed.get_or_insert(1);
+
+        let routing = routing::read(root)?;
+        if routing.is_some() {
+            root.at("workers").require(
+                matches!(spec.workers, Workers(None | Some(1))),
+                "a router runs on one worker; write 1 or auto",
+            )?;
+        }
+        let seed = *spec.seed.get_or_insert(DEFAULT_SEED);
         Ok(Self {
             ports,
             routing,
             metrics: spec.metrics.0,
             workers: spec.workers,
             seed,
-            resolved: super::to_yaml(&spec)?,
+            resolved: to_yaml(&spec)?,
+            warnings: link_reader.warnings.into_messages(),
         })
     }
 
-    /// The first thing that differs from `running` and cannot change while the box runs.
+    fn interfaces(&self) -> impl Iterator<Item = &String> {
+        self.ports.iter().map(|port| &port.interface)
+    }
+
+    /// Names the first thing that differs from `running`, but cannot change while the box runs.
     pub fn fixed_change(&self, running: &Self) -> Option<&'static str> {
-        let same_ports = self
-            .ports
-            .iter()
-            .map(|port| &port.interface)
-            .eq(running.ports.iter().map(|port| &port.interface));
-        let changes = [
-            (!same_ports, "the list of interfaces"),
-            (self.routing != running.routing, "`addresses` or `routes`"),
-            (self.metrics != running.metrics, "`metrics`"),
-            (self.workers != running.workers, "`workers`"),
-            (self.seed != running.seed, "`seed`"),
-        ];
-        changes
-            .into_iter()
-            .find_map(|(changed, what)| changed.then_some(what))
-    }
-}
-
-fn parsed<T: FromStr>(node: &Node, example: &str) -> Result<T> {
-    let text = node.text().unwrap_or_default().trim();
-    text.parse().map_err(|_| {
-        node.error(format!(
-            "`{text}` is not understood; write it as in {example}"
-        ))
-    })
-}
-
-fn routing(root: &Node) -> Result<Option<RoutingTable>> {
-    let (ports, routes, mut table) = (root.at("ports"), root.at("routes"), RoutingTable::default());
-    if ports
-        .items()
-        .iter()
-        .all(|port| port.at("addresses").items().is_empty())
-    {
-        return routes
-            .require(
-                routes.items().is_empty(),
-                "a bridge has no routes; give the ports `addresses`",
-            )
-            .map(|()| None);
-    }
-    for (port, node) in ports.items().iter().enumerate() {
-        let addresses = node.at("addresses");
-        addresses.require(
-            !addresses.items().is_empty(),
-            "a router needs an address on every port; add one",
-        )?;
-        for item in addresses.items() {
-            let address: IpNet = parsed(item, "198.18.1.1/24 or fd00:1::1/64")?;
-            item.require(
-                table.add_address(port.into(), address),
-                "another port is on that subnet; give each its own",
-            )?;
+        if !self.interfaces().eq(running.interfaces()) {
+            Some("the list of interfaces")
+        } else if self.routing != running.routing {
+            Some("`addresses` or `routes`")
+        } else if self.metrics != running.metrics {
+            Some("`metrics`")
+        } else if self.workers != running.workers {
+            Some("`workers`")
+        } else if self.seed != running.seed {
+            Some("`seed`")
+        } else {
+            None
         }
     }
-    for route in routes.items() {
-        let (to, via) = (
-            route.at("to"),
-            parsed::<IpAddr>(&route.at("via"), "198.18.1.2")?,
-        );
-        let prefix = match to.text().map(str::to_lowercase).as_deref() {
-            Some("default") => IpNet::new_assert(via, 0),
-            _ => parsed(&to, "198.19.0.0/16 or default")?,
-        };
-        to.require(
-            prefix.addr().is_ipv4() == via.is_ipv4(),
-            "`to` and `via` differ in IP version; use one for both",
-        )?;
-        let port = table.attached_port(via).ok_or_else(|| {
-            route
-                .at("via")
-                .error("it is on no port's subnet; name a neighbour")
-        })?;
-        to.require(
-            table.add_route(
-                prefix,
-                NextHop {
-                    port,
-                    via: Some(via),
-                },
-            ),
-            "that prefix has a route already; remove one",
-        )?;
-    }
-    Ok(Some(table))
 }

@@ -2,10 +2,12 @@
 //!
 //! `text` decodes a file, and `yaml` parses the text into the tree that `node` defines. `load`
 //! joins those steps. `overrides` changes the tree as the command line asks, and `reader` turns it
-//! into Rust values.
+//! into Rust values. `link` and `box_config` say what the keys mean, and `registry` knows the
+//! algorithms that they can name.
 
 mod box_config;
 mod either;
+pub mod keys;
 pub mod link;
 mod link_values;
 mod load;
@@ -14,16 +16,23 @@ mod numbers;
 mod overrides;
 mod read_error;
 mod reader;
+mod registry;
+mod routing;
 mod text;
+mod warnings;
+mod workers;
 mod writer;
 mod yaml;
 
-pub use box_config::{BoxConfig, BoxSpec, PortConfig, Workers};
+pub use box_config::{BoxConfig, BoxSpec, PortConfig};
 pub use either::{Either, Switch};
 pub use node::{Node, Value};
 pub use overrides::Override;
 pub use read_error::suggestion;
+pub use registry::{NO_CONTROLLER, Registry};
 pub use text::decode;
+pub use warnings::Warnings;
+pub use workers::Workers;
 pub use writer::to_yaml;
 
 use crate::error::Result;

@@ -50,6 +50,13 @@ impl FromStr for Override {
 }
 
 impl Node {
+    /// Makes each of the `changes` in turn.
+    pub fn apply_all(&mut self, changes: &[Override]) -> Result<()> {
+        for change in changes {
+            self.apply(change)?;
+        }
+        Ok(())
+    }
     /// Puts the value of `change` at its path, and adds any keys on the way that are absent.
     pub fn apply(&mut self, change: &Override) -> Result<()> {
         let flag = Place {

@@ -1,55 +1,42 @@
-//! Reno (RFC 5681).
+//! Reno (RFC 5681): add one packet each round trip, and halve the window at a loss.
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-
-use super::{Ack, Controller, Idle, Start, Window};
+use super::{Ack, Congestion, Controller, Idle, Start, Window};
 use crate::units::{Fraction, Positive};
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-#[schemars(rename = "RenoParams")]
-pub struct Params {
-    /// Packets added each round trip.
-    pub alpha: Positive,
-    /// The part of the window that a loss leaves.
-    pub beta: Fraction,
-}
-
-impl Default for Params {
-    fn default() -> Self {
-        Self {
-            alpha: Positive(1.0),
-            beta: Fraction(0.5),
-        }
+crate::params! {
+    pub struct RenoParams {
+        /// Packets added each round trip.
+        alpha: Positive = Positive(1.0),
+        /// The part of the window that a loss leaves.
+        beta: Fraction = Fraction(0.5),
     }
 }
 
 pub struct Reno {
-    params: Params,
+    params: RenoParams,
     window: Window,
 }
 
-impl Reno {
-    pub fn new(params: Params, start: Start) -> Self {
+impl Controller for Reno {
+    type Params = RenoParams;
+
+    fn new(params: &RenoParams, start: &Start) -> Self {
         Self {
-            params,
+            params: params.clone(),
             window: start.window,
         }
     }
-}
 
-impl Controller for Reno {
-    fn window(&self) -> &Window {
-        &self.window
+    fn window(&self) -> Window {
+        self.window
     }
 
     fn on_ack(&mut self, ack: &Ack) {
-        let left = self.window.slow_start(ack.credit());
-        self.window.add_per_round(self.params.alpha.0, left);
+        let left_over = self.window.slow_start(ack.credit());
+        self.window.add_per_round(self.params.alpha.0, left_over);
     }
 
-    fn on_loss(&mut self) {
+    fn on_congestion(&mut self, _event: &Congestion) {
         self.window.cut_to(self.window.size * self.params.beta.0);
     }
 

@@ -1,12 +1,13 @@
-//! A flow of the kernel's TCP.
+//! A flow of the kernel's TCP. weir only keeps its sender supplied and its receiver drained.
 
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 
 use socket2::Socket;
 
-use super::hosts::Tools;
+use super::host_io::{HostIo, SocketId};
 use super::network::Pair;
+use crate::driver::FlowSlot;
 use crate::ids::End;
 use crate::scenario::{FlowPlan, FlowSample};
 use crate::sys::tcp;
@@ -14,109 +15,141 @@ use crate::transport::{Framing, SenderStats};
 use crate::units::{Bytes, Time};
 use crate::wire::Ecn;
 
+/// How a flow stood when it was last sampled.
+struct Sampled {
+    at: Time,
+    bytes_received: u64,
+    retransmits: u32,
+}
+
 pub struct TcpFlow {
     pub plan: FlowPlan,
     sender: Socket,
-    /// It listens until `accepted`.
+    /// This is the listening socket until the connection has been accepted.
     receiver: Socket,
-    accepted: bool,
-    unsent: u64,
-    received: u64,
+    is_accepted: bool,
+    bytes_unsent: u64,
+    bytes_received: u64,
+    /// When the last byte arrived.
     completed: Option<Time>,
-    /// At the last sample: its time, the bytes received and the retransmissions.
-    reported: (Time, u64, u32),
+    sampled: Sampled,
 }
 
+/// Turns the error that only means "not now" into `None`.
 fn unless_blocked<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
-    outcome.map(Some).or_else(|cause| {
-        if cause.kind() == ErrorKind::WouldBlock {
-            Ok(None)
-        } else {
-            Err(cause)
-        }
-    })
+    match outcome {
+        Ok(value) => Ok(Some(value)),
+        Err(cause) if cause.kind() == ErrorKind::WouldBlock => Ok(None),
+        Err(cause) => Err(cause),
+    }
 }
 
 impl TcpFlow {
-    pub fn open(plan: FlowPlan, cc: &str, framing: &Framing, pair: &Pair) -> io::Result<Self> {
-        let class = framing.dscp.traffic_class(Ecn::NotCapable);
-        pair.receiver.namespace.enter()?;
-        let receiver = tcp::socket(cc, class)?;
-        receiver.bind(&SocketAddr::from((pair.receiver.v4, 0)).into())?;
-        receiver.listen(1)?;
-        pair.sender.namespace.enter()?;
-        let sender = tcp::socket(cc, class)?;
-        tcp::connect(
-            &sender,
-            receiver
-                .local_addr()?
-                .as_socket()
-                .ok_or(ErrorKind::AddrNotAvailable)?,
-        )?;
-        let unsent = plan.size.unwrap_or(Bytes::ENDLESS).0;
+    /// Starts to connect a flow that will have this `slot`, and has the poller watch its sockets.
+    /// `cc` is the name of the kernel's controller.
+    pub fn open(
+        plan: FlowPlan,
+        cc: &str,
+        framing: &Framing,
+        hosts: &Pair,
+        slot: FlowSlot,
+        io: &HostIo,
+    ) -> io::Result<Self> {
+        // The kernel sets the ECN bits itself, if the hosts have agreed to use them.
+        let traffic_class = framing.dscp.traffic_class(Ecn::NotCapable);
+        hosts.receiver.namespace.enter()?;
+        let listener = tcp::socket(cc, traffic_class)?;
+        listener.bind(&SocketAddr::from((hosts.receiver.v4, 0)).into())?;
+        listener.listen(1)?;
+        let address = listener.local_addr()?.as_socket();
+
+        hosts.sender.namespace.enter()?;
+        let sender = tcp::socket(cc, traffic_class)?;
+        tcp::connect(&sender, address.ok_or(ErrorKind::AddrNotAvailable)?)?;
+
+        let token = |end| SocketId { flow: slot, end }.to_token();
+        io.poller.watch_writes(&sender, token(End::Sender))?;
+        io.poller.watch_reads(&listener, token(End::Receiver))?;
         Ok(Self {
             plan,
             sender,
-            receiver,
-            accepted: false,
-            unsent,
-            received: 0,
+            receiver: listener,
+            is_accepted: false,
+            bytes_unsent: plan.size.unwrap_or(Bytes::ENDLESS).0,
+            bytes_received: 0,
             completed: None,
-            reported: (plan.start, 0, 0),
+            sampled: Sampled {
+                at: plan.start,
+                bytes_received: 0,
+                retransmits: 0,
+            },
         })
-    }
-
-    pub fn watch(&self, slot: usize, tools: &Tools) -> io::Result<()> {
-        tools
-            .poller
-            .watch_writes(&self.sender, End::Sender.token(slot))?;
-        tools
-            .poller
-            .watch_reads(&self.receiver, End::Receiver.token(slot))
     }
 
     pub fn is_over(&self, now: Time) -> bool {
         self.completed.is_some() || now >= self.plan.stop
     }
 
-    pub fn on_ready(&mut self, end: End, slot: usize, tools: &mut Tools) -> io::Result<()> {
-        if end == End::Sender {
-            let zeros = &tools.zeros[..self.unsent.min(tools.zeros.len() as u64) as usize];
-            self.unsent -= unless_blocked(self.sender.send(zeros))?.unwrap_or(0) as u64;
-            if self.unsent == 0 {
-                tools.poller.forget(&self.sender);
-            }
-        } else if self.accepted {
-            let length = unless_blocked(tcp::discard(&self.receiver, &mut tools.scratch))?;
-            self.received += length.unwrap_or(0) as u64;
-            if self.plan.size == Some(Bytes(self.received)) {
-                self.completed.get_or_insert(tools.clock.now());
-            }
-        } else if let Some((stream, _)) = unless_blocked(self.receiver.accept())? {
-            tools.poller.watch_reads(&stream, end.token(slot))?;
-            (self.receiver, self.accepted) = (stream, true);
+    /// Does what one of the flow's sockets has become ready for.
+    pub fn handle_ready(&mut self, socket: SocketId, io: &mut HostIo) -> io::Result<()> {
+        match socket.end {
+            End::Sender => self.write(io),
+            End::Receiver if self.is_accepted => self.read(io),
+            End::Receiver => self.accept(socket, io),
+        }
+    }
+
+    fn write(&mut self, io: &HostIo) -> io::Result<()> {
+        let length = self.bytes_unsent.min(io.zeros.len() as u64) as usize;
+        if let Some(written) = unless_blocked(self.sender.send(&io.zeros[..length]))? {
+            self.bytes_unsent -= written as u64;
+        }
+        if self.bytes_unsent == 0 {
+            io.poller.forget(&self.sender);
         }
         Ok(())
     }
 
-    /// The window and the RTT are the kernel's at this moment, and stand for the whole interval.
+    fn accept(&mut self, socket: SocketId, io: &HostIo) -> io::Result<()> {
+        if let Some((connection, _)) = unless_blocked(self.receiver.accept())? {
+            io.poller.watch_reads(&connection, socket.to_token())?;
+            self.receiver = connection;
+            self.is_accepted = true;
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, io: &mut HostIo) -> io::Result<()> {
+        if let Some(length) = unless_blocked(tcp::discard(&self.receiver, &mut io.read_buffer))? {
+            self.bytes_received += length as u64;
+        }
+        if self.completed.is_none() && self.plan.size == Some(Bytes(self.bytes_received)) {
+            self.completed = Some(io.clock.now());
+        }
+        Ok(())
+    }
+
+    /// Returns what the flow has done since the last call. The kernel tells only its present window
+    /// and smoothed RTT, so those stand for the whole interval.
     pub fn take_sample(&mut self, now: Time) -> FlowSample {
-        let (since, received, retransmits) = self.reported;
-        let (mut stats, seconds) = (SenderStats::default(), (now - since).as_secs());
-        self.reported = (now, self.received, retransmits);
+        let mut stats = SenderStats::default();
         if let Ok(status) = tcp::status(&self.sender) {
-            self.reported.2 = status.retransmits;
-            stats.retransmits = status.retransmits.wrapping_sub(retransmits).into();
-            (stats.window_seconds, stats.seconds) =
-                (f64::from(status.window_packets) * seconds, seconds);
+            stats.retransmits = status
+                .retransmits
+                .wrapping_sub(self.sampled.retransmits)
+                .into();
+            self.sampled.retransmits = status.retransmits;
+            stats.add_window(status.window_packets.into(), now - self.sampled.at);
             if !status.smoothed_rtt.is_zero() {
-                (stats.rtt_sum, stats.rtt_samples, stats.rtt_min) =
-                    (status.smoothed_rtt, 1, Some(status.smoothed_rtt));
+                stats.add_rtt(status.smoothed_rtt);
             }
         }
+        let bytes = self.bytes_received - self.sampled.bytes_received;
+        self.sampled.at = now;
+        self.sampled.bytes_received = self.bytes_received;
         FlowSample {
             plan: self.plan,
-            bytes: self.received - received,
+            bytes,
             stats,
             completed: self.completed,
             last: self.is_over(now),

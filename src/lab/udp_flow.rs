@@ -1,117 +1,129 @@
 //! One of weir's own flows, on two real sockets.
 
 use std::io;
+use std::net::SocketAddr;
 
-use super::hosts::Tools;
+use super::host_io::{HostIo, SocketId};
 use super::network::{Host, Pair};
-use crate::ids::End;
-use crate::scenario::{Flow, FlowPlan, FlowSample, Group, Traffic};
+use crate::driver::{Flow, FlowSlot, Source};
+use crate::host::PACKETS_A_TURN;
+use crate::ids::{ByEnd, End};
+use crate::scenario::{FlowPlan, FlowSample, Group, Traffic};
 use crate::sys::UdpPort;
 use crate::units::{Span, Time};
 use crate::wire::datagram::ConnectionId;
 
-/// A busy sender lets packets fall due for this long, and sends them in one call, as Linux's TCP does with TSO.
-const CLOCKED_QUANTUM: Span = Span::micros(250);
+/// After sending, a flow rests for a quantum of time, and then sends all that fell due in one
+/// system call. Linux's TCP does the same with segmentation offload. A flow that acknowledgements
+/// clock gets a shorter quantum, since each rest adds to its round trip.
+const ACK_CLOCKED_QUANTUM: Span = Span::micros(250);
 const PACED_QUANTUM: Span = Span::millis(1);
-/// Beyond the quantum: the delay that a sender makes up for.
-const SLACK: Span = Span::millis(2);
-const PACKETS_A_TURN: usize = 256;
+const SHORTEST_QUANTUM: Span = Span::micros(50);
+/// On a short path the quantum shrinks, so that a round trip has at least this many.
+const QUANTA_A_ROUND_TRIP: u64 = 20;
+/// If its thread is up to this much later than the quantum, a flow still sends all that fell due.
+const TOLERATED_LATENESS: Span = Span::millis(2);
 
 pub struct UdpFlow {
     pub flow: Flow,
-    sender: UdpPort,
-    receiver: UdpPort,
+    sockets: ByEnd<UdpPort>,
     quantum: Span,
     resting_until: Time,
-    reported_drops: u64,
+    /// The sockets' count of dropped datagrams at the last sample.
+    drops_sampled: u64,
+}
+
+fn quantum(group: &Group) -> Span {
+    let usual = match &group.traffic {
+        Traffic::Weir(config) if !config.pacing => ACK_CLOCKED_QUANTUM,
+        _ => PACED_QUANTUM,
+    };
+    usual
+        .min(group.rtt / QUANTA_A_ROUND_TRIP)
+        .max(SHORTEST_QUANTUM)
+}
+
+/// Opens a socket on a host. The thread stays in that host's namespace.
+fn bind(host: &Host) -> io::Result<UdpPort> {
+    host.namespace.enter()?;
+    UdpPort::bind(SocketAddr::from((host.v4, 0)))
 }
 
 impl UdpFlow {
-    pub fn open(plan: FlowPlan, id: ConnectionId, group: &Group, pair: &Pair) -> io::Result<Self> {
-        let bind = |host: &Host| {
-            host.namespace
-                .enter()
-                .and_then(|()| UdpPort::bind((host.v4, 0).into()))
+    /// Opens the sockets of a flow that will have this `slot`, and has the poller watch them.
+    pub fn open(
+        plan: FlowPlan,
+        group: &Group,
+        hosts: &Pair,
+        slot: FlowSlot,
+        io: &HostIo,
+    ) -> io::Result<Self> {
+        let sockets = ByEnd {
+            sender: bind(&hosts.sender)?,
+            receiver: bind(&hosts.receiver)?,
         };
-        let (sender, receiver) = (bind(&pair.sender)?, bind(&pair.receiver)?);
-        sender.connect(receiver.address()?)?;
-        receiver.connect(sender.address()?)?;
-        let clocked = matches!(&group.traffic, Traffic::Weir(config) if !config.pacing);
-        let quantum = if clocked {
-            CLOCKED_QUANTUM
-        } else {
-            PACED_QUANTUM
+        for end in End::BOTH {
+            sockets[end].connect(sockets[!end].address()?)?;
+            let id = SocketId { flow: slot, end };
+            io.poller.watch_reads(&sockets[end], id.to_token())?;
         }
-        .min(group.rtt / 20)
-        .max(Span::micros(50));
-        let flow = Flow::new(plan, id, &group.traffic, quantum + SLACK)
-            .ok_or(io::ErrorKind::InvalidInput)?;
+        let quantum = quantum(group);
+        let id = ConnectionId(rand::random());
+        let flow = Flow::new(plan, id, &group.traffic, quantum + TOLERATED_LATENESS);
         Ok(Self {
-            flow,
-            sender,
-            receiver,
+            flow: flow.ok_or(io::ErrorKind::InvalidInput)?,
+            sockets,
             quantum,
             resting_until: Time::ZERO,
-            reported_drops: 0,
+            drops_sampled: 0,
         })
     }
 
-    pub fn watch(&self, slot: usize, tools: &Tools) -> io::Result<()> {
-        tools
-            .poller
-            .watch_reads(&self.sender, End::Sender.token(slot))?;
-        tools
-            .poller
-            .watch_reads(&self.receiver, End::Receiver.token(slot))
-    }
-
+    /// When the flow next sends, or reaches its `stop`.
     pub fn deadline(&self) -> Time {
-        self.flow
-            .deadline()
-            .max(self.resting_until)
-            .min(self.flow.plan.stop)
+        let next_send = self.flow.deadline().max(self.resting_until);
+        next_send.min(self.flow.plan.stop)
     }
 
-    pub fn on_ready(&mut self, end: End, tools: &mut Tools) -> io::Result<()> {
-        let Tools {
-            inbox,
-            batch,
-            clock,
-            ..
-        } = tools;
-        if end == End::Sender {
-            return inbox.drain(&self.sender, |arrival, _| {
-                self.flow.handle_at_sender(clock.now(), arrival.datagram)
-            });
+    /// Reads the datagrams that wait at one `end`, and answers those that reached the receiver.
+    pub fn handle_readable(&mut self, end: End, io: &mut HostIo) -> io::Result<()> {
+        let socket = &self.sockets[end];
+        match end {
+            End::Sender => io.inbox.drain(socket, |arrival, _| {
+                self.flow.handle_at_sender(io.clock.now(), arrival.datagram);
+            }),
+            End::Receiver => {
+                let mut reply = |transmit| io.batch.push(socket, None, &transmit, None);
+                let outcome = io.inbox.drain(socket, |arrival, _| {
+                    self.flow
+                        .handle_at_receiver(io.clock.now(), arrival, &mut reply);
+                });
+                self.flow.flush_receiver(&mut reply);
+                io.batch.flush(socket, None);
+                outcome
+            }
         }
-        let mut reply = |transmit| batch.push(&self.receiver, None, &transmit, None);
-        inbox.drain(&self.receiver, |arrival, _| {
-            self.flow
-                .handle_at_receiver(clock.now(), arrival, &mut reply)
-        })?;
-        self.flow.flush_receiver(&mut reply);
-        batch.flush(&self.receiver, None);
-        Ok(())
     }
 
-    pub fn drive(&mut self, now: Time, tools: &mut Tools) {
-        if self.deadline() > now || self.flow.is_over(now) {
+    /// Sends the packets that are due, unless the flow is resting.
+    pub fn send_due(&mut self, now: Time, io: &mut HostIo) {
+        if self.deadline() > now {
             return;
         }
-        let due = std::iter::from_fn(|| self.flow.poll_transmit(now)).take(PACKETS_A_TURN);
-        let sent = due
-            .map(|transmit| tools.batch.push(&self.sender, None, &transmit, None))
-            .count();
-        tools.batch.flush(&self.sender, None);
-        if (1..PACKETS_A_TURN).contains(&sent) {
+        let pumped = io
+            .batch
+            .send_due(&mut self.flow, now, &self.sockets.sender, None);
+        // A flow that used its whole turn has more that is due, so it does not rest.
+        if (1..PACKETS_A_TURN).contains(&pumped.packets) {
             self.resting_until = now + self.quantum;
         }
     }
 
-    pub fn take_sample(&mut self, now: Time, tools: &mut Tools) -> FlowSample {
-        let drops = self.sender.drops() + self.receiver.drops();
-        tools.health.host_drops +=
-            drops.saturating_sub(std::mem::replace(&mut self.reported_drops, drops));
+    /// Returns what the flow has done since the last call, and counts what its sockets dropped.
+    pub fn take_sample(&mut self, now: Time, io: &mut HostIo) -> FlowSample {
+        let drops = self.sockets.sender.drops() + self.sockets.receiver.drops();
+        io.health.host_drops += drops.saturating_sub(self.drops_sampled);
+        self.drops_sampled = drops;
         self.flow.take_sample(now)
     }
 }

@@ -1,8 +1,10 @@
+//! The settings of a link.
+
 use std::sync::Arc;
 
-use super::queue::QueueConfig;
-use super::xcp::XcpConfig;
-use super::{LossModel, Trace};
+use super::xcp::{Limiter, XcpConfig};
+use super::{Limit, LossModel, Trace};
+use crate::queue::QueueConfig;
 use crate::units::{Bytes, Rate, Span};
 use crate::wire::Dscp;
 
@@ -10,21 +12,32 @@ use crate::wire::Dscp;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct LinkConfig {
     pub capacity: Capacity,
-    /// Charged against the capacity for each packet, beside its IP bytes.
+    /// The bytes that each packet takes of the capacity beside its IP bytes, for a link's framing.
     pub overhead: Bytes,
     pub delay: Span,
     /// The standard deviation of the delay.
     pub jitter: Span,
+    /// Whether jitter may let one packet overtake another.
     pub reorder: bool,
     pub buffer: Limit,
     pub loss: LossModel,
-    /// The worse-service classes, best first.
+    /// The DSCP of each worse-service class, best first.
     pub priorities: Vec<Dscp>,
     pub queue: QueueConfig,
+    /// Whether the queue discipline marks the packets that are capable of ECN, and does not drop them.
     pub ecn: bool,
+    /// The link's XCP router, if it has one.
     pub xcp: Option<XcpConfig>,
 }
 
+impl LinkConfig {
+    /// Whether XCP's packets wait apart from the others, and take turns with them.
+    pub fn has_weighted_limiter(&self) -> bool {
+        self.xcp.is_some_and(|xcp| xcp.limiter == Limiter::Weighted)
+    }
+}
+
+/// How fast a link sends.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum Capacity {
     #[default]
@@ -34,6 +47,12 @@ pub enum Capacity {
 }
 
 impl Capacity {
+    #[inline]
+    pub fn is_unlimited(&self) -> bool {
+        matches!(self, Self::Unlimited)
+    }
+
+    /// The rate over a long time, or `None` if there is no limit.
     pub fn mean(&self) -> Option<Rate> {
         match self {
             Self::Unlimited => None,
@@ -42,40 +61,11 @@ impl Capacity {
         }
     }
 
+    /// The highest rate that the link keeps up for a moment, or `None` if there is no limit.
     pub fn peak(&self) -> Option<Rate> {
         match self {
             Self::Trace(trace) => Some(trace.peak_rate()),
             _ => self.mean(),
-        }
-    }
-}
-
-/// How much may wait. The packet being sent does not count, and an empty buffer takes a packet of any size.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Limit {
-    Bytes(Bytes),
-    Packets(u64),
-}
-
-impl Default for Limit {
-    fn default() -> Self {
-        Self::Packets(1000)
-    }
-}
-
-impl Limit {
-    pub fn amount(self) -> u64 {
-        match self {
-            Self::Bytes(Bytes(amount)) | Self::Packets(amount) => amount,
-        }
-    }
-
-    /// Picks the figure that is in this limit's unit.
-    pub fn measure(self, packets: u64, bytes: u64) -> u64 {
-        if matches!(self, Self::Bytes(_)) {
-            bytes
-        } else {
-            packets
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Packets in flight.
+//! The delay line, which holds the packets that are in flight until their time comes.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -6,94 +6,115 @@ use super::{Packet, Timed};
 use crate::cache::prefetch_after;
 use crate::units::Time;
 
+/// Sorts overtaking packets by when they leave, and those that leave together by when they came.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Place {
+    exit: Time,
+    serial: u64,
+}
+
 pub struct DelayLine<B> {
-    ordered: VecDeque<Timed<B>>,
-    /// Packets that leave before one that entered earlier, by time and then by entry.
-    overtaking: BTreeMap<(Time, u64), Packet<B>>,
-    overtakers: u64,
+    /// The packets that leave in the order in which they came. Nearly all do, and a plain queue
+    /// is the fastest store for them.
+    in_order: VecDeque<Timed<B>>,
+    /// The packets that leave before one that came earlier.
+    overtaking: BTreeMap<Place, Packet<B>>,
+    /// How many packets have ever overtaken.
+    overtakings: u64,
     segments: u64,
 }
 
 impl<B> Default for DelayLine<B> {
     fn default() -> Self {
         Self {
-            ordered: VecDeque::new(),
+            in_order: VecDeque::new(),
             overtaking: BTreeMap::new(),
-            overtakers: 0,
+            overtakings: 0,
             segments: 0,
         }
     }
 }
 
 impl<B> DelayLine<B> {
-    /// The packet leaves at `exit`, or right after the one before it if that is later.
+    /// Adds a packet that leaves at `exit`, or right after the one before it if that is later.
     #[inline(always)]
     pub fn push(&mut self, exit: Time, packet: Packet<B>) {
         self.segments += u64::from(packet.info.segments);
-        let time = self
-            .ordered
-            .back()
-            .inspect(|last| prefetch_after(*last))
-            .map_or(exit, |last| last.time.max(exit));
-        self.ordered.push_back(Timed { time, packet });
+        let mut time = exit;
+        if let Some(last) = self.in_order.back() {
+            prefetch_after(last);
+            time = time.max(last.time);
+        }
+        self.in_order.push_back(Timed { time, packet });
     }
 
-    /// The packet leaves at `exit`, whatever is ahead of it.
+    /// Adds a packet that leaves at `exit`, whatever is ahead of it.
     pub fn push_overtaking(&mut self, exit: Time, packet: Packet<B>) {
-        if self.ordered.back().is_none_or(|last| last.time <= exit) {
-            return self.push(exit, packet);
+        if self.in_order.back().is_none_or(|last| last.time <= exit) {
+            self.push(exit, packet);
+            return;
         }
         self.segments += u64::from(packet.info.segments);
-        self.overtakers += 1;
-        self.overtaking.insert((exit, self.overtakers), packet);
+        self.overtakings += 1;
+        let serial = self.overtakings;
+        self.overtaking.insert(Place { exit, serial }, packet);
     }
 
+    /// When the next packet leaves.
     #[inline(always)]
     pub fn deadline(&self) -> Time {
-        let ordered = self.ordered.front().map_or(Time::NEVER, |first| first.time);
+        let in_order = self
+            .in_order
+            .front()
+            .map_or(Time::NEVER, |first| first.time);
         if self.overtaking.is_empty() {
-            ordered
+            in_order
         } else {
-            self.first_overtaker().min(ordered)
+            in_order.min(self.first_overtaking_exit())
         }
     }
 
     #[inline(never)]
-    fn first_overtaker(&self) -> Time {
-        self.overtaking
-            .first_key_value()
-            .map_or(Time::NEVER, |(&(time, _), _)| time)
+    fn first_overtaking_exit(&self) -> Time {
+        let first = self.overtaking.keys().next();
+        first.map_or(Time::NEVER, |place| place.exit)
     }
 
+    /// Takes the next packet that is due by `now`.
     #[inline(always)]
     pub fn pop(&mut self, now: Time) -> Option<Timed<B>> {
         if !self.overtaking.is_empty() {
-            self.merge_overtaker(now);
+            self.let_one_overtake(now);
         }
-        let first = self.ordered.front().filter(|first| first.time <= now)?;
+        let first = self.in_order.front()?;
+        if first.time > now {
+            return None;
+        }
         prefetch_after(first);
         self.segments -= u64::from(first.packet.info.segments);
-        self.ordered.pop_front()
+        self.in_order.pop_front()
     }
 
-    /// The next to leave, unless another overtakes it.
-    #[inline]
-    pub fn first(&self) -> Option<&Packet<B>> {
-        self.ordered.front().map(|item| &item.packet)
-    }
-
-    /// Moves the first overtaker to the front of the line, if it is due and ahead of all there.
+    /// Moves the first overtaking packet to the front of the line, if it is due before all there.
     #[inline(never)]
-    fn merge_overtaker(&mut self, now: Time) {
-        let time = self.first_overtaker();
-        if time <= now && self.ordered.front().is_none_or(|first| time < first.time) {
-            self.overtaking
-                .pop_first()
-                .into_iter()
-                .for_each(|(_, packet)| self.ordered.push_front(Timed { time, packet }));
+    fn let_one_overtake(&mut self, now: Time) {
+        let time = self.first_overtaking_exit();
+        let is_first = self.in_order.front().is_none_or(|first| time < first.time);
+        if time <= now
+            && is_first
+            && let Some((_, packet)) = self.overtaking.pop_first()
+        {
+            self.in_order.push_front(Timed { time, packet });
         }
     }
 
+    /// The next packet to leave, unless another overtakes it.
+    #[inline]
+    pub fn first(&self) -> Option<&Packet<B>> {
+        self.in_order.front().map(|item| &item.packet)
+    }
+
+    /// The packets on the line. An offloaded frame counts once for each of its segments.
     pub fn segments(&self) -> u64 {
         self.segments
     }

@@ -1,7 +1,8 @@
-//! One direction of one link: loss, then the buffer, then the shaper, then the delay line.
+//! One direction of one link. A packet meets random loss, the XCP router, the buffer, the shaper
+//! and the delay line, in that order.
 //!
-//! Time is logical. A departure follows from the arrival and the previous departure, never from when
-//! the caller got round to asking.
+//! Time is logical. A packet's departure follows from its arrival and from the previous departure,
+//! never from when the caller got round to asking. So a thread that wakes late distorts nothing.
 
 mod buffer;
 mod class;
@@ -10,15 +11,15 @@ mod delay;
 mod ledger;
 mod loss;
 mod packet;
-pub mod queue;
 mod shaper;
 #[cfg(test)]
 mod tests;
 mod trace;
 pub mod xcp;
 
+pub use buffer::Limit;
 pub use class::{ByClass, Class, MAX_LEVELS, XcpAndTcp};
-pub use config::{Capacity, Limit, LinkConfig};
+pub use config::{Capacity, LinkConfig};
 pub use delay::DelayLine;
 pub use ledger::{DropCounts, DropReason, Ledger, LinkSample};
 pub use loss::{Gilbert, LossModel};
@@ -26,13 +27,13 @@ pub use packet::{Body, Packet, Timed};
 use rand::RngExt;
 pub use trace::Trace;
 
-use self::buffer::Buffer;
+use self::buffer::{Buffer, Surroundings};
 use self::loss::Loss;
-use self::queue::{Context, QueueConfig};
 use self::shaper::Shaper;
 use self::xcp::XcpRouter;
 use crate::random::{Random, Seed};
 use crate::units::{Span, Time};
+use crate::wire::Info;
 
 pub struct Link<B> {
     config: LinkConfig,
@@ -40,107 +41,116 @@ pub struct Link<B> {
     /// Everything up to this moment has happened.
     clock: Time,
     loss: Loss,
+    xcp_router: Option<XcpRouter>,
     buffer: Buffer<B>,
-    xcp: Option<XcpRouter>,
     shaper: Shaper,
-    line: DelayLine<B>,
+    delay_line: DelayLine<B>,
     queue_random: Random,
     jitter_random: Random,
     ledger: Ledger,
-    /// When the ledger's capacity was last brought up to date, and what had yet to leave then.
-    settled: (Time, f64),
+    /// The ledger's time and capacity have been counted up to this moment.
+    counted_until: Time,
+    /// The bytes of the packet in service that had yet to leave at that moment.
+    unsent_then: f64,
 }
 
 impl<B: Body> Link<B> {
     pub fn new(config: LinkConfig, seed: Seed) -> Self {
-        let blank = LinkConfig::default();
+        let plain_wire = LinkConfig::default();
         let mut link = Self {
             seed,
             clock: Time::ZERO,
             loss: Loss::new(seed.branch("loss", 0).generator()),
-            buffer: Buffer::new(&blank),
-            xcp: None,
+            xcp_router: None,
+            buffer: Buffer::new(&plain_wire),
             shaper: Shaper::default(),
-            line: DelayLine::default(),
+            delay_line: DelayLine::default(),
             queue_random: seed.branch("queue", 0).generator(),
             jitter_random: seed.branch("jitter", 0).generator(),
             ledger: Ledger::default(),
-            settled: (Time::ZERO, 0.0),
-            config: blank,
+            counted_until: Time::ZERO,
+            unsent_then: 0.0,
+            config: plain_wire,
         };
         link.reconfigure(Time::ZERO, config);
         link
     }
 
-    /// Packets that are queued or in flight stay.
+    /// Changes the link's settings. The packets that are queued or in flight stay.
     pub fn reconfigure(&mut self, now: Time, config: LinkConfig) {
-        self.settle(now);
+        self.count_time(now);
         self.shaper.set_capacity(self.clock, &config.capacity);
         self.buffer.reconfigure(&self.config, &config);
-        // A link without a limit is never a bottleneck, so it has nothing to tell XCP.
-        match (
-            config
-                .xcp
-                .filter(|_| config.capacity != Capacity::Unlimited),
-            &mut self.xcp,
-        ) {
+        match (config.xcp, &mut self.xcp_router) {
+            (None, _) => self.xcp_router = None,
+            // A link without a limit is never a bottleneck, so it has nothing to tell XCP.
+            _ if config.capacity.is_unlimited() => self.xcp_router = None,
             (Some(xcp), Some(router)) => router.reconfigure(xcp),
-            (xcp, router) => {
-                *router = xcp.map(|xcp| XcpRouter::new(self.clock, xcp, self.seed.branch("xcp", 0)))
+            (Some(xcp), None) => {
+                let seed = self.seed.branch("xcp", 0);
+                self.xcp_router = Some(XcpRouter::new(self.clock, xcp, seed));
             }
         }
         self.config = config;
         self.advance(now);
     }
 
-    /// An arrival from before the link's clock counts as arriving now.
+    /// Takes in a packet. One from before the link's clock counts as arriving at the clock's time.
     #[inline(always)]
     pub fn handle_packet(&mut self, now: Time, packet: Packet<B>) {
         self.advance(now);
         self.ledger.arrived += u64::from(packet.info.segments);
-        let config = &self.config;
-        if matches!(
-            (&config.capacity, config.loss),
-            (Capacity::Unlimited, LossModel::None)
-        ) && config.jitter.is_zero()
-            && self.buffer.packets() == 0
-        {
-            // All segments would fare alike, so the frame stays whole.
-            self.ledger
-                .count_sent(self.buffer.class_of(&packet.info), &packet.info, Span::ZERO);
-            self.line.push(self.clock + config.delay, packet);
+        if self.is_plain_delay() {
+            // All the segments of an offloaded frame would fare alike, so the frame stays whole.
+            let class = self.buffer.class_of(&packet.info);
+            self.ledger.count_sent(class, &packet.info, Span::ZERO);
+            self.delay_line.push(self.clock + self.config.delay, packet);
         } else if packet.info.segments > 1 {
-            let crowded = self.buffer.is_crowded_for(&packet.info);
-            B::split(packet, crowded, |segment| self.admit(segment));
+            let is_crowded = self.buffer.is_crowded_for(&packet.info, self.config.buffer);
+            B::split(packet, is_crowded, |segment| self.handle_segment(segment));
         } else {
-            self.admit(packet);
+            self.handle_segment(packet);
         }
+    }
+
+    /// Whether the link does nothing to a packet but delay it by a fixed time.
+    #[inline(always)]
+    fn is_plain_delay(&self) -> bool {
+        self.config.capacity.is_unlimited()
+            && matches!(self.config.loss, LossModel::None)
+            && self.config.jitter.is_zero()
+            && self.buffer.is_empty()
     }
 
     /// The next packet to have reached the far end by `now`, and when it did.
     #[inline(always)]
     pub fn poll_packet(&mut self, now: Time) -> Option<Timed<B>> {
         self.advance(now);
-        let item = self.line.pop(now)?;
+        let item = self.delay_line.pop(now)?;
         self.ledger.delivered += u64::from(item.packet.info.segments);
         Some(item)
     }
 
-    /// No packet reaches the far end before this.
+    /// When to call [`Self::poll_packet`] next. No packet reaches the far end before this.
     #[inline(always)]
     pub fn deadline(&self) -> Time {
-        let in_flight = self.line.deadline();
-        if self.buffer.packets() > 0 && (in_flight == Time::NEVER || self.config.reorder) {
-            return in_flight.min(self.shaper.next_start(self.clock));
+        let first_exit = self.delay_line.deadline();
+        // A packet that still waits can be the first to come out only if none is in flight, or if
+        // it may overtake those that are.
+        let may_come_first = first_exit == Time::NEVER || self.config.reorder;
+        if may_come_first && !self.buffer.is_empty() {
+            return first_exit.min(self.shaper.next_start(self.clock));
         }
-        in_flight
+        first_exit
     }
 
+    /// The packet that will most likely reach the far end next.
     #[inline]
     pub fn first_in_flight(&self) -> Option<&Packet<B>> {
-        self.line.first()
+        self.delay_line.first()
     }
 
+    /// The least time in which a packet can cross the link. Jitter can take away all of the delay.
     pub fn least_delay(&self) -> Span {
         if self.config.jitter.is_zero() {
             self.config.delay
@@ -149,59 +159,63 @@ impl<B: Body> Link<B> {
         }
     }
 
+    /// Returns what the link has done since the last call, and how it stands at `now`.
     pub fn take_sample(&mut self, now: Time) -> LinkSample {
-        self.settle(now);
+        self.count_time(now);
         LinkSample {
-            xcp: self.xcp.as_ref().map(XcpRouter::sample),
+            xcp: self.xcp_router.as_ref().map(XcpRouter::sample),
             ledger: std::mem::take(&mut self.ledger),
-            held: self.buffer.packets() + self.line.segments(),
+            held: self.buffer.packets() + self.delay_line.segments(),
             queued_bytes: self.buffer.queued_bytes(),
         }
     }
 
+    /// The bytes that a packet takes of the link's capacity.
     #[inline(always)]
-    fn admit(&mut self, packet: Packet<B>) {
+    fn bytes_on_link(&self, info: &Info) -> u64 {
+        u64::from(info.bytes) + self.config.overhead.0
+    }
+
+    /// Takes in a packet that is no larger than the link's MTU.
+    #[inline(always)]
+    fn handle_segment(&mut self, packet: Packet<B>) {
         let class = self.buffer.class_of(&packet.info);
-        if self.loss.strikes(&self.config.loss) {
-            return self.ledger.count_drop(class, DropReason::Loss);
+        if self.loss.loses_next(&self.config.loss) {
+            self.ledger.count_drop(class, DropReason::Loss);
+            return;
         }
-        if let Some(router) = self.xcp.as_mut().filter(|_| class.level().is_none())
-            && !router.admit(
-                &packet.info,
-                u64::from(packet.info.bytes) + self.config.overhead.0,
-            )
+        let bytes = self.bytes_on_link(&packet.info);
+        if class.is_normal()
+            && let Some(router) = &mut self.xcp_router
+            && !router.admit(&packet.info, bytes)
         {
-            return self.ledger.count_drop(class, DropReason::Limiter);
+            self.ledger.count_drop(class, DropReason::Limiter);
+            return;
         }
-        if self.buffer.packets() == 0
-            && matches!(self.config.queue, QueueConfig::Fifo)
-            && self.shaper.next_start(self.clock) == self.clock
-        {
-            self.buffer.on_passed_through(class, &packet.info);
-            return self.transmit(class, Span::ZERO, packet);
+        if self.buffer.may_be_bypassed() && self.shaper.next_start(self.clock) == self.clock {
+            self.buffer.on_bypassed(class, &packet.info);
+            self.transmit(class, Span::ZERO, packet);
+            return;
         }
-        let mut context = Context::new(
-            self.clock,
-            &self.config,
-            &mut self.queue_random,
-            &mut self.ledger,
-        );
-        self.buffer.offer(
-            class,
-            Timed {
-                time: self.clock,
-                packet,
-            },
-            &mut context,
-        );
+        let item = Timed {
+            time: self.clock,
+            packet,
+        };
+        let mut surroundings = Surroundings {
+            now: self.clock,
+            config: &self.config,
+            random: &mut self.queue_random,
+            ledger: &mut self.ledger,
+        };
+        self.buffer.offer(class, item, &mut surroundings);
         self.advance(self.clock);
     }
 
-    /// Starts every packet whose turn comes by `now`.
+    /// Moves the clock on to `now`, and starts every waiting packet whose turn comes by then.
     #[inline(always)]
     fn advance(&mut self, now: Time) {
         let now = now.max(self.clock);
-        while self.buffer.packets() > 0 {
+        while !self.buffer.is_empty() {
             let start = self.shaper.next_start(self.clock);
             if start > now {
                 break;
@@ -212,86 +226,78 @@ impl<B: Body> Link<B> {
         self.set_clock(now);
     }
 
+    /// Sets the clock, and runs the XCP router's timers that have fallen due.
     #[inline(always)]
     fn set_clock(&mut self, now: Time) {
         self.clock = now;
-        if let Some(router) = self.xcp.as_mut().filter(|router| router.deadline() <= now) {
-            let queued = self.buffer.controlled_bytes();
-            router.handle_timeout(
-                now,
-                queued,
-                &self.shaper,
-                self.buffer.turns.as_mut(),
-                &mut self.ledger,
-            );
+        if let Some(router) = &mut self.xcp_router
+            && router.deadline() <= now
+        {
+            let queued = self.buffer.xcp_queue_bytes();
+            let turns = self.buffer.turns();
+            router.handle_timeout(now, queued, &self.shaper, turns, &mut self.ledger);
         }
     }
 
     #[inline(never)]
     fn send_next(&mut self) {
-        let mut context = Context::new(
-            self.clock,
-            &self.config,
-            &mut self.queue_random,
-            &mut self.ledger,
-        );
-        let Some(Timed {
-            time: arrived,
-            packet,
-        }) = self.buffer.pop(&mut context)
-        else {
-            return;
+        let mut surroundings = Surroundings {
+            now: self.clock,
+            config: &self.config,
+            random: &mut self.queue_random,
+            ledger: &mut self.ledger,
         };
-        self.transmit(
-            self.buffer.class_of(&packet.info),
-            self.clock - arrived,
-            packet,
-        );
+        if let Some(item) = self.buffer.pop(&mut surroundings) {
+            let class = self.buffer.class_of(&item.packet.info);
+            self.transmit(class, self.clock - item.time, item.packet);
+        }
     }
 
+    /// Starts to send a packet that has `waited` in the buffer, and puts it on the delay line.
     #[inline(always)]
     fn transmit(&mut self, class: Class, waited: Span, mut packet: Packet<B>) {
-        let charged = u64::from(packet.info.bytes) + self.config.overhead.0;
-        if let Some(router) = self.xcp.as_mut().filter(|_| class.level().is_none()) {
-            router.on_departure(&mut packet.info, charged, self.buffer.controlled_bytes());
+        let bytes = self.bytes_on_link(&packet.info);
+        if class.is_normal()
+            && let Some(router) = &mut self.xcp_router
+        {
+            router.on_departure(&mut packet.info, bytes, self.buffer.xcp_queue_bytes());
         }
         self.ledger.count_sent(class, &packet.info, waited);
-        if !matches!(self.config.capacity, Capacity::Unlimited) {
-            self.ledger.used_bytes += charged as f64;
+        if !self.config.capacity.is_unlimited() {
+            self.ledger.used_bytes += bytes as f64;
         }
-        let sent = self.shaper.send(self.clock, charged);
+        let sent = self.shaper.send(self.clock, bytes);
         if self.config.jitter.is_zero() {
-            return self.line.push(sent + self.config.delay, packet);
+            self.delay_line.push(sent + self.config.delay, packet);
+        } else {
+            self.delay_with_jitter(sent, packet);
         }
-        self.jitter(sent, packet);
     }
 
     #[inline(never)]
-    fn jitter(&mut self, sent: Time, packet: Packet<B>) {
-        let deviation = self
-            .jitter_random
-            .sample::<f64, _>(rand_distr::StandardNormal)
-            * self.config.jitter.as_secs();
+    fn delay_with_jitter(&mut self, sent: Time, packet: Packet<B>) {
+        let standard_draw: f64 = self.jitter_random.sample(rand_distr::StandardNormal);
+        let deviation = standard_draw * self.config.jitter.as_secs();
         let exit = sent + Span::from_secs(self.config.delay.as_secs() + deviation);
         if self.config.reorder {
-            self.line.push_overtaking(exit, packet)
+            self.delay_line.push_overtaking(exit, packet);
         } else {
-            self.line.push(exit, packet)
+            self.delay_line.push(exit, packet);
         }
     }
 
-    /// Brings the ledger's time integrals up to `now`.
-    fn settle(&mut self, now: Time) {
+    /// Runs the link up to `now`, and adds the time that has passed to the ledger.
+    fn count_time(&mut self, now: Time) {
         self.advance(now);
-        let (since, unsent_then) = std::mem::replace(
-            &mut self.settled,
-            (self.clock, self.shaper.unsent(self.clock)),
-        );
-        self.ledger.span += self.clock - since;
-        self.ledger.capacity_bytes += self.shaper.capacity_between(since, self.clock);
-        self.ledger.used_bytes += unsent_then - self.settled.1;
-        if let Some(router) = &mut self.xcp {
-            router.settle(self.clock, &mut self.ledger);
+        self.ledger.span += self.clock - self.counted_until;
+        self.ledger.capacity_bytes += self.shaper.capacity_between(self.counted_until, self.clock);
+        // A packet is counted whole when it starts. What is still unsent belongs to the next ledger.
+        let unsent = self.shaper.unsent(self.clock);
+        self.ledger.used_bytes += self.unsent_then - unsent;
+        self.counted_until = self.clock;
+        self.unsent_then = unsent;
+        if let Some(router) = &mut self.xcp_router {
+            router.count_time(self.clock, &mut self.ledger);
         }
     }
 }

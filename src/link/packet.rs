@@ -1,26 +1,32 @@
+//! A packet on its way through the links.
+
 use crate::ids::RouteId;
 use crate::units::Time;
 use crate::wire::Info;
 
-/// What moves through links. Links read and change only `info`; the driver that owns `body` applies the changes.
+/// Links read and change only a packet's `info`. Its `body` belongs to the driver: it is a real
+/// frame in the box, and a datagram in the simulator. The driver applies the changes to it at the end.
 #[derive(Clone, Debug)]
 pub struct Packet<B> {
     pub info: Info,
-    /// The fabric's note of where the packet goes, and how far it has come.
+    /// The route that the packet takes through the fabric.
     pub route: RouteId,
+    /// How many links of that route it has entered.
     pub hop: u8,
     pub body: B,
 }
 
+/// What a driver keeps in each packet.
 pub trait Body: Sized + 'static {
-    /// Hands on each segment of an offloaded frame. `crowded` warns that many of them will be dropped,
-    /// so that the rest should not keep the whole frame's memory alive.
-    fn split(packet: Packet<Self>, _crowded: bool, mut each: impl FnMut(Packet<Self>)) {
+    /// Passes each segment of an offloaded frame to `each`. `is_crowded` warns that many of them
+    /// will be dropped, so that the rest should not keep the whole frame's memory in use.
+    fn split(packet: Packet<Self>, _is_crowded: bool, mut each: impl FnMut(Packet<Self>)) {
         each(packet);
     }
 }
 
-/// A packet and when it joined a queue, or will leave a delay line.
+/// A packet with a time. In a queue it is when the packet arrived, and anywhere else it is when
+/// the packet leaves.
 #[derive(Debug)]
 pub struct Timed<B> {
     pub time: Time,

@@ -1,40 +1,47 @@
-//! When the link is free, and how long a packet occupies it.
+//! The shaper, which says when the link is free, and for how long a packet occupies it.
 
 use super::{Capacity, Trace};
 use crate::units::{Span, Time};
 
-/// Bits kept below the nanosecond, so that rounding never adds up to a wrong rate.
+/// Times are kept with this many bits below the nanosecond, so that rounding never adds up to a
+/// wrong rate.
 const FRACTION_BITS: u32 = 32;
 
 #[derive(Default)]
 pub struct Shaper {
     capacity: Capacity,
-    /// When `capacity` took effect, which is a trace's time zero.
+    /// When `capacity` took effect. It is a trace's time zero.
     origin: Time,
+    /// Under a rate: the time that one byte takes, with `FRACTION_BITS`.
     nanos_per_byte: u64,
+    /// When the last packet will have left, and the fraction of a nanosecond after that.
     free_at: Time,
     free_at_fraction: u32,
-    /// The trace's current opportunity, and the bytes of it that are spent.
+    /// Under a trace: the opportunity that is in use, and how many of its bytes are spent.
     opportunity: u64,
-    spent: u64,
+    opportunity_spent: u64,
+    /// When the last packet began to leave, and its size.
     last_start: Time,
     last_bytes: u64,
 }
 
 impl Shaper {
-    /// The packet being sent finishes as it began.
+    /// Changes the capacity. The packet that is being sent finishes at the old one.
     pub fn set_capacity(&mut self, now: Time, capacity: &Capacity) {
-        if *capacity != self.capacity {
-            (self.capacity, self.origin, self.opportunity, self.spent) =
-                (capacity.clone(), now, 0, 0);
-            if let Capacity::Rate(rate) = capacity {
-                self.nanos_per_byte =
-                    (1e9 / rate.bytes_per_sec() * (1u64 << FRACTION_BITS) as f64) as u64;
-            }
+        if *capacity == self.capacity {
+            return;
+        }
+        self.capacity = capacity.clone();
+        self.origin = now;
+        self.opportunity = 0;
+        self.opportunity_spent = 0;
+        if let Capacity::Rate(rate) = capacity {
+            let nanos_per_byte = 1e9 / rate.bytes_per_sec();
+            self.nanos_per_byte = (nanos_per_byte * (1u64 << FRACTION_BITS) as f64) as u64;
         }
     }
 
-    /// When a packet that is waiting at `ready` can start.
+    /// When a packet that is `ready` to leave can start.
     #[inline]
     pub fn next_start(&self, ready: Time) -> Time {
         let ready = ready.max(self.free_at);
@@ -42,10 +49,11 @@ impl Shaper {
             Capacity::Trace(trace) => {
                 self.origin + trace.time_of(self.first_opportunity(trace, ready))
             }
-            _ => ready,
+            Capacity::Unlimited | Capacity::Rate(_) => ready,
         }
     }
 
+    /// The first opportunity with bytes left that does not come before `ready`.
     fn first_opportunity(&self, trace: &Trace, ready: Time) -> u64 {
         let elapsed = ready - self.origin;
         if trace.time_of(self.opportunity) >= elapsed {
@@ -55,57 +63,58 @@ impl Shaper {
         }
     }
 
-    /// Returns when the last byte has left. `start` comes from [`Self::next_start`].
+    /// Sends a packet from `start`, which comes from [`Self::next_start`]. Returns when its last
+    /// byte has left.
     #[inline]
     pub fn send(&mut self, start: Time, bytes: u64) -> Time {
         self.free_at = match &self.capacity {
             Capacity::Unlimited => start,
             Capacity::Rate(_) => {
-                let carried = if start == self.free_at {
-                    self.free_at_fraction
-                } else {
-                    0
-                };
-                let length =
-                    u128::from(bytes) * u128::from(self.nanos_per_byte) + u128::from(carried);
-                self.free_at_fraction = length as u32;
-                start + Span((length >> FRACTION_BITS) as u64)
+                let mut duration = u128::from(bytes) * u128::from(self.nanos_per_byte);
+                let follows_the_last = start == self.free_at;
+                if follows_the_last {
+                    duration += u128::from(self.free_at_fraction);
+                }
+                self.free_at_fraction = duration as u32;
+                start + Span((duration >> FRACTION_BITS) as u64)
             }
             Capacity::Trace(trace) => {
+                // As in Mahimahi, small packets share an opportunity and a large one spans several.
                 let first = self.first_opportunity(trace, start);
-                let used = bytes.max(1)
-                    + if first == self.opportunity {
-                        self.spent
-                    } else {
-                        0
-                    };
-                self.opportunity = first + used / Trace::OPPORTUNITY_BYTES;
-                self.spent = used % Trace::OPPORTUNITY_BYTES;
-                self.origin + trace.time_of(first + (used - 1) / Trace::OPPORTUNITY_BYTES)
+                let mut spent = bytes.max(1);
+                if first == self.opportunity {
+                    spent += self.opportunity_spent;
+                }
+                let last = first + (spent - 1) / Trace::OPPORTUNITY_BYTES;
+                self.opportunity = first + spent / Trace::OPPORTUNITY_BYTES;
+                self.opportunity_spent = spent % Trace::OPPORTUNITY_BYTES;
+                self.origin + trace.time_of(last)
             }
         };
-        (self.last_start, self.last_bytes) = (start, bytes);
+        self.last_start = start;
+        self.last_bytes = bytes;
         self.free_at
     }
 
-    /// The bytes that the present capacity lets through between two moments; zero if it is unlimited.
+    /// The bytes that the present capacity lets through between two moments, or zero if it is
+    /// unlimited.
     pub fn capacity_between(&self, from: Time, to: Time) -> f64 {
         match &self.capacity {
             Capacity::Unlimited => 0.0,
             Capacity::Rate(rate) => rate.bytes_in(to - from),
             Capacity::Trace(trace) => {
-                let count = trace
-                    .count_before(to - self.origin)
-                    .saturating_sub(trace.count_before(from - self.origin));
-                count as f64 * Trace::OPPORTUNITY_BYTES as f64
+                let before_start = trace.count_before(from - self.origin);
+                let before_end = trace.count_before(to - self.origin);
+                before_end.saturating_sub(before_start) as f64 * Trace::OPPORTUNITY_BYTES as f64
             }
         }
     }
 
-    /// The part of the last packet that has yet to leave at `now`.
+    /// The bytes of the last packet that have yet to leave at `now`.
     pub fn unsent(&self, now: Time) -> f64 {
-        self.last_bytes as f64 * (self.free_at - now).0 as f64
-            / (self.free_at - self.last_start).0.max(1) as f64
+        let time_left = self.free_at - now;
+        let duration = self.free_at - self.last_start;
+        self.last_bytes as f64 * time_left.0 as f64 / duration.0.max(1) as f64
     }
 }
 
@@ -120,6 +129,7 @@ mod tests {
         shaper
     }
 
+    /// Sends a packet as early as it can go, and returns when it has left.
     fn send(shaper: &mut Shaper, ready: Time, bytes: u64) -> Time {
         shaper.send(shaper.next_start(ready), bytes)
     }
@@ -127,25 +137,27 @@ mod tests {
     #[test]
     fn rounding_does_not_add_up() {
         let mut shaper = shaper(Capacity::Rate(Rate::mbit(7000)));
-        let end = (0..700_000)
-            .map(|_| send(&mut shaper, Time::ZERO, 50))
-            .last()
-            .unwrap();
+        let mut end = Time::ZERO;
+        for _ in 0..700_000 {
+            end = send(&mut shaper, Time::ZERO, 50);
+        }
         assert!(end.0.abs_diff(Span::millis(40).0) <= 1, "{end:?}");
     }
 
     #[test]
     fn packets_share_and_span_opportunities_and_unused_bytes_are_lost() {
-        let mut shaper = shaper(Capacity::Trace(Trace::parse("10").unwrap().into()));
-        let mut leaves =
-            |ready, bytes| send(&mut shaper, Time::at(Span::millis(ready)), bytes).0 / 1_000_000;
-        assert_eq!(
-            [leaves(0, 500), leaves(0, 500), leaves(0, 1000)],
-            [10, 10, 20]
-        );
-        assert_eq!(
-            [leaves(21, 1500), leaves(21, 1), leaves(55, 3000)],
-            [30, 40, 70]
-        );
+        let every_10_ms = Trace::parse("10").unwrap();
+        let mut shaper = shaper(Capacity::Trace(every_10_ms.into()));
+        let millis = |count| Time::at(Span::millis(count));
+        for (ready, bytes, leaves) in [
+            (0, 500, 10),
+            (0, 500, 10),
+            (0, 1000, 20),
+            (21, 1500, 30),
+            (21, 1, 40),
+            (55, 3000, 70),
+        ] {
+            assert_eq!(send(&mut shaper, millis(ready), bytes), millis(leaves));
+        }
     }
 }

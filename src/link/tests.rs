@@ -1,34 +1,46 @@
+//! Tests of a whole link.
+
 use proptest::prelude::*;
+use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 
-use super::queue::{CodelParams, FqCodelParams, PieParams, QueueConfig, RedParams};
 use super::xcp::{Estimator, Limiter, XcpConfig};
 use super::*;
+use crate::config::{Node, Registry};
+use crate::ids::RouteId;
+use crate::queue::{self, Context, Discipline, QueueConfig};
 use crate::units::{Bytes, Fraction, Rate};
 use crate::wire::xcp::{Stamp, Ticks};
-use crate::wire::{Dscp, Ecn, FlowHash, Info, Kind};
+use crate::wire::{Dscp, Ecn, FlowHash, Kind};
 
-/// A packet's place in the order of arrival.
+/// In these tests a packet's body is its place in the order of arrival.
 impl Body for u32 {}
 
-fn packet(number: u32, dscp: u8) -> Packet<u32> {
+/// A time by which every packet has left.
+const MUCH_LATER: Time = Time::at(Span::secs(1_000_000));
+
+fn millis(count: u64) -> Time {
+    Time::at(Span::millis(count))
+}
+
+/// A full packet of TCP's.
+fn packet(number: u32) -> Packet<u32> {
     let info = Info {
         bytes: 1500,
         segments: 1,
-        dscp: Dscp(dscp),
         kind: Kind::Tcp,
         ..Info::default()
     };
     Packet {
         info,
-        route: Default::default(),
+        route: RouteId::default(),
         hop: 0,
         body: number,
     }
 }
 
-/// One full packet a millisecond.
-fn slow() -> LinkConfig {
+/// A link that sends one full packet each millisecond, and has two worse-service classes.
+fn slow_link() -> LinkConfig {
     LinkConfig {
         capacity: Capacity::Rate(Rate::mbit(12)),
         priorities: vec![Dscp(1), Dscp(2)],
@@ -36,16 +48,22 @@ fn slow() -> LinkConfig {
     }
 }
 
-fn millis(count: u64) -> Time {
-    Time::at(Span::millis(count))
+fn queue_called(name: &str) -> QueueConfig {
+    let file = Node::parse(&format!("queue: {name}"), "test").unwrap();
+    Registry::builtin().queue(&file.at("queue")).unwrap()
 }
 
+/// All the packets that reach the far end by `until`.
 fn deliver(link: &mut Link<u32>, until: Time) -> Vec<Timed<u32>> {
-    let mut out = Vec::new();
+    let mut delivered = Vec::new();
     while link.deadline() <= until {
-        out.extend(link.poll_packet(link.deadline()));
+        delivered.extend(link.poll_packet(link.deadline()));
     }
-    out
+    delivered
+}
+
+fn numbers(packets: &[Timed<u32>]) -> Vec<u32> {
+    packets.iter().map(|item| item.packet.body).collect()
 }
 
 #[test]
@@ -54,244 +72,315 @@ fn packets_in_flight_do_not_fill_the_buffer_and_overhead_takes_time() {
         delay: Span::millis(50),
         buffer: Limit::Packets(1),
         overhead: Bytes(1500),
-        ..slow()
+        ..slow_link()
     };
     let mut link = Link::new(config, Seed(1));
-    for (at, number) in [(0, 0), (0, 1), (0, 2), (2, 3)] {
-        link.handle_packet(millis(at), packet(number, 0));
+    for (number, arrival_millis) in (0..).zip([0, 0, 0, 2]) {
+        link.handle_packet(millis(arrival_millis), packet(number));
     }
-    let out: Vec<_> = deliver(&mut link, millis(99))
-        .iter()
-        .map(|item| (item.packet.body, item.time.0 / 1000))
-        .collect();
-    assert_eq!(
-        out.iter()
-            .map(|(number, us)| (*number, us.div_ceil(10)))
-            .collect::<Vec<_>>(),
-        [(0, 5200), (1, 5400), (3, 5600)]
-    );
+    let delivered = deliver(&mut link, MUCH_LATER);
+    assert_eq!(numbers(&delivered), [0, 1, 3]);
+    for (item, due) in delivered.iter().zip([millis(52), millis(54), millis(56)]) {
+        assert!(item.time.0.abs_diff(due.0) <= 1, "{item:?}");
+    }
 }
 
 #[test]
-fn the_newest_of_the_lowest_class_is_pushed_out_and_equals_are_not() {
-    let mut link = Link::new(
-        LinkConfig {
-            buffer: Limit::Packets(4),
-            ..slow()
-        },
-        Seed(1),
-    );
+fn the_newest_of_the_worst_class_is_pushed_out_and_equals_are_not() {
+    let config = LinkConfig {
+        buffer: Limit::Packets(4),
+        ..slow_link()
+    };
+    let mut link = Link::new(config, Seed(1));
     for (number, dscp) in (0..).zip([0, 2, 2, 1, 1, 2, 0, 1, 1, 0]) {
-        link.handle_packet(Time::ZERO, packet(number, dscp));
+        let mut packet = packet(number);
+        packet.info.dscp = Dscp(dscp);
+        link.handle_packet(Time::ZERO, packet);
     }
-    let order: Vec<_> = deliver(&mut link, millis(9))
-        .iter()
-        .map(|item| item.packet.body)
-        .collect();
-    assert_eq!(order, [0, 6, 9, 3, 4]);
-    assert_eq!(
-        {
-            let drops = link.take_sample(millis(9)).ledger.drops();
-            DropReason::ALL.map(|reason| drops[reason])
-        },
-        [2, 3, 0, 0, 0]
-    );
+    assert_eq!(numbers(&deliver(&mut link, MUCH_LATER)), [0, 6, 9, 3, 4]);
+    let drops = link.take_sample(millis(9)).ledger.drops();
+    assert_eq!(drops[DropReason::Overflow], 2);
+    assert_eq!(drops[DropReason::PushedOut], 3);
+    assert_eq!(drops.total(), 5);
+}
+
+/// Sends packets at a steady `gap` through a delay of 20 ms with a jitter of 3 ms.
+fn through_jitter(config: LinkConfig, gap: Span) -> Vec<Timed<u32>> {
+    let config = LinkConfig {
+        delay: Span::millis(20),
+        jitter: Span::millis(3),
+        ..config
+    };
+    let mut link = Link::new(config, Seed(1));
+    for number in 0..20_000 {
+        link.handle_packet(Time::at(gap * u64::from(number)), packet(number));
+    }
+    deliver(&mut link, MUCH_LATER)
 }
 
 #[test]
-fn jitter_has_the_configured_deviation_and_keeps_order_unless_told() {
-    for (reorder, gap) in [(true, 1), (false, 30), (false, 1)] {
+fn jitter_has_the_mean_and_the_deviation_that_were_asked_for() {
+    // Without reordering, that holds only if the packets are too far apart to hold each other up.
+    for (reorder, gap) in [(true, Span::millis(1)), (false, Span::millis(30))] {
         let config = LinkConfig {
-            delay: Span::millis(20),
-            jitter: Span::millis(3),
             reorder,
             ..LinkConfig::default()
         };
-        let mut link = Link::new(config, Seed(1));
-        (0..20_000).for_each(|number| {
-            link.handle_packet(millis(u64::from(number) * gap), packet(number, 0))
-        });
-        let out = deliver(&mut link, millis(1 << 30));
-        assert_eq!(out.is_sorted_by_key(|item| item.packet.body), !reorder);
-        let delays = out
+        let mut delays = Vec::new();
+        for item in through_jitter(config, gap) {
+            let arrival = Time::at(gap * u64::from(item.packet.body));
+            delays.push((item.time - arrival).as_millis());
+        }
+        let count = delays.len() as f64;
+        let mean = delays.iter().sum::<f64>() / count;
+        let variance = delays
             .iter()
-            .map(|item| (item.time - millis(u64::from(item.packet.body) * gap)).as_millis());
-        let mean = delays.clone().sum::<f64>() / 20_000.0;
-        let deviation = (delays.map(|delay| (delay - mean).powi(2)).sum::<f64>() / 20_000.0).sqrt();
-        let held_back = !reorder && gap == 1;
-        assert!(
-            held_back || (mean - 20.0).abs() < 0.1 && (deviation - 3.0).abs() < 0.06,
-            "{mean} {deviation}"
-        );
+            .map(|delay| (delay - mean).powi(2))
+            .sum::<f64>()
+            / count;
+        assert!((mean - 20.0).abs() < 0.1, "{mean}");
+        assert!((variance.sqrt() - 3.0).abs() < 0.06, "{variance}");
     }
 }
 
 #[test]
-fn codel_spaces_its_drops_by_the_inverse_square_root() {
-    let mut link = Link::new(
-        LinkConfig {
-            queue: QueueConfig::Codel(CodelParams::default()),
-            ecn: true,
-            ..slow()
-        },
-        Seed(1),
-    );
+fn jitter_keeps_the_order_unless_it_may_reorder() {
+    for reorder in [false, true] {
+        let config = LinkConfig {
+            reorder,
+            ..LinkConfig::default()
+        };
+        let order = numbers(&through_jitter(config, Span::millis(1)));
+        assert_eq!(order.is_sorted(), !reorder);
+    }
+}
+
+#[test]
+fn codel_spaces_its_signals_by_the_inverse_square_root() {
+    let config = LinkConfig {
+        queue: queue_called("codel"),
+        ecn: true,
+        ..slow_link()
+    };
+    let mut link = Link::new(config, Seed(1));
     for number in 0..400 {
-        let mut capable = packet(number, 0);
+        let mut capable = packet(number);
         capable.info.ecn = Ecn::Capable0;
         link.handle_packet(Time::ZERO, capable);
     }
-    let marked = deliver(&mut link, millis(999))
-        .into_iter()
-        .filter(|item| item.packet.info.ecn == Ecn::Marked);
-    // Packet n starts at n ms. The delay reaches the target at 5; then come 100, 100/√1, 100/√2, 100/√3, 100/√4.
-    let marked: Vec<_> = marked.map(|item| item.packet.body).collect();
-    assert!(
-        marked.len() == 5
-            && marked
-                .iter()
-                .zip([105, 205, 276, 334, 384])
-                .all(|(&got, due)| got.abs_diff(due) <= 2),
-        "{marked:?}"
-    );
+    let mut marked = deliver(&mut link, MUCH_LATER);
+    marked.retain(|item| item.packet.info.ecn == Ecn::Marked);
+    // Packet n starts at n ms, so the delay reaches the target at packet 5. The first mark comes an
+    // interval of 100 ms later, and the next ones after 100/√1, 100/√2, 100/√3 and 100/√4.
+    let expected = [105, 205, 276, 334, 384];
+    assert_eq!(marked.len(), expected.len());
+    for (number, due) in numbers(&marked).into_iter().zip(expected) {
+        assert!(number.abs_diff(due) <= 2, "{number} is not {due}");
+    }
+}
+
+/// A faulty discipline, which loses every packet that it is given.
+struct Leaky;
+
+impl Discipline for Leaky {
+    type Params = ();
+
+    fn new(_params: &()) -> Self {
+        Self
+    }
+
+    fn enqueue(&mut self, _packet: queue::Packet) {}
+
+    fn dequeue(&mut self, _context: &mut Context) -> Option<queue::Packet> {
+        None
+    }
+
+    fn evict(&mut self) -> Option<queue::Packet> {
+        None
+    }
+}
+
+#[test]
+#[should_panic(expected = "the queue discipline `leaky` returned nothing")]
+fn a_discipline_that_loses_a_packet_is_named() {
+    let config = LinkConfig {
+        queue: QueueConfig::new::<Leaky>("leaky", ()),
+        ..slow_link()
+    };
+    Link::new(config, Seed(1)).handle_packet(Time::ZERO, packet(0));
 }
 
 #[test]
 fn a_million_flows_are_only_undercounted() {
-    let mut link = Link::new(
-        LinkConfig {
-            xcp: Some(XcpConfig::default()),
-            ..slow()
-        },
-        Seed(1),
-    );
+    let config = LinkConfig {
+        xcp: Some(XcpConfig::default()),
+        ..slow_link()
+    };
+    let mut link = Link::new(config, Seed(1));
     for number in 0..1_000_000 {
-        let mut packet = packet(number, 0);
+        let mut packet = packet(number);
         packet.info.flow = FlowHash(number);
         link.handle_packet(Time(number.into()), packet);
     }
     let sample = link.take_sample(millis(400));
     let estimate = sample.ledger.flow_estimate().unwrap().tcp;
-    assert!(
-        (1e5..1e6).contains(&estimate) && sample.held <= 1002,
-        "{estimate}"
-    );
+    assert!((1e5..1e6).contains(&estimate), "{estimate}");
+    assert!(sample.held <= 1002, "{}", sample.held);
 }
 
-fn any_config() -> impl Strategy<Value = LinkConfig> {
-    let capacity = prop::sample::select(vec![
+fn any_capacity() -> impl Strategy<Value = Capacity> {
+    select(vec![
         Capacity::Unlimited,
         Capacity::Rate(Rate::mbit(2)),
         Capacity::Rate(Rate::mbit(12)),
         Capacity::Trace(Trace::parse("0\n3\n3\n90").unwrap().into()),
-    ]);
-    let queue = prop::sample::select(vec![
-        QueueConfig::Fifo,
-        QueueConfig::Codel(CodelParams::default()),
-        QueueConfig::FqCodel(FqCodelParams::default()),
-        QueueConfig::Pie(PieParams::default()),
-        QueueConfig::Red(RedParams::default()),
-    ]);
-    let limiter = prop::sample::select(vec![Limiter::None, Limiter::Pdrop, Limiter::Weighted]);
-    let xcp = (
-        limiter,
-        prop::sample::select(vec![Estimator::Bloom, Estimator::Zombie]),
-    )
-        .prop_map(|(limiter, estimator)| XcpConfig {
-            limiter,
-            estimator,
-            p_drop: Fraction(0.2),
-            ..XcpConfig::default()
-        });
-    let buffer = prop_oneof![
+    ])
+}
+
+fn any_queue() -> impl Strategy<Value = QueueConfig> {
+    let registry = Registry::builtin();
+    let queues: Vec<_> = registry
+        .queue_names()
+        .into_iter()
+        .map(queue_called)
+        .collect();
+    select(queues)
+}
+
+fn any_buffer() -> impl Strategy<Value = Limit> {
+    prop_oneof![
         (0..90u64).prop_map(Limit::Packets),
-        (0..90_000u64).prop_map(|n| Limit::Bytes(Bytes(n)))
-    ];
-    let loss = prop::sample::select(vec![
+        (0..90_000u64).prop_map(|bytes| Limit::Bytes(Bytes(bytes))),
+    ]
+}
+
+fn any_loss() -> impl Strategy<Value = LossModel> {
+    select(vec![
         LossModel::None,
         LossModel::Every(7),
         LossModel::Independent(Fraction(0.1)),
-    ]);
-    (
-        capacity,
-        queue,
-        prop::option::of(xcp),
-        buffer,
-        loss,
-        0..20u64,
-        0..3u64,
-        any::<bool>(),
-    )
-        .prop_map(|(capacity, queue, xcp, buffer, loss, delay, jitter, ecn)| {
-            let (delay, jitter) = (Span::millis(delay), Span::millis(jitter));
-            LinkConfig {
-                capacity,
-                queue,
-                xcp,
-                buffer,
-                loss,
-                delay,
-                jitter,
-                ecn,
-                ..slow()
-            }
-        })
+    ])
 }
 
-/// Six flows of every kind and class, with XCP fields from zero to the extremes.
+prop_compose! {
+    fn any_router()(
+        limiter in select(vec![Limiter::None, Limiter::Pdrop, Limiter::Weighted]),
+        estimator in select(vec![Estimator::Bloom, Estimator::Zombie]),
+    ) -> XcpConfig {
+        XcpConfig { limiter, estimator, p_drop: Fraction(0.2), ..XcpConfig::default() }
+    }
+}
+
+prop_compose! {
+    fn any_config()(
+        capacity in any_capacity(),
+        queue in any_queue(),
+        xcp in prop::option::of(any_router()),
+        buffer in any_buffer(),
+        loss in any_loss(),
+        delay in (0..20u64).prop_map(Span::millis),
+        jitter in (0..3u64).prop_map(Span::millis),
+        ecn: bool,
+    ) -> LinkConfig {
+        LinkConfig { capacity, queue, xcp, buffer, loss, delay, jitter, ecn, ..slow_link() }
+    }
+}
+
+/// The flows of the property test: one of each kind, and one in each worse-service class.
+const FLOWS: [(Kind, Dscp); 6] = [
+    (Kind::Xcp, Dscp(0)),
+    (Kind::XcpControl, Dscp(0)),
+    (Kind::Tcp, Dscp(0)),
+    (Kind::Other, Dscp(0)),
+    (Kind::Tcp, Dscp(1)),
+    (Kind::Xcp, Dscp(2)),
+];
+
+/// A packet of any of those flows. The fields of its XCP header run from zero to the extremes.
 fn any_packet(random: &mut Random, number: u32) -> Packet<u32> {
-    let flow = random.random_range(0..6);
-    let mut field = || [0, 1, 1 << 20, 1 << 31, u32::MAX >> 1, u32::MAX][random.random_range(0..6)];
+    const FIELDS: [u32; 6] = [0, 1, 1 << 20, 1 << 31, u32::MAX >> 1, u32::MAX];
+    let flow = random.random_range(0..FLOWS.len());
+    let (kind, dscp) = FLOWS[flow];
+    let mut any_field = || FIELDS[random.random_range(0..FIELDS.len())];
     let stamp = Stamp {
-        spacing: Ticks(field()),
-        rtt: Ticks(field()),
-        delta: field() as i32,
+        spacing: Ticks(any_field()),
+        rtt: Ticks(any_field()),
+        delta: any_field() as i32,
     };
-    let mut packet = packet(number, [0, 0, 0, 0, 1, 2][flow]);
-    packet.info = Info {
+    let info = Info {
         flow: FlowHash(flow as u32),
-        kind: [
-            Kind::Xcp,
-            Kind::XcpControl,
-            Kind::Tcp,
-            Kind::Other,
-            Kind::Tcp,
-            Kind::Xcp,
-        ][flow],
         bytes: random.random_range(0..3000),
+        segments: 1,
+        dscp,
         ecn: Ecn::capable_if(random.random()),
+        kind,
         stamp,
-        ..packet.info
     };
-    packet
+    Packet {
+        info,
+        ..packet(number)
+    }
+}
+
+/// Runs random packets through a link while it takes each of the `configs` in turn.
+fn check_account_and_order(configs: Vec<LinkConfig>, seed: Seed) {
+    let mut random = seed.generator();
+    let mut link = Link::new(LinkConfig::default(), seed);
+    let mut now = Time::ZERO;
+    let mut offered = 0;
+    let mut delivered = Vec::new();
+    let mut total = Ledger::default();
+    for config in configs {
+        link.reconfigure(now, config);
+        for _ in 0..1000 {
+            now += Span::micros(random.random_range(0..900));
+            delivered.extend(deliver(&mut link, now));
+            link.handle_packet(now, any_packet(&mut random, offered));
+            offered += 1;
+        }
+        let sample = link.take_sample(now);
+        total.add(&sample.ledger);
+        assert_eq!(total.arrived, u64::from(offered));
+        assert_eq!(total.delivered, delivered.len() as u64);
+        assert_eq!(
+            total.arrived,
+            total.delivered + total.drops().total() + sample.held
+        );
+        if let Some(router) = sample.xcp {
+            assert!(router.feedback.is_finite());
+            assert!(router.interval <= Span::secs(1));
+        }
+    }
+
+    delivered.extend(deliver(&mut link, millis(1 << 20)));
+    total.add(&link.take_sample(millis(1 << 20)).ledger);
+    assert_eq!(
+        u64::from(offered),
+        delivered.len() as u64 + total.drops().total()
+    );
+    for flow in (0..FLOWS.len() as u32).map(FlowHash) {
+        let of_flow = delivered
+            .iter()
+            .filter(|item| item.packet.info.flow == flow);
+        assert!(
+            of_flow.is_sorted_by_key(|item| item.packet.body),
+            "{flow:?}"
+        );
+    }
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::with_cases(300) })]
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::with_cases(300)
+    })]
 
     #[test]
-    fn every_packet_is_accounted_for_through_any_changes(configs in prop::collection::vec(any_config(), 1..4), seed: u64) {
-        let (mut random, mut link) = (Seed(seed).generator(), Link::new(LinkConfig::default(), Seed(seed)));
-        let (mut now, mut offered, mut out, mut total) = (Time::ZERO, 0, Vec::new(), Ledger::default());
-        for config in configs {
-            link.reconfigure(now, config);
-            for _ in 0..1000 {
-                now += Span::micros(random.random_range(0..900));
-                out.extend(deliver(&mut link, now));
-                link.handle_packet(now, any_packet(&mut random, offered));
-                offered += 1;
-            }
-            let sample = link.take_sample(now);
-            total.add(&sample.ledger);
-            prop_assert_eq!((total.arrived, total.delivered), (offered.into(), out.len() as u64));
-            prop_assert_eq!(total.arrived, total.delivered + total.drops().total() + sample.held);
-            prop_assert!(sample.xcp.is_none_or(|xcp| xcp.feedback.is_finite() && xcp.interval <= Span::secs(1)));
-        }
-        out.extend(deliver(&mut link, millis(1 << 20)));
-        total.add(&link.take_sample(millis(1 << 20)).ledger);
-        prop_assert_eq!(u64::from(offered), out.len() as u64 + total.drops().total());
-        for flow in 0..6 {
-            prop_assert!(out.iter().filter(|item| item.packet.info.flow.0 == flow).is_sorted_by_key(|item| item.packet.body));
-        }
+    fn every_packet_is_accounted_for_and_in_order_through_any_changes(
+        configs in prop::collection::vec(any_config(), 1..4),
+        seed: u64,
+    ) {
+        check_account_and_order(configs, Seed(seed));
     }
 }

@@ -1,78 +1,69 @@
-//! Mahimahi's link traces: each line is a millisecond at which 1,500 IP bytes may leave.
+//! Link traces in the format of the Mahimahi emulator. Each line is a millisecond at which 1,500
+//! IP bytes may leave, which is called an opportunity. The trace repeats for ever, and its last
+//! time is its period.
 
 use crate::random::Seed;
 use crate::units::{Rate, Span};
 
-const MILLISECOND: u64 = Span::millis(1).0;
+const NANOS_PER_MILLISECOND: u64 = Span::millis(1).0;
+/// The peak rate is measured over this many milliseconds.
+const PEAK_WINDOW_MILLIS: u64 = 100;
+/// To save time, the peak is looked for only from every so many opportunities.
+const PEAK_SEARCH_STEP: usize = 16;
+/// An error shows at most this many characters of a bad line.
+const SHOWN_CHARACTERS: usize = 40;
 
-/// Never empty, never decreasing, and the last time, which is the period, is above zero.
 #[derive(Debug, PartialEq)]
 pub struct Trace {
+    /// The time of each opportunity. There is at least one, and they never decrease.
     millis: Vec<u32>,
-    period: u64,
+    /// The last time, which is above zero.
+    period_millis: u64,
     peak: Rate,
 }
 
 impl Trace {
     pub const OPPORTUNITY_BYTES: u64 = 1500;
-    const PEAK_WINDOW_MILLIS: u64 = 100;
 
-    pub fn fingerprint(&self, start: Seed) -> Seed {
-        self.millis
-            .iter()
-            .fold(start, |hash, &time| hash.branch("", time as usize))
-    }
-
-    /// Errors start with the line number where there is one.
+    /// Reads a trace. An error starts with its line's number, if it has one.
     pub fn parse(text: &str) -> Result<Self, String> {
-        let mut millis = Vec::new();
-        // A lone CR ends a line too.
-        for (number, line) in (1..).zip(text.lines().flat_map(|line| line.split('\r'))) {
-            let word = line
-                .split('#')
-                .next()
-                .unwrap_or_default()
-                .trim()
-                .trim_matches('"');
-            if word.is_empty() {
-                continue;
-            }
-            let shown = || word.chars().take(40).collect::<String>();
-            let time: u32 = word.parse().map_err(|_| {
-                format!("line {number}: `{}` is not a time; write one whole number of milliseconds a line", shown())
-            })?;
-            if let Some(previous) = millis.last().filter(|&&previous| time < previous) {
-                return Err(format!(
-                    "line {number}: {time} comes after {previous}; sort the times"
-                ));
-            }
-            millis.push(time);
+        let millis = parse_times(text)?;
+        let period_millis = u64::from(millis.last().copied().unwrap_or(0));
+        if period_millis == 0 {
+            return Err("the trace has no time above 0, so it has no period; \
+                        a file that holds only `1` is 12mbit"
+                .to_owned());
         }
-        let period = millis.last().copied().filter(|&last| last > 0).ok_or(
-            "the trace has no time above 0, so it has no period; a file that holds only `1` is 12mbit".to_owned(),
-        )?;
         let mut trace = Self {
             millis,
-            period: period.into(),
+            period_millis,
             peak: Rate(0),
         };
-        let window = Span::millis(Self::PEAK_WINDOW_MILLIS);
-        let busiest = trace.millis.iter().map(|&time| Span::millis(time.into()));
-        let busiest = busiest
-            .step_by(16)
-            .map(|from| trace.count_before(from + window) - trace.count_before(from))
-            .max();
-        trace.peak =
-            Self::rate(busiest.unwrap_or(0), Self::PEAK_WINDOW_MILLIS).max(trace.mean_rate());
+        trace.peak = trace.find_peak();
         Ok(trace)
     }
 
-    fn rate(opportunities: u64, millis: u64) -> Rate {
-        Rate((opportunities.saturating_mul(Self::OPPORTUNITY_BYTES * 8 * 1000) / millis).max(1))
+    fn find_peak(&self) -> Rate {
+        let mut most_opportunities = 0;
+        for &millis in self.millis.iter().step_by(PEAK_SEARCH_STEP) {
+            let start = Span::millis(millis.into());
+            let end = start + Span::millis(PEAK_WINDOW_MILLIS);
+            let opportunities = self.count_before(end) - self.count_before(start);
+            most_opportunities = most_opportunities.max(opportunities);
+        }
+        rate_of(most_opportunities, PEAK_WINDOW_MILLIS).max(self.mean_rate())
+    }
+
+    /// Mixes the trace's times into a `hash`, so that a sweep notices when the file has changed.
+    pub fn fingerprint(&self, mut hash: Seed) -> Seed {
+        for &time in &self.millis {
+            hash = hash.branch("", time as usize);
+        }
+        hash
     }
 
     pub fn mean_rate(&self) -> Rate {
-        Self::rate(self.millis.len() as u64, self.period)
+        rate_of(self.millis.len() as u64, self.period_millis)
     }
 
     /// About the rate of the busiest tenth of a second.
@@ -80,27 +71,62 @@ impl Trace {
         self.peak
     }
 
-    /// When the `index`th opportunity of the endlessly repeated trace comes.
+    /// When the opportunity with this `index` comes. The count goes on through the repetitions.
     pub fn time_of(&self, index: u64) -> Span {
-        let count = self.millis.len() as u64;
-        Span::millis(
-            (index / count).saturating_mul(self.period)
-                + u64::from(self.millis[(index % count) as usize]),
-        )
+        let per_period = self.millis.len() as u64;
+        let period_start = (index / per_period).saturating_mul(self.period_millis);
+        let within_period = self.millis[(index % per_period) as usize];
+        Span::millis(period_start + u64::from(within_period))
     }
 
-    /// How many opportunities come strictly before `elapsed`.
+    /// How many opportunities come strictly before the time `elapsed`.
     pub fn count_before(&self, elapsed: Span) -> u64 {
-        let Some(last) = elapsed.0.div_ceil(MILLISECOND).checked_sub(1) else {
+        if elapsed.is_zero() {
             return 0;
-        };
-        let within = self
-            .millis
-            .partition_point(|&time| u64::from(time) <= last % self.period);
-        (last / self.period)
-            .saturating_mul(self.millis.len() as u64)
-            .saturating_add(within as u64)
+        }
+        let last_millisecond = elapsed.0.div_ceil(NANOS_PER_MILLISECOND) - 1;
+        let whole_periods = last_millisecond / self.period_millis;
+        let rest = last_millisecond % self.period_millis;
+        let in_whole_periods = whole_periods.saturating_mul(self.millis.len() as u64);
+        let in_rest = self.millis.partition_point(|&time| u64::from(time) <= rest);
+        in_whole_periods.saturating_add(in_rest as u64)
     }
+}
+
+/// The rate that some `opportunities` give if they are spread over `millis`.
+fn rate_of(opportunities: u64, millis: u64) -> Rate {
+    let bits = opportunities.saturating_mul(Trace::OPPORTUNITY_BYTES * 8);
+    Rate((bits.saturating_mul(1000) / millis).max(1))
+}
+
+/// Reads one time from each line. Empty lines, `#` comments and a spreadsheet's quotes are skipped.
+fn parse_times(text: &str) -> Result<Vec<u32>, String> {
+    let mut times: Vec<u32> = Vec::new();
+    // Old Macintosh files end each line with a carriage return alone.
+    let lines = text.lines().flat_map(|line| line.split('\r'));
+    for (number, line) in (1..).zip(lines) {
+        let before_comment = line.split('#').next().unwrap_or_default();
+        let word = before_comment.trim().trim_matches('"');
+        if word.is_empty() {
+            continue;
+        }
+        let Ok(time) = word.parse() else {
+            let shown: String = word.chars().take(SHOWN_CHARACTERS).collect();
+            return Err(format!(
+                "line {number}: `{shown}` is not a time; \
+                 write one whole number of milliseconds a line"
+            ));
+        };
+        if let Some(&previous) = times.last()
+            && time < previous
+        {
+            return Err(format!(
+                "line {number}: {time} comes after {previous}; sort the times"
+            ));
+        }
+        times.push(time);
+    }
+    Ok(times)
 }
 
 #[cfg(test)]
@@ -110,23 +136,27 @@ mod tests {
     #[test]
     fn repeats_with_its_last_time_as_the_period() {
         let trace = Trace::parse("0\n2\n2\n5\n").unwrap();
-        assert_eq!(
-            [0, 1, 2, 3, 4, 5].map(|index| trace.time_of(index).as_millis()),
-            [0.0, 2.0, 2.0, 5.0, 5.0, 7.0]
-        );
-        assert_eq!(
-            [0, 1, 2000, 2001, 5000, 5001].map(|us| trace.count_before(Span::micros(us))),
-            [0, 1, 1, 3, 3, 5]
-        );
+        for (index, millis) in (0..).zip([0, 2, 2, 5, 5, 7]) {
+            assert_eq!(trace.time_of(index), Span::millis(millis));
+        }
+        for (micros, count) in [(0, 0), (1, 1), (2000, 1), (2001, 3), (5000, 3), (5001, 5)] {
+            assert_eq!(trace.count_before(Span::micros(micros)), count);
+        }
+    }
+
+    #[test]
+    fn one_opportunity_a_millisecond_is_12_mbit() {
         assert_eq!(Trace::parse("1").unwrap().mean_rate(), Rate::mbit(12));
     }
 
     #[test]
-    fn untidy_files_read_the_same_and_bad_ones_name_the_line() {
-        assert_eq!(
-            Trace::parse("# LTE\r\n\r\n 1 \r\n\"4\" # last\r\n"),
-            Trace::parse("1\n4")
-        );
+    fn an_untidy_file_reads_as_a_tidy_one() {
+        let untidy = Trace::parse("# LTE\r\n\r\n 1 \r\n\"4\" # last\r\n").unwrap();
+        assert_eq!(untidy, Trace::parse("1\n4").unwrap());
+    }
+
+    #[test]
+    fn an_error_names_the_line() {
         assert!(Trace::parse("5\n\n4").unwrap_err().starts_with("line 3"));
         assert!(Trace::parse("1\n1.5").unwrap_err().starts_with("line 2"));
         assert!(Trace::parse("0\n0").unwrap_err().contains("period"));

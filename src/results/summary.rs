@@ -9,8 +9,6 @@
 
 // A new field needs a serde default, so that the stored results of earlier versions still open.
 
-#![warn(missing_docs)]
-
 use std::collections::BTreeMap;
 
 use clap::builder::PossibleValue;

@@ -1,16 +1,29 @@
-//! The scenarios of configs/, built into the binary.
+//! The scenarios of configs/, which are built into the program for `weir demo`.
 
 use crate::config::suggestion;
 use crate::error::{Error, Result};
 
-macro_rules! embedded {
+#[derive(Clone, Copy)]
+pub struct Demo {
+    pub name: &'static str,
+    /// The scenario's file.
+    pub text: &'static str,
+}
+
+/// Makes an array of the scenarios with these names.
+macro_rules! demos {
     ($($name:literal),* $(,)?) => {
-        [$(($name, include_str!(concat!("../../configs/", $name, ".yaml")))),*]
+        [$(Demo {
+            name: $name,
+            text: include_str!(concat!("../../configs/", $name, ".yaml")),
+        }),*]
     };
 }
 
-/// Names and texts. The first is the default.
-pub const SCENARIOS: &[(&str, &str)] = &embedded![
+/// The demo that runs if none is named.
+pub const DEFAULT: &str = "xcp-meets-tcp";
+
+pub const SCENARIOS: &[Demo] = &demos![
     "xcp-meets-tcp",
     "xcp-rtt-fairness",
     "xcp-parking-lot",
@@ -27,17 +40,18 @@ pub const SCENARIOS: &[(&str, &str)] = &embedded![
     "bufferbloat",
 ];
 
-pub fn find(name: Option<&str>) -> Result<(&'static str, &'static str)> {
-    let wanted = name.map_or(SCENARIOS[0].0, |name| name.trim_end_matches(".yaml"));
-    SCENARIOS
+/// The demo called `name`, in any letter case and with or without `.yaml`.
+pub fn find(name: &str) -> Result<Demo> {
+    let name = name.trim_end_matches(".yaml");
+    if let Some(demo) = SCENARIOS
         .iter()
-        .copied()
-        .find(|(name, _)| name.eq_ignore_ascii_case(wanted))
-        .ok_or_else(|| {
-            let names: Vec<_> = SCENARIOS.iter().map(|(name, _)| name).collect();
-            Error::Input(format!(
-                "there is no demo `{wanted}`; {}",
-                suggestion(wanted, &names)
-            ))
-        })
+        .find(|demo| demo.name.eq_ignore_ascii_case(name))
+    {
+        return Ok(*demo);
+    }
+    let names: Vec<_> = SCENARIOS.iter().map(|demo| demo.name).collect();
+    Err(Error::Input(format!(
+        "there is no demo `{name}`; {}",
+        suggestion(name, &names)
+    )))
 }

@@ -1,105 +1,117 @@
 //! When each flow starts, and how large it is.
 
 use rand::RngExt;
+use typed_index_collections::TiVec;
 
-use super::{Group, Scenario, Starts};
-use crate::agenda::{Agenda, Earliest};
+use super::spec::SizeChoice;
+use super::{FlowId, FlowPlan, Scenario, Starts};
+use crate::agenda::Agenda;
 use crate::ids::GroupId;
 use crate::random::{Random, Seed};
 use crate::units::{Bytes, Span, Time};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct FlowId {
-    pub group: GroupId,
-    pub index: u64,
+/// The part of the schedule that belongs to one group.
+struct GroupSchedule {
+    start: Time,
+    stop: Time,
+    starts: Starts,
+    sizes: Vec<SizeChoice>,
+    /// Each group draws from a generator of its own, so that two runs which differ in anything
+    /// else still see the same flows.
+    random: Random,
+    flows_started: u64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct FlowPlan {
-    pub id: FlowId,
-    pub start: Time,
-    pub stop: Time,
-    /// `None` for an endless flow.
-    pub size: Option<Bytes>,
+impl GroupSchedule {
+    /// When the next flow starts, if the last one did at `previous`.
+    fn draw_start(&mut self, previous: Time) -> Time {
+        let next = match self.starts {
+            Starts::Counted { count, .. } if self.flows_started >= count => Time::NEVER,
+            Starts::Counted { stagger, .. } => self.start + stagger * self.flows_started,
+            Starts::Poisson { per_second } => {
+                let gap: f64 = self.random.sample(rand_distr::Exp1);
+                previous + Span::from_secs(gap / per_second)
+            }
+        };
+        if next < self.stop { next } else { Time::NEVER }
+    }
+
+    /// Chooses among the sizes by their weights. It is `None` for an endless flow.
+    fn draw_size(&mut self) -> Option<Bytes> {
+        let total_weight: f64 = self.sizes.iter().map(|choice| choice.weight.0).sum();
+        let mut weight_left = self.random.random::<f64>() * total_weight;
+        for choice in &self.sizes {
+            weight_left -= choice.weight.0;
+            if weight_left < 0.0 {
+                return Some(choice.size);
+            }
+        }
+        // Rounding can leave a trace of weight after the last choice.
+        self.sizes.last().map(|choice| choice.size)
+    }
 }
 
-/// Each group draws from a generator of its own, so two runs that differ in anything else see the same flows.
+/// Hands out the flows of a run in the order of their starts.
 pub struct Schedule {
-    groups: Vec<(Group, Random, u64)>,
-    agenda: Agenda,
+    groups: TiVec<GroupId, GroupSchedule>,
+    /// When each group's next flow starts.
+    next_starts: Agenda,
 }
 
 impl Schedule {
-    /// Of the groups whose index is `wanted`.
-    pub fn new(scenario: &Scenario, wanted: impl Fn(usize) -> bool) -> Self {
-        let generator = |index| Seed(scenario.seed).branch("flows", index).generator();
-        let groups = scenario
-            .groups
-            .iter()
-            .enumerate()
-            .map(|(index, group)| (group.clone(), generator(index), 0));
-        let mut schedule = Self {
-            groups: groups.collect(),
-            agenda: Agenda::default(),
-        };
-        for group in (0..scenario.groups.len()).filter(|&group| wanted(group)) {
-            schedule.plan_next(group, scenario.groups[GroupId(group)].start);
+    /// The schedule of those groups for which `is_included` returns true.
+    pub fn new(scenario: &Scenario, is_included: impl Fn(GroupId) -> bool) -> Self {
+        let mut groups = TiVec::new();
+        let mut next_starts = Agenda::default();
+        for (id, group) in scenario.groups.iter_enumerated() {
+            let mut schedule = GroupSchedule {
+                start: group.start,
+                stop: group.stop,
+                starts: group.starts,
+                sizes: group.sizes.clone(),
+                random: Seed(scenario.seed).branch("flows", id.into()).generator(),
+                flows_started: 0,
+            };
+            if is_included(id) {
+                next_starts.set(id.into(), schedule.draw_start(group.start));
+            }
+            groups.push(schedule);
         }
-        schedule
+        Self {
+            groups,
+            next_starts,
+        }
     }
 
+    /// When the next flow starts.
+    #[inline]
     pub fn deadline(&self) -> Time {
-        self.agenda.earliest().time
+        self.next_starts.earliest().time
     }
 
+    /// Returns the next flow that starts by `now`.
     pub fn poll_flow(&mut self, now: Time) -> Option<FlowPlan> {
-        let Earliest { time: start, slot } = self.agenda.earliest();
-        if start > now {
+        let earliest = self.next_starts.earliest();
+        if earliest.time > now {
             return None;
         }
-        let (group, random, started) = self.groups.get_mut(slot)?;
-        let mut draw = random.random::<f64>()
-            * group
-                .sizes
-                .iter()
-                .map(|choice| choice.weight.0)
-                .sum::<f64>();
-        let drawn = group.sizes.iter().find(|choice| {
-            draw -= choice.weight.0;
-            draw < 0.0
-        });
-        let stop = if matches!(group.starts, Starts::Counted { .. }) {
-            group.stop
-        } else {
-            Time::NEVER
-        };
-        let size = drawn.or(group.sizes.last()).map(|choice| choice.size);
+        let id = GroupId::from(earliest.slot);
+        let group = self.groups.get_mut(id)?;
         let plan = FlowPlan {
             id: FlowId {
-                group: GroupId(slot),
-                index: *started,
+                group: id,
+                index: group.flows_started,
             },
-            start,
-            stop,
-            size,
+            start: earliest.time,
+            stop: match group.starts {
+                Starts::Counted { .. } => group.stop,
+                Starts::Poisson { .. } => Time::NEVER,
+            },
+            size: group.draw_size(),
         };
-        *started += 1;
-        self.plan_next(slot, start);
+        group.flows_started += 1;
+        self.next_starts
+            .set(earliest.slot, group.draw_start(plan.start));
         Some(plan)
-    }
-
-    fn plan_next(&mut self, slot: usize, previous: Time) {
-        let (group, random, started) = &mut self.groups[slot];
-        let next = match group.starts {
-            Starts::Counted { count, stagger } if *started < count => {
-                group.start + stagger * *started
-            }
-            Starts::Counted { .. } => Time::NEVER,
-            Starts::Poisson { per_second } => {
-                previous + Span::from_secs(random.sample::<f64, _>(rand_distr::Exp1) / per_second)
-            }
-        };
-        self.agenda
-            .set(slot, if next < group.stop { next } else { Time::NEVER });
     }
 }

@@ -1,4 +1,4 @@
-//! A scenario file as it is written.
+//! A scenario file as it is written. The doc comments here are the descriptions in `weir schema`.
 
 use std::fmt;
 use std::num::NonZeroU32;
@@ -7,7 +7,8 @@ use std::str::FromStr;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::config::link::{LinkSpec, optional_keys, with_link_keys};
+use crate::config::keys::{Deferred, optional_keys, with_link_keys};
+use crate::config::link::LinkSpec;
 use crate::config::{Either, Switch, Workers};
 use crate::ids::Direction;
 use crate::transport::Rc3Config;
@@ -16,28 +17,34 @@ use crate::units::{Bytes, Positive, Quantity, Rate, Span, written_as_text};
 optional_keys! {
     /// An experiment for `weir lab` or `weir sim`.
     ScenarioSpec {
+        /// The name of the run and of its folder. It defaults to the file's name.
         name: String,
         /// One line, shown by `weir demo --list` and in the report.
         description: String,
+        /// How long the run lasts, with its warm-up.
         duration: Span,
-        /// Left out of the summary.
+        /// The time at the start that is left out of the summary.
         warmup: Span,
+        /// The seed of every random choice.
         seed: u64,
-        /// Between the rows of timeseries.csv.
+        /// The time between the rows of timeseries.csv.
         interval: Span,
-        /// The hosts' largest IP packet.
+        /// The hosts' largest IP packet, in bytes.
         mtu: u16,
         workers: Workers,
         /// Bottlenecks in series.
         links: Vec<NamedLinkSpec>,
         /// Groups of flows, each with a sending and a receiving host of its own.
         flows: Vec<FlowSpec>,
+        /// Changes of the links during the run.
         events: Vec<EventSpec>,
     }
 }
 
 with_link_keys! {
+    /// A link with both of its directions.
     NamedLinkSpec {
+        /// The name that paths, events and results use.
         name: String,
         /// Link keys for the way back.
         reverse: LinkSpec,
@@ -47,51 +54,63 @@ with_link_keys! {
 with_link_keys! {
     /// Changes some keys of a link.
     EventSpec {
+        /// When the change comes, from the start of the run.
         at: Span,
         /// The link's name. It may be left out if there is only one.
         link: String,
+        /// Link keys for the way back.
         reverse: LinkSpec,
     }
 }
 
 optional_keys! {
+    /// A group of like flows.
     FlowSpec {
+        /// The name that results use. It defaults to `cc`.
         name: String,
-        /// reno, cubic, ltcp, yeah, xcp; none for a constant `rate`; or any of the kernel's with `stack: kernel`.
+        /// The congestion controller: one of weir's, `none` for a constant `rate`, or any of the
+        /// kernel's with `stack: kernel`.
         cc: String,
+        /// Whose transport carries the flows: weir's own, or the kernel's TCP.
         stack: Stack,
+        /// The number of flows.
         count: NonZeroU32,
         /// Poisson starts in place of `count`.
         arrivals: Frequency,
-        /// The whole base round trip.
+        /// The whole round trip, without any queueing.
         rtt: Span,
-        /// Names of consecutive links.
+        /// The names of consecutive links. It defaults to all of them.
         path: Either<String, Vec<String>>,
+        /// The way in which the data crosses the links.
         direction: Direction,
+        /// When the first flow starts.
         start: Span,
+        /// When the flows end, or when arrivals cease.
         stop: Span,
         /// The gap between the group's starts.
         stagger: Span,
-        /// Bytes a flow, or weighted choices.
+        /// The bytes of each flow, or weighted choices. Without it, the flows are endless.
         size: Either<Bytes, Vec<SizeChoice>>,
-        /// With `cc: none`: IP bytes a second for each flow.
+        /// With `cc: none`, the rate of each flow's IP packets.
         rate: Rate,
-        /// The IP bytes of a full packet, if smaller than the MTU.
+        /// The IP bytes of a full packet, if it is to be smaller than the MTU.
         packet_size: Bytes,
-        /// Packets.
+        /// The first congestion window, in packets.
         initial_window: Positive,
-        /// Packets. Without it, slow start ends at the first loss.
+        /// The window at which slow start ends, in packets. Without it, a loss ends slow start.
         initial_ssthresh: Positive,
-        /// The sender's interface speed.
+        /// The speed of the sender's interface.
         line_rate: Rate,
-        /// Spread each window over the round trip. XCP always does.
+        /// Spread each window over the round trip. Some controllers, such as XCP, always do.
         pacing: bool,
         /// Add RC3's low-priority loop.
         rc3: Switch<Rc3Config>,
+        /// The Differentiated Services codepoint of the packets, from 0 to 63.
         dscp: u8,
+        /// Let links mark the packets in place of dropping them.
         ecn: bool,
         /// The controller's constants.
-        params: serde_json::Value,
+        params: Deferred,
         /// A shell command for the sending host, in place of `cc`.
         client: String,
         /// A shell command for the receiving host.
@@ -107,19 +126,21 @@ pub enum Stack {
     Kernel,
 }
 
+/// One of the sizes that a group's flows draw from.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SizeChoice {
     pub size: Bytes,
-    #[serde(default = "one")]
+    /// How often it is drawn, in proportion to the other weights.
+    #[serde(default = "default_weight")]
     pub weight: Positive,
 }
 
-fn one() -> Positive {
+fn default_weight() -> Positive {
     Positive(1.0)
 }
 
-/// Events a second.
+/// How many times a second something happens.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Frequency(pub f64);
 
@@ -139,8 +160,8 @@ impl FromStr for Frequency {
 }
 
 impl fmt::Display for Frequency {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}/s", self.0)
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{}/s", self.0)
     }
 }
 

@@ -1,89 +1,119 @@
-//! The moments at which a run is sampled.
+//! The moments of a run: when its links change, when its phases begin, and when it is sampled.
 
 use std::collections::BTreeMap;
 
 use super::Scenario;
 use crate::ids::{Direction, LinkId};
-use crate::units::Time;
+use crate::link::LinkConfig;
+use crate::units::{Span, Time};
 
 /// A stretch of the measured time in which no event comes and no group starts or stops.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Phase {
     pub start: Time,
-    /// What began it.
+    /// What began it, in words.
     pub label: String,
 }
 
+/// What one of the fabric's links becomes at an event.
+pub struct LinkChange {
+    pub link: LinkId,
+    pub config: LinkConfig,
+}
+
+/// The moments at which a run is sampled: every `interval`, at each event, at the start of each
+/// phase, and at the end.
+pub struct Ticks {
+    interval: Span,
+    /// The times of the events and the phases, in order.
+    marks: Vec<Time>,
+    last: Time,
+    end: Time,
+}
+
+impl Ticks {
+    /// The next moment, or `None` after the end. The regular moments up to `passed` are skipped, so
+    /// that a run on real packets still ends on time if it falls behind.
+    pub fn next(&mut self, passed: Time) -> Option<Time> {
+        if self.last >= self.end {
+            return None;
+        }
+        let whole_intervals = self.last.max(passed).0 / self.interval.0;
+        let regular = Time::at(self.interval * (whole_intervals + 1));
+        let marks_passed = self.marks.partition_point(|&mark| mark <= self.last);
+        let mark = self.marks.get(marks_passed).copied().unwrap_or(Time::NEVER);
+        self.last = regular.min(mark).min(self.end);
+        Some(self.last)
+    }
+}
+
 impl Scenario {
+    /// The phases in order of time. The first begins when the warm-up ends.
     pub fn phases(&self) -> Vec<Phase> {
-        let mut causes = BTreeMap::<Time, Vec<String>>::new();
-        let (first, end) = (Time::at(self.warmup), Time::at(self.duration));
-        let running = self
-            .groups
-            .iter()
-            .filter(|group| (group.start..group.stop).contains(&first));
-        let running: Vec<&str> = running.map(|group| &*group.name).collect();
-        causes.entry(first).or_default().push(match running[..] {
-            [] => "idle".to_owned(),
-            [only] => format!("{only} alone"),
-            [one, other] => format!("{one} and {other}"),
-            _ => format!("{} groups", running.len()),
-        });
-        let changes = self.groups.iter().flat_map(|group| {
-            [
-                (group.start, format!("{} joins", group.name)),
-                (group.stop, format!("{} leaves", group.name)),
-            ]
-        });
-        for (at, label) in changes.chain(
-            self.events
-                .iter()
-                .map(|event| (event.at, event.label.clone())),
-        ) {
+        let first = Time::at(self.warmup);
+        let end = Time::at(self.duration);
+        let mut causes = BTreeMap::from([(first, vec![self.groups_running_at(first)])]);
+        let mut add_cause = |at: Time, label: String| {
             if first < at && at < end {
                 causes.entry(at).or_default().push(label);
             }
+        };
+        for group in &self.groups {
+            add_cause(group.start, format!("{} joins", group.name));
+            add_cause(group.stop, format!("{} leaves", group.name));
         }
-        causes
-            .into_iter()
-            .map(|(start, labels)| Phase {
-                start,
-                label: labels.join("; "),
-            })
-            .collect()
+        for event in &self.events {
+            add_cause(event.at, event.label.clone());
+        }
+        let into_phase = |(start, labels): (Time, Vec<String>)| Phase {
+            start,
+            label: labels.join("; "),
+        };
+        causes.into_iter().map(into_phase).collect()
     }
 
-    /// Every `interval`, and at each event and each phase's start, up to and including `end`.
-    /// The regular ones that `reached` says have passed are skipped, so a run that falls behind still ends on time.
-    pub fn ticks(&self, end: Time, reached: impl Fn() -> Time) -> impl Iterator<Item = Time> {
+    /// Says in a few words which groups are running at a time.
+    fn groups_running_at(&self, time: Time) -> String {
+        let mut names = Vec::new();
+        for group in &self.groups {
+            if (group.start..group.stop).contains(&time) {
+                names.push(group.name.as_str());
+            }
+        }
+        match names[..] {
+            [] => "idle".to_owned(),
+            [only] => format!("{only} alone"),
+            [one, other] => format!("{one} and {other}"),
+            _ => format!("{} groups", names.len()),
+        }
+    }
+
+    /// The moments at which to sample a run that lasts until `end`.
+    pub fn ticks(&self, end: Time) -> Ticks {
         let mut marks: Vec<Time> = self.phases().iter().map(|phase| phase.start).collect();
         marks.extend(self.events.iter().map(|event| event.at));
         marks.sort();
-        let (interval, mut now) = (self.interval, Time::ZERO);
-        std::iter::from_fn(move || {
-            let regular = Time::ZERO + interval * (now.max(reached()).0 / interval.0 + 1);
-            let mark = marks
-                .get(marks.partition_point(|mark| *mark <= now))
-                .copied()
-                .unwrap_or(end);
-            (now < end).then(|| {
-                now = regular.min(mark).min(end);
-                now
-            })
-        })
+        Ticks {
+            interval: self.interval,
+            marks,
+            last: Time::ZERO,
+            end,
+        }
     }
 
-    /// The fabric's links that change at exactly `now`, and what they become.
-    pub fn changes_at(&self, now: Time) -> impl Iterator<Item = (LinkId, crate::link::LinkConfig)> {
-        let due = self.events[self.events.partition_point(|event| event.at < now)..].iter();
-        due.take_while(move |event| event.at == now)
-            .flat_map(|event| {
-                Direction::BOTH.map(|direction| {
-                    (
-                        LinkId::new(event.link, direction),
-                        event.configs[direction].clone(),
-                    )
-                })
-            })
+    /// The changes of the fabric's links that come at exactly `now`.
+    pub fn changes_at(&self, now: Time) -> Vec<LinkChange> {
+        let first = self.events.partition_point(|event| event.at < now);
+        let after_last = self.events.partition_point(|event| event.at <= now);
+        let mut changes = Vec::new();
+        for event in &self.events[first..after_last] {
+            for direction in Direction::BOTH {
+                changes.push(LinkChange {
+                    link: LinkId::new(event.link, direction),
+                    config: event.configs[direction].clone(),
+                });
+            }
+        }
+        changes
     }
 }

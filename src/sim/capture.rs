@@ -1,20 +1,30 @@
-//! Captures of simulated packets, with the frames that real hosts would have sent.
+//! Captures of simulated packets. Each is written as the frame that a real host would have sent.
 
 use std::net::{Ipv4Addr, SocketAddr};
 
 use typed_index_collections::TiVec;
 
-use super::world::Carried;
+use super::packet::Headers;
 use crate::error::Result;
 use crate::fabric::Tap;
-use crate::ids::{End, LinkId};
+use crate::ids::{End, GroupId, LinkId};
 use crate::link::Timed;
 use crate::results::{Capture, CaptureConfig};
 use crate::scenario::Scenario;
+use crate::wire::datagram::ConnectionId;
 use crate::wire::{FlowKey, Offload, build};
+
+/// The addresses come from 198.18.0.0/15, which is set aside for benchmarks (RFC 2544).
+const FIRST_ADDRESS: Ipv4Addr = Ipv4Addr::new(198, 18, 0, 0);
+/// That range has this many subnets of 256 addresses. Each group gets one.
+const SUBNETS: usize = 512;
+/// The ports come from the dynamic range (RFC 6335).
+const FIRST_PORT: u16 = 49_152;
+const PORTS: u64 = 16_384;
 
 pub struct Captures {
     files: TiVec<LinkId, Capture>,
+    /// The frame being written. It is kept to save an allocation for each packet.
     frame: Vec<u8>,
 }
 
@@ -26,36 +36,38 @@ impl Captures {
         })
     }
 
+    /// Closes the files, and returns what went wrong with them.
     pub fn finish(self) -> Vec<String> {
         self.files.into_iter().filter_map(Capture::finish).collect()
     }
 }
 
-impl Tap<Carried> for Captures {
-    fn on_departure(&mut self, link: LinkId, Timed { time, packet }: &Timed<Carried>) {
-        let (datagram, [high, low]) = (
-            packet.datagram(),
-            (packet.route.group().0 as u16).to_be_bytes(),
-        );
-        let port = 49_152 + (datagram.id.0 % 16_384) as u16;
-        let host = |end: End| {
-            SocketAddr::from((
-                Ipv4Addr::new(198, 18 + (high & 1), low, 1 + end as u8),
-                port,
-            ))
-        };
+/// Makes up the address and the port of one end of a connection.
+fn socket_address(group: GroupId, end: End, connection: ConnectionId) -> SocketAddr {
+    let subnet = (usize::from(group) % SUBNETS) as u32;
+    let host = match end {
+        End::Sender => 1,
+        End::Receiver => 2,
+    };
+    let address = Ipv4Addr::from_bits(FIRST_ADDRESS.to_bits() + 256 * subnet + host);
+    let port = FIRST_PORT + (connection.0 % PORTS) as u16;
+    SocketAddr::from((address, port))
+}
+
+impl Tap<Headers> for Captures {
+    fn on_departure(&mut self, link: LinkId, item: &Timed<Headers>) {
+        let packet = &item.packet;
+        let datagram = packet.datagram();
+        let group = packet.route.group();
         let key = FlowKey {
             protocol: build::UDP,
-            source: host(packet.route.origin()),
-            destination: host(packet.route.destination()),
+            source: socket_address(group, packet.route.origin(), datagram.id),
+            destination: socket_address(group, packet.route.destination(), datagram.id),
         };
+        let traffic_class = packet.info.dscp.traffic_class(packet.info.ecn);
         self.frame.clear();
-        build::datagram_frame(
-            &mut self.frame,
-            &key,
-            packet.info.dscp.traffic_class(packet.info.ecn),
-            &datagram,
-        );
-        self.files[link].record(*time, &self.frame[Offload::LENGTH..]);
+        build::datagram_frame(&mut self.frame, &key, traffic_class, &datagram);
+        // The kernel's offload header comes before the frame, and is no part of a capture.
+        self.files[link].record(item.time, &self.frame[Offload::LENGTH..]);
     }
 }

@@ -1,60 +1,116 @@
-//! Running a scenario in virtual time.
+//! The simulator: it runs a scenario in virtual time, on the same links and transport as the lab.
 
 mod capture;
+mod network;
+mod packet;
 mod world;
 
 use std::ops::ControlFlow;
 
 use self::capture::Captures;
 use self::world::World;
+use crate::driver::{Testbed, record_run};
 use crate::error::Result;
 use crate::results::{CaptureConfig, Engine, Recorder, Results, Sample};
-use crate::scenario::{Scenario, Traffic};
+use crate::scenario::{LinkChange, Scenario, Traffic};
 use crate::units::Time;
 
+/// Refuses a scenario that needs real packets.
 pub fn check(scenario: &Scenario) -> Result<()> {
-    scenario.groups.iter().enumerate().try_for_each(|(index, group)| match &group.traffic {
-        Traffic::Kernel { .. } => Err(group.node.at("stack").error(format_args!(
-            "the kernel's TCP needs real packets; use `weir lab`, or add `--set flows.{index}.stack=weir`"
-        ))),
-        Traffic::Commands { .. } => {
-            Err(group.node.error("commands need real packets; use `weir lab`, or remove this group"))
+    for (id, group) in scenario.groups.iter_enumerated() {
+        match group.traffic {
+            Traffic::Kernel { .. } => {
+                return Err(group.node.at("stack").error(format_args!(
+                    "the kernel's TCP needs real packets; \
+                     use `weir lab`, or add `--set flows.{id}.stack=weir`"
+                )));
+            }
+            Traffic::Commands { .. } => {
+                let problem = "commands need real packets; use `weir lab`, or remove this group";
+                return Err(group.node.error(problem));
+            }
+            Traffic::Weir(_) | Traffic::Flood { .. } => {}
         }
-        Traffic::Weir(_) | Traffic::Flood { .. } => Ok(()),
-    })
+    }
+    Ok(())
 }
 
-/// `watch` is told the time now and then, and may end the run early.
+/// Simulates a scenario. `watch` is told the virtual time now and then, and may end the run early.
 pub fn run(
     scenario: &Scenario,
     capture: Option<&CaptureConfig>,
     mut watch: impl FnMut(Time) -> ControlFlow<()>,
 ) -> Result<Results> {
     check(scenario)?;
-    let captures = capture
-        .map(|config| Captures::create(config, scenario))
-        .transpose()?;
-    let (mut world, mut recorder) = (
-        World::new(scenario, captures),
-        Recorder::new(scenario, Engine::Sim),
+    let captures = match capture {
+        Some(config) => Some(Captures::create(config, scenario)?),
+        None => None,
+    };
+    let mut simulation = Simulation {
+        world: World::new(scenario, captures),
+        now: Time::ZERO,
+        watch: &mut watch,
+        is_stopped: false,
+    };
+    let mut recorder = Recorder::new(scenario, Engine::Sim);
+    record_run(
+        scenario,
+        Time::at(scenario.duration),
+        &mut simulation,
+        &mut recorder,
     );
-    for tick in scenario.ticks(Time::at(scenario.duration), || Time::ZERO) {
-        let flow = world.run_until(tick, &mut watch);
-        let reached = flow.break_value().unwrap_or(tick);
-        let (fabric, flows) = world.take_sample(reached);
-        recorder.record(&Sample {
-            due: reached,
-            taken: reached,
-            fabric,
-            flows,
-            ..Sample::default()
-        });
-        if flow.is_break() || watch(tick).is_break() {
-            break;
-        }
-        scenario
-            .changes_at(tick)
-            .for_each(|(link, config)| world.fabric.reconfigure(tick, link, config));
+    let errors = simulation.world.network.finish_captures();
+    Ok(recorder.finish(errors))
+}
+
+struct Simulation<'a> {
+    world: World<'a>,
+    now: Time,
+    watch: &'a mut dyn FnMut(Time) -> ControlFlow<()>,
+    is_stopped: bool,
+}
+
+impl Testbed for Simulation<'_> {
+    fn now(&self) -> Time {
+        self.now
     }
-    Ok(recorder.finish(world.captures.map(Captures::finish).unwrap_or_default()))
+
+    fn run_until(&mut self, tick: Time) {
+        while let Some(reached) = self.world.run_some(tick) {
+            if (self.watch)(reached).is_break() {
+                self.now = reached;
+                self.is_stopped = true;
+                return;
+            }
+        }
+        self.now = tick;
+    }
+
+    fn sample_links(&mut self, _tick: Time) -> Sample {
+        Sample {
+            due: self.now,
+            taken: self.now,
+            fabric: self.world.network.fabric.take_sample(self.now),
+            ..Sample::default()
+        }
+    }
+
+    fn change_link(&mut self, change: LinkChange) {
+        let fabric = &mut self.world.network.fabric;
+        fabric.reconfigure(self.now, change.link, change.config);
+    }
+
+    fn sample_flows(&mut self, sample: &mut Sample) {
+        sample.flows = self.world.sample_flows(self.now);
+    }
+
+    fn publish(&mut self, sample: &Sample) {
+        if (self.watch)(sample.due).is_break() {
+            self.is_stopped = true;
+        }
+    }
+
+    fn should_stop(&self) -> bool {
+        self.is_stopped
+    }
 }

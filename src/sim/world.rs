@@ -1,259 +1,202 @@
-//! The simulator's event loop.
-
-use std::ops::ControlFlow;
+//! The simulator's event loop. An event is a packet that reaches a host, a flow that starts, or a
+//! flow's timer. Virtual time jumps from each event to the next.
 
 use super::capture::Captures;
-use crate::agenda::{Agenda, Earliest};
+use super::network::Network;
+use super::packet::Headers;
 use crate::cache::prefetch;
-use crate::fabric::{Fabric, FabricSample};
+use crate::driver::{Flow, FlowSlot, FlowTable, Source, pump};
 use crate::ids::{End, RouteId};
-use crate::link::{Body, Packet, Timed};
-use crate::random::{Seed, mix};
-use crate::scenario::{Flow, FlowSample, Scenario, Schedule};
-use crate::transport::{Arrival, Framing, Transmit};
+use crate::link::Timed;
+use crate::scenario::{FlowSample, Scenario, Schedule};
+use crate::transport::Arrival;
 use crate::units::{Span, Time};
-use crate::wire::datagram::{Classification, ConnectionId, Datagram};
-use crate::wire::{FlowHash, Info, Kind, xcp};
+use crate::wire::datagram::ConnectionId;
 
-const EVENTS_BETWEEN_LOOKS: u32 = 1 << 18;
-/// More flows than this outgrow the cache, and waiting for memory would take most of the time.
-const CACHED_FLOWS: usize = 256;
+/// The loop returns after this many events, so that its caller can show progress and hear signals.
+const EVENTS_AT_A_TIME: u32 = 1 << 18;
+/// More flows than this outgrow the processor's cache. Waiting for memory would then take most of
+/// the time, so each flow is prefetched before its event.
+const FLOWS_IN_CACHE: usize = 256;
 
-/// Headers alone: the payload of a simulated packet is never made.
-pub struct Carried {
-    pub datagram: Datagram,
-    slot: u32,
-}
-
-impl Body for Carried {}
-
-impl Packet<Carried> {
-    #[inline]
-    fn bound_for(&self) -> End {
-        self.route.destination()
-    }
-
-    /// With the feedback that routers left in it.
-    #[inline]
-    pub fn datagram(&self) -> Datagram {
-        let stamped =
-            (self.info.kind == Kind::Xcp).then_some(xcp::Header::Standard(self.info.stamp));
-        Datagram {
-            xcp: stamped.or(self.body.datagram.xcp),
-            ..self.body.datagram
-        }
-    }
+/// One end of a flow that is expected to have an event soon.
+#[derive(Clone, Copy)]
+struct Upcoming {
+    slot: FlowSlot,
+    end: End,
 }
 
 pub struct World<'a> {
     scenario: &'a Scenario,
-    pub fabric: Fabric<Carried>,
-    pub captures: Option<Captures>,
-    schedule: Schedule,
-    flows: Vec<Option<Flow>>,
-    free_slots: Vec<usize>,
-    /// Never later than the flows' own deadlines.
-    timers: Agenda,
-    /// The flow that was last expected to have work soon.
-    foreseen: (usize, End),
-    started: u64,
-    retired: Vec<FlowSample>,
-    seed: Seed,
-}
-
-#[inline(always)]
-fn launch(
-    fabric: &mut Fabric<Carried>,
-    now: Time,
-    seed: Seed,
-    (slot, route): (usize, RouteId),
-    transmit: Transmit,
-) {
-    let Transmit {
-        datagram,
-        dscp,
-        ecn,
-    } = transmit;
-    let Classification { kind, stamp } = datagram.kind();
-    let flow = FlowHash(mix(seed.0 ^ datagram.id.0 << 1 ^ route.origin() as u64) as u32);
-    let info = Info {
-        flow,
-        bytes: Framing::ETHERNET.ip_bytes(&datagram).0 as u32,
-        segments: 1,
-        dscp,
-        ecn,
-        kind,
-        stamp,
-    };
-    fabric.handle_packet(
-        now,
-        Packet {
-            info,
-            route,
-            hop: 0,
-            body: Carried {
-                datagram,
-                slot: slot as u32,
-            },
-        },
-    );
+    pub network: Network,
+    /// A flow's timer is never later than its deadline, but may be earlier.
+    flows: FlowTable<Flow>,
+    flows_started: u64,
+    last_prefetched: Option<Upcoming>,
 }
 
 impl<'a> World<'a> {
     pub fn new(scenario: &'a Scenario, captures: Option<Captures>) -> Self {
         Self {
             scenario,
-            fabric: Fabric::new(scenario.fabric_links(), scenario.routes()),
-            captures,
-            schedule: Schedule::new(scenario, |_| true),
-            flows: Vec::new(),
-            free_slots: Vec::new(),
-            timers: Agenda::default(),
-            foreseen: (0, End::Sender),
-            started: 0,
-            retired: Vec::new(),
-            seed: Seed(scenario.seed).branch("ports", 0),
+            network: Network::new(scenario, captures),
+            flows: FlowTable::new(Schedule::new(scenario, |_| true)),
+            flows_started: 0,
+            last_prefetched: None,
         }
     }
 
-    /// Runs all that comes strictly before `end`. Breaks with the time reached if `watch` does.
-    pub fn run_until(
-        &mut self,
-        end: Time,
-        watch: &mut impl FnMut(Time) -> ControlFlow<()>,
-    ) -> ControlFlow<Time> {
-        let last = end - Span(1);
-        for event in (0..EVENTS_BETWEEN_LOOKS).rev().cycle() {
-            let Earliest { time: timer, slot } = self.timers.earliest();
-            let start = self.schedule.deadline();
-            let mut now = timer.min(start);
-            if let Some(item) = self.fabric.poll_packet(now.min(last), &mut self.captures) {
+    /// Runs some of the events that come strictly before `end`. Returns the time of the last of
+    /// them, or `None` once none is left.
+    pub fn run_some(&mut self, end: Time) -> Option<Time> {
+        let last_moment = end - Span(1);
+        let mut now = Time::ZERO;
+        for _ in 0..EVENTS_AT_A_TIME {
+            let task = self.flows.next_task();
+            if let Some(item) = self.network.poll_packet(task.due.min(last_moment)) {
                 now = item.time;
-                if self.flows.len() > CACHED_FLOWS
-                    && let Some(next) = self.fabric.upcoming(item.packet.route)
-                {
-                    self.foresee(next.body.slot as usize, next.bound_for());
-                }
+                self.prefetch_after_packet(item.packet.route);
                 self.deliver(&item);
-            } else if now > last {
-                break;
-            } else if start <= timer {
-                self.start_flow(now);
-            } else {
-                self.drive(slot, now, true);
-                if self.flows.len() > CACHED_FLOWS {
-                    self.foresee(self.timers.earliest().slot, End::Sender);
-                }
+                continue;
             }
-            if event == 0 {
-                watch(now).map_break(|()| now)?;
+            if task.due > last_moment {
+                return None;
+            }
+            now = task.due;
+            match task.timer_of {
+                Some(slot) => {
+                    self.handle_timer(now, slot);
+                    self.prefetch_after_timer();
+                }
+                None => self.start_flow(now),
             }
         }
-        ControlFlow::Continue(())
+        Some(now)
     }
 
-    /// A flow is fetched in two steps, as the addresses of its lists are in the flow itself.
-    #[inline(never)]
-    fn foresee(&mut self, slot: usize, end: End) {
-        let (earlier, earlier_end) = std::mem::replace(&mut self.foreseen, (slot, end));
-        if let Some(Some(flow)) = self.flows.get(earlier) {
-            flow.prefetch(earlier_end);
-        }
-        self.flows.get(slot).into_iter().for_each(prefetch);
-        if end == End::Sender {
-            self.timers.prefetch(slot);
-        }
+    pub fn sample_flows(&mut self, now: Time) -> Vec<FlowSample> {
+        self.flows.take_samples(|flow| flow.take_sample(now))
     }
 
     fn start_flow(&mut self, now: Time) {
-        let Some(plan) = self.schedule.poll_flow(now) else {
+        let Some(plan) = self.flows.poll_start(now) else {
             return;
         };
-        self.started += 1;
-        let slot = self.free_slots.pop().unwrap_or_else(|| {
-            self.flows.push(None);
-            self.flows.len() - 1
-        });
-        self.flows[slot] = Flow::new(
-            plan,
-            ConnectionId(self.started),
-            &self.scenario.groups[plan.id.group].traffic,
-            Span::ZERO,
-        );
-        self.drive(slot, now, true);
+        self.flows_started += 1;
+        let id = ConnectionId(self.flows_started);
+        let traffic = &self.scenario.groups[plan.id.group].traffic;
+        // The simulator is never late, so its flows need no slack.
+        if let Some(flow) = Flow::new(plan, id, traffic, Span::ZERO) {
+            let slot = self.flows.insert(flow);
+            self.handle_timer(now, slot);
+        }
     }
 
     #[inline]
-    fn deliver(&mut self, Timed { time: now, packet }: &Timed<Carried>) {
-        let (slot, route, datagram) = (packet.body.slot as usize, packet.route, &packet.datagram());
-        let Some(flow) = self.flows[slot]
-            .as_mut()
+    fn handle_timer(&mut self, now: Time, slot: FlowSlot) {
+        if let Some(deadline) = self.send_due_packets(now, slot) {
+            self.flows.set_timer(slot, deadline);
+        }
+    }
+
+    /// Hands a packet to the end of its flow that it has reached.
+    #[inline]
+    fn deliver(&mut self, item: &Timed<Headers>) {
+        let now = item.time;
+        let packet = &item.packet;
+        let slot = packet.body.flow;
+        let datagram = packet.datagram();
+        // The packet's flow may have ended, and another may have taken its slot.
+        let Some(flow) = self
+            .flows
+            .get_mut(slot)
             .filter(|flow| flow.id == datagram.id)
         else {
             return;
         };
-        if packet.bound_for() == End::Sender {
-            flow.handle_at_sender(*now, datagram);
-            return self.drive(slot, *now, false);
+        match packet.route.destination() {
+            End::Receiver => {
+                let arrival = Arrival {
+                    datagram: &datagram,
+                    payload: &[],
+                    dscp: packet.info.dscp,
+                    ecn: packet.info.ecn,
+                };
+                let way_back = packet.route.way_back();
+                let mut reply = |transmit| self.network.send(now, slot, way_back, transmit);
+                flow.handle_at_receiver(now, &arrival, &mut reply);
+                flow.flush_receiver(&mut reply);
+            }
+            End::Sender => {
+                flow.handle_at_sender(now, &datagram);
+                let mut deadline = Some(flow.deadline());
+                if deadline <= Some(now) || flow.is_over(now) {
+                    deadline = self.send_due_packets(now, slot);
+                }
+                // A timer whose deadline has moved away is left to fire early, which is cheaper
+                // than moving it for each packet.
+                if let Some(deadline) = deadline
+                    && deadline < self.flows.timer(slot)
+                {
+                    self.flows.set_timer(slot, deadline);
+                }
+            }
         }
-        let mut reply = |transmit| {
-            launch(
-                &mut self.fabric,
-                *now,
-                self.seed,
-                (slot, route.way_back()),
-                transmit,
-            )
-        };
-        flow.handle_at_receiver(
-            *now,
-            &Arrival {
-                datagram,
-                payload: &[],
-                dscp: packet.info.dscp,
-                ecn: packet.info.ecn,
-            },
-            &mut reply,
-        );
-        flow.flush_receiver(&mut reply);
     }
 
+    /// Sends what a flow has due, and returns its next deadline. If it is over, it is ended.
     #[inline]
-    fn drive(&mut self, slot: usize, now: Time, timer_rang: bool) {
-        let Some(flow) = &mut self.flows[slot] else {
-            return self.timers.set(slot, Time::NEVER);
-        };
-        let mut deadline = if timer_rang { now } else { flow.deadline() };
-        while deadline <= now && !flow.is_over(now) {
-            if let Some(transmit) = flow.poll_transmit(now) {
-                launch(
-                    &mut self.fabric,
-                    now,
-                    self.seed,
-                    (slot, RouteId::new(flow.plan.id.group, End::Sender)),
-                    transmit,
-                );
-            }
-            deadline = flow.deadline();
-        }
+    fn send_due_packets(&mut self, now: Time, slot: FlowSlot) -> Option<Time> {
+        let flow = self.flows.get_mut(slot)?;
+        let route = RouteId::new(flow.plan.id.group, End::Sender);
+        let send = |transmit| self.network.send(now, slot, route, transmit);
+        let pumped = pump(flow, now, usize::MAX, send);
         if flow.is_over(now) {
-            self.retired.push(flow.take_sample(now));
-            self.flows[slot] = None;
-            self.free_slots.push(slot);
-        } else if timer_rang || deadline < self.timers.deadline(slot) {
-            // A deadline that moves away is left to ring early, which is cheaper than moving it for each packet.
-            self.timers.set(slot, deadline);
+            let last_sample = flow.take_sample(now);
+            self.flows.end(slot, last_sample);
+            return None;
+        }
+        Some(pumped.deadline)
+    }
+
+    /// Prefetches the flow of the next packet on a `route` that has just delivered one.
+    #[inline(always)]
+    fn prefetch_after_packet(&mut self, route: RouteId) {
+        if self.flows.running() > FLOWS_IN_CACHE
+            && let Some(next) = self.network.fabric.upcoming(route)
+        {
+            self.prefetch(Upcoming {
+                slot: next.body.flow,
+                end: next.route.destination(),
+            });
         }
     }
 
-    pub fn take_sample(&mut self, now: Time) -> (FabricSample, Vec<FlowSample>) {
-        let mut flows = std::mem::take(&mut self.retired);
-        for slot in 0..self.flows.len() {
-            flows.extend(self.flows[slot].as_mut().map(|flow| flow.take_sample(now)));
-            if self.flows[slot].take_if(|flow| flow.is_over(now)).is_some() {
-                self.free_slots.push(slot);
-            }
+    /// Prefetches the flow whose timer is next.
+    #[inline(always)]
+    fn prefetch_after_timer(&mut self) {
+        if self.flows.running() > FLOWS_IN_CACHE
+            && let Some(slot) = self.flows.next_task().timer_of
+        {
+            let end = End::Sender;
+            self.prefetch(Upcoming { slot, end });
         }
-        (self.fabric.take_sample(now), flows)
+    }
+
+    /// A flow is loaded in two steps, because the addresses of its lists are in the flow itself.
+    /// So each call asks for the `upcoming` flow, and for the lists of the flow of the last call.
+    #[inline(never)]
+    fn prefetch(&mut self, upcoming: Upcoming) {
+        if let Some(earlier) = self.last_prefetched.replace(upcoming)
+            && let Some(flow) = self.flows.get(earlier.slot)
+        {
+            flow.prefetch(earlier.end);
+        }
+        if let Some(flow) = self.flows.get(upcoming.slot) {
+            prefetch(flow);
+        }
+        if upcoming.end == End::Sender {
+            self.flows.prefetch_timer(upcoming.slot);
+        }
     }
 }

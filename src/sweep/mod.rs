@@ -163,6 +163,6 @@ fn run_in_lab(scenario: &Scenario, folder: &Folder, signals: &Signals) -> Result
         capture: None,
         reload: None,
     };
-    let (results, _lab) = lab::run(scenario, &options, |_| {})?;
-    Ok(results)
+    let finished = lab::run(scenario, &options, |_| {})?;
+    Ok(finished.results)
 }

@@ -5,9 +5,9 @@ use std::path::Path;
 use super::folder::holds_results;
 use super::manifest::{FORMAT, MAX_RUNS};
 use super::{Axis, Manifest, Run};
-use crate::config::{Node, Override};
-use crate::error::{Error, Result};
-use crate::random::Seed;
+use crate::config::{Node, Override, Registry};
+use crate::error::{Context, Error, Result};
+use crate::random::{Seed, mix};
 use crate::results::Engine;
 use crate::scenario::Scenario;
 use crate::sim;
@@ -16,7 +16,10 @@ use crate::sim;
 pub struct Plan {
     /// The scenario's YAML, before any case's values are put in.
     root: Node,
+    registry: Registry,
     pub manifest: Manifest,
+    /// The warnings of all the cases. Many may be the same.
+    pub warnings: Vec<String>,
 }
 
 impl Plan {
@@ -29,6 +32,7 @@ impl Plan {
         axes: Vec<Axis>,
         seeds: u64,
         engine: Engine,
+        registry: &Registry,
     ) -> Result<Self> {
         let varies_seed = axes
             .iter()
@@ -50,7 +54,12 @@ impl Plan {
             )));
         }
 
-        let mut plan = Self { root, manifest };
+        let mut plan = Self {
+            root,
+            registry: registry.clone(),
+            manifest,
+            warnings: Vec::new(),
+        };
         let first_case = plan.resolve(0, None)?;
         plan.manifest.fingerprint = plan.check_and_fingerprint_cases()?;
         plan.manifest.name = first_case.name;
@@ -59,30 +68,34 @@ impl Plan {
     }
 
     /// Resolves and checks every case, and returns the sweep's [`Manifest::fingerprint`].
-    fn check_and_fingerprint_cases(&self) -> Result<String> {
+    fn check_and_fingerprint_cases(&mut self) -> Result<String> {
         let engine = self.manifest.engine;
         // `Seed::branch` serves as the hash, because it is the same on every machine.
         let mut hash = Seed(0).branch(env!("CARGO_PKG_VERSION"), engine as usize);
+        if self.registry.has_additions() {
+            hash = hash_of_this_program(hash)?;
+        }
         for case in 0..self.manifest.case_count() {
             let scenario = self.resolve(case, None)?;
             if engine == Engine::Sim {
                 sim::check(&scenario)?;
             }
             hash = Seed(hash.0 ^ scenario.fingerprint().0).branch("case", case);
+            self.warnings.extend(scenario.warnings);
         }
         Ok(format!("{:016x}", hash.0))
     }
 
     /// Puts the values of `case` into the scenario. Without a `seed`, the scenario keeps its own.
     fn resolve(&self, case: usize, seed: Option<u64>) -> Result<Scenario> {
-        let mut overrides = Vec::new();
+        let mut root = self.root.clone();
         for (axis, value) in self.manifest.axes.iter().zip(self.manifest.values(case)) {
-            overrides.push(Override::new(&axis.path, value));
+            root.apply(&Override::new(&axis.path, value))?;
         }
         if let Some(seed) = seed {
-            overrides.push(Override::new("seed", seed));
+            root.apply(&Override::new("seed", seed))?;
         }
-        Scenario::resolve(self.root.clone(), &self.manifest.name, &overrides)
+        Scenario::resolve(root, &self.manifest.name, &self.registry)
     }
 
     /// Returns the scenario of one run.
@@ -116,4 +129,15 @@ impl Plan {
         })?;
         self.manifest.save(folder)
     }
+}
+
+/// Mixes the running program's file into a `hash`. weir's version says nothing of a user's own
+/// algorithm, and runs from before a change to it must not be taken for finished ones.
+fn hash_of_this_program(mut hash: Seed) -> Result<Seed> {
+    let program = std::fs::read("/proc/self/exe").cannot("read this program's file")?;
+    let (words, _) = program.as_chunks();
+    for word in words {
+        hash = Seed(mix(hash.0 ^ u64::from_le_bytes(*word)));
+    }
+    Ok(hash)
 }

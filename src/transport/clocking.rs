@@ -1,72 +1,73 @@
-//! How a window becomes packets in flight and a pace.
+//! How a congestion window becomes a number of packets in flight, and a gap between them.
 
 use super::SenderConfig;
 use super::rtt::Rtt;
-use crate::congestion::Window;
+use crate::congestion::{Pacing, Window};
 use crate::random::mix;
-use crate::units::Span;
 use crate::wire::datagram::ConnectionId;
 
-/// Linux's, in slow start and after it.
-const PACING_GAINS: [f64; 2] = [2.0, 1.2];
+/// Linux paces at these multiples of a window each round trip, so that the window can still grow.
+const SLOW_START_GAIN: f64 = 2.0;
+const CONGESTION_AVOIDANCE_GAIN: f64 = 1.2;
 /// With fewer packets than this, the acknowledgements are a smoother clock than a timer.
 const SMALL_WINDOW: f64 = 3.0;
 
+/// What decides when the next packet leaves.
 pub enum Clocking {
+    /// A packet leaves as soon as an acknowledgement makes room for it in the window.
     Acks,
+    /// A timer also spreads the packets over the round trip.
     Paced,
-    /// XCP sets a rate, so the fraction of its window counts. The pace carries it; a small window saves it up from
-    /// round to round until it makes a packet.
-    Rate {
-        saved: f64,
-    },
+    /// The window stands for a rate, so its fraction counts. A timer gives a large window its
+    /// exact rate. A small window adds up its fraction from round to round in `saved`, and sends
+    /// one more packet when that makes a whole one.
+    WindowAsRate { saved: f64 },
 }
 
 impl Clocking {
     pub fn new(config: &SenderConfig, id: ConnectionId) -> Self {
-        match (config.algorithm.is_xcp(), config.pacing) {
-            // Flows with equal windows must not round up together.
-            (true, _) => Self::Rate {
-                saved: f64::from(mix(id.0) as u16) / 65_536.0,
-            },
-            (false, true) => Self::Paced,
-            (false, false) => Self::Acks,
+        match config.algorithm.pacing {
+            Pacing::WindowAsRate => {
+                // Each flow starts with a different fraction, or flows with equal windows would
+                // all send their extra packet in the same round.
+                let saved = f64::from(mix(id.0) as u16) / 65_536.0;
+                Self::WindowAsRate { saved }
+            }
+            Pacing::Optional if !config.pacing => Self::Acks,
+            Pacing::Optional | Pacing::Always => Self::Paced,
         }
     }
 
+    /// Whether the window has room for one more packet.
     #[inline]
-    pub fn allows_more(&self, in_flight: usize, window: &Window) -> bool {
+    pub fn allows_more(&self, packets_in_flight: usize, window: &Window) -> bool {
+        let in_flight = packets_in_flight as f64;
         match self {
-            Self::Rate { .. } if window.size >= SMALL_WINDOW => (in_flight as f64) < window.size,
-            Self::Rate { saved } => in_flight as f64 + 1.0 <= window.size + saved,
-            Self::Acks | Self::Paced => in_flight as f64 + 1.0 <= window.size,
+            Self::WindowAsRate { .. } if window.size >= SMALL_WINDOW => in_flight < window.size,
+            Self::WindowAsRate { saved } => in_flight + 1.0 <= window.size + saved,
+            Self::Acks | Self::Paced => in_flight + 1.0 <= window.size,
         }
     }
 
-    /// The pace, if there is one.
+    /// The nanoseconds from one packet to the next, or `None` if no timer spaces them.
     #[inline]
-    pub fn packets_a_round(&self, window: &Window) -> Option<f64> {
-        match self {
-            Self::Acks => None,
-            Self::Paced => Some(window.size * PACING_GAINS[usize::from(!window.in_slow_start())]),
-            Self::Rate { .. } => Some(window.size + f64::from(window.size < SMALL_WINDOW)),
-        }
+    pub fn gap_nanos(&self, window: &Window, rtt: &Rtt) -> Option<f64> {
+        let latest = rtt.latest.0 as f64;
+        let smoothed = rtt.smoothed.0 as f64;
+        let gap = match self {
+            Self::Acks => return None,
+            Self::Paced if window.in_slow_start() => smoothed / (window.size * SLOW_START_GAIN),
+            Self::Paced => smoothed / (window.size * CONGESTION_AVOIDANCE_GAIN),
+            // The timer leaves room for the extra packet that a small window saves up.
+            Self::WindowAsRate { .. } if window.size < SMALL_WINDOW => latest / (window.size + 1.0),
+            Self::WindowAsRate { .. } => latest / window.size,
+        };
+        Some(gap)
     }
 
     pub fn on_round_end(&mut self, window: &Window) {
-        if let Self::Rate { saved } = self {
+        if let Self::WindowAsRate { saved } = self {
             *saved = (*saved + window.size).fract();
-        }
-    }
-
-    /// A small window gives few samples, whose average lags by several round trips.
-    /// A rate set by that average would make the routers' loop oscillate.
-    #[inline]
-    pub fn round_trip(&self, rtt: &Rtt) -> Span {
-        if matches!(self, Self::Rate { .. }) {
-            rtt.latest
-        } else {
-            rtt.smoothed
         }
     }
 }

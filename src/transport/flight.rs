@@ -1,155 +1,214 @@
-//! Normal-priority packets in flight, and which of them are lost (RFC 9002, section 6.1).
+//! The normal-priority packets in flight, and which of them are lost (RFC 9002, section 6.1).
 
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use super::delivery::Delivery;
 use super::rtt::Rtt;
 use crate::cache::prefetch;
-use crate::units::Time;
+use crate::congestion::InFlight;
+use crate::units::{Bytes, Span, Time};
 use crate::wire::datagram::Ack;
 
+/// A packet is lost once this many later ones have arrived, on a path that keeps their order.
 const PACKET_THRESHOLD: u64 = 3;
+/// How many of the latest losses are remembered, to notice that one was only late.
 const REMEMBERED_LOSSES: usize = 64;
-/// The most eighths of a round trip by which a packet may be overtaken, as in RACK (RFC 8985, section 6.2).
-const MOST_TOLERANCE: u64 = 8;
+/// The reordering window widens by a quarter of a round trip at a time, up to a whole one, as in
+/// RACK (RFC 8985, section 6.2). Both figures are in eighths of a round trip.
+const REORDERING_STEP: u64 = 2;
+const WIDEST_REORDERING: u64 = 8;
 
+/// A packet in flight.
 #[derive(Clone, Copy, Debug)]
 pub struct Sent {
     pub number: u64,
     pub time: Time,
+    /// Where its data lies in the stream. A probe may have none.
     pub offset: u64,
     pub length: u16,
+    /// How far delivery had come when it left.
+    pub delivery: Delivery,
+    /// Whether it left so soon after a lack of data that its delivery sample may be low.
+    pub app_limited: bool,
 }
 
 impl Sent {
-    pub fn bytes(&self) -> Range<u64> {
+    pub fn stream_range(&self) -> Range<u64> {
         self.offset..self.offset + u64::from(self.length)
     }
 }
 
-/// What one acknowledgement covered for the first time.
+/// The packets that one acknowledgement covered for the first time.
 #[derive(Default)]
-pub struct Progress {
+pub struct NewlyAcked {
     pub packets: u64,
+    /// Their size, with their headers.
+    pub bytes: Bytes,
     pub newest: Option<Sent>,
 }
 
 #[derive(Default)]
 pub struct Flight {
-    /// Above every acknowledged number.
-    ahead: VecDeque<Sent>,
-    /// Overtaken, but not yet given up.
-    holes: VecDeque<Sent>,
-    /// The latest numbers to be given up. An acknowledgement of one shows that the path reorders.
-    given_up: VecDeque<u64>,
-    /// No tolerance would cover a packet that came later than this.
-    remembered_until: Time,
-    /// Zero until then, while three later packets also prove a loss.
-    tolerance: u64,
-    acknowledged_below: u64,
+    /// The number that the next packet will get. Numbers are never used twice.
     pub next_number: u64,
+    /// One more than the highest acknowledged number.
+    pub acknowledged_below: u64,
+    /// The packets that left after every acknowledged one, oldest first.
+    ahead: VecDeque<Sent>,
+    /// The packets that a later one has overtaken, but that are not yet taken for lost.
+    overtaken: VecDeque<Sent>,
+    /// The size of the packets in both lists.
+    bytes: u64,
+    /// The bytes of headers in each packet.
+    overhead: u64,
+    /// The numbers of the latest losses. An acknowledgement of one shows that the path reorders.
+    recent_losses: VecDeque<u64>,
+    /// When to forget them, since no reordering window would cover a packet that came later.
+    remembered_until: Time,
+    /// How many eighths of a round trip a packet may be late. It is zero until the path has been
+    /// seen to reorder, and only that long does `PACKET_THRESHOLD` apply.
+    reordering_window: u64,
 }
 
 impl Flight {
+    /// An empty flight, for packets that have `overhead` bytes of headers each.
+    pub fn new(overhead: u64) -> Self {
+        Self {
+            overhead,
+            ..Self::default()
+        }
+    }
+
+    #[inline]
     pub fn packets(&self) -> usize {
-        self.ahead.len() + self.holes.len()
+        self.ahead.len() + self.overtaken.len()
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.packets() == 0
+    }
+
+    /// The size of the flight, as controllers are told it.
+    #[inline]
+    pub fn in_flight(&self) -> InFlight {
+        InFlight {
+            packets: self.packets() as u64,
+            bytes: Bytes(self.bytes),
+        }
+    }
+
+    /// The size of a packet, with its headers.
+    #[inline]
+    pub fn size_of(&self, packet: &Sent) -> Bytes {
+        Bytes(self.overhead + u64::from(packet.length))
     }
 
     pub fn oldest(&self) -> Option<&Sent> {
-        self.holes.front().or(self.ahead.front())
+        self.overtaken.front().or(self.ahead.front())
     }
 
+    /// Starts to load the memory that the next acknowledgement and the next packet will touch.
     #[inline]
     pub fn prefetch(&self) {
-        self.ahead.front().into_iter().for_each(prefetch);
-        self.ahead.back().into_iter().for_each(prefetch);
+        if let Some(oldest) = self.ahead.front() {
+            prefetch(oldest);
+        }
+        if let Some(newest) = self.ahead.back() {
+            prefetch(newest);
+        }
     }
 
-    /// Returns the packet's number.
-    pub fn on_sent(&mut self, time: Time, offset: u64, length: u16) -> u64 {
-        self.ahead.push_back(Sent {
-            number: self.next_number,
-            time,
-            offset,
-            length,
-        });
-        self.next_number += 1;
-        self.next_number - 1
-    }
-
+    /// Adds a packet, whose number must be `next_number`.
     #[inline]
-    pub fn on_ack(&mut self, ack: &Ack) -> Progress {
-        let mut progress = Progress::default();
+    pub fn on_sent(&mut self, packet: Sent) {
+        self.bytes += self.size_of(&packet).0;
+        self.ahead.push_back(packet);
+        self.next_number += 1;
+    }
+
+    /// Takes out the packets that `ack` covers.
+    #[inline]
+    pub fn on_ack(&mut self, ack: &Ack) -> NewlyAcked {
+        let mut acked = NewlyAcked::default();
+        let overhead = self.overhead;
+        let mut count = |packet: Sent| {
+            acked.packets += 1;
+            acked.bytes += Bytes(overhead + u64::from(packet.length));
+            acked.newest = Some(packet);
+        };
         for run in ack.numbers().filter(|run| !run.is_empty()) {
-            if !self.holes.is_empty() {
-                let [from, to] = [run.start, run.end]
-                    .map(|end| self.holes.partition_point(|hole| hole.number < end));
-                self.holes
-                    .drain(from..to)
-                    .for_each(|sent| progress.add(sent));
+            if !self.overtaken.is_empty() {
+                let from = self
+                    .overtaken
+                    .partition_point(|sent| sent.number < run.start);
+                let to = self.overtaken.partition_point(|sent| sent.number < run.end);
+                for packet in self.overtaken.drain(from..to) {
+                    count(packet);
+                }
             }
-            if self
-                .given_up
-                .back()
-                .is_some_and(|&newest| newest >= run.start)
-            {
-                self.notice_reordering(&run);
-            }
-            while let Some(sent) = self.ahead.pop_front_if(|sent| sent.number < run.end) {
-                if sent.number < run.start {
-                    self.holes.push_back(sent)
+            self.notice_reordering(&run);
+            while let Some(packet) = self.ahead.pop_front_if(|sent| sent.number < run.end) {
+                if packet.number < run.start {
+                    self.overtaken.push_back(packet);
                 } else {
-                    progress.add(sent)
+                    count(packet);
                 }
             }
         }
+        self.bytes -= acked.bytes.0;
         self.acknowledged_below = self.acknowledged_below.max(ack.next_number);
-        progress
+        acked
     }
 
+    /// Widens the reordering window if a packet that was taken for lost is among the `arrived`.
+    #[inline]
     fn notice_reordering(&mut self, arrived: &Range<u64>) {
-        if self.given_up.iter().any(|number| arrived.contains(number)) {
-            self.tolerance = (self.tolerance + 2).min(MOST_TOLERANCE);
-            self.given_up.clear();
+        let losses = &self.recent_losses;
+        let all_are_older = losses.back().is_none_or(|&newest| newest < arrived.start);
+        if all_are_older || !losses.iter().any(|number| arrived.contains(number)) {
+            return;
         }
+        self.reordering_window = (self.reordering_window + REORDERING_STEP).min(WIDEST_REORDERING);
+        self.recent_losses.clear();
     }
 
-    /// When the oldest hole counts as lost.
+    /// When the oldest overtaken packet counts as lost.
     #[inline]
     pub fn loss_deadline(&self, rtt: &Rtt) -> Time {
-        match self.holes.front() {
-            None => Time::NEVER,
-            Some(hole)
-                if self.tolerance == 0
-                    && hole.number + PACKET_THRESHOLD < self.acknowledged_below =>
-            {
-                Time::ZERO
-            }
-            Some(hole) => hole.time + rtt.loss_delay(self.tolerance.max(1)),
+        let Some(oldest) = self.overtaken.front() else {
+            return Time::NEVER;
+        };
+        let is_far_behind = oldest.number + PACKET_THRESHOLD < self.acknowledged_below;
+        if self.reordering_window == 0 && is_far_behind {
+            Time::ZERO
+        } else {
+            oldest.time + rtt.loss_delay(self.reordering_window.max(1))
         }
     }
 
+    /// Takes out the next packet that counts as lost by `now`.
     #[inline]
     pub fn poll_loss(&mut self, now: Time, rtt: &Rtt) -> Option<Sent> {
         if now > self.remembered_until {
-            self.given_up.clear();
+            self.recent_losses.clear();
         }
         if self.loss_deadline(rtt) > now {
             return None;
         }
-        let lost = self.holes.pop_front()?;
-        if self.given_up.len() == REMEMBERED_LOSSES {
-            self.given_up.pop_front();
+        let lost = self.overtaken.pop_front()?;
+        self.bytes -= self.size_of(&lost).0;
+        if self.recent_losses.len() == REMEMBERED_LOSSES {
+            self.recent_losses.pop_front();
         }
-        self.given_up.push_back(lost.number);
-        self.remembered_until = now + rtt.loss_delay(MOST_TOLERANCE) * 2;
+        self.recent_losses.push_back(lost.number);
+        self.remembered_until = now + longest_lateness(rtt);
         Some(lost)
     }
 }
 
-impl Progress {
-    fn add(&mut self, sent: Sent) {
-        self.packets += 1;
-        self.newest = Some(sent);
-    }
+/// How long after a packet was taken for lost its acknowledgement is still looked for.
+pub fn longest_lateness(rtt: &Rtt) -> Span {
+    rtt.loss_delay(WIDEST_REORDERING) * 2
 }

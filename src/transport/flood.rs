@@ -1,18 +1,21 @@
+//! A sender without congestion control, for `cc: none`.
+
 use super::pacer::Pacer;
 use super::{Framing, Transmit};
 use crate::units::{Rate, Span, Time};
 use crate::wire::Ecn;
 use crate::wire::datagram::{ConnectionId, Datagram, Message};
 
-/// Datagrams at a constant rate of IP bytes, whatever becomes of them.
+/// Sends datagrams at a constant rate of IP bytes, whatever becomes of them.
 pub struct Flood {
+    /// Every packet is a copy of this one.
     transmit: Transmit,
     gap_nanos: f64,
-    slack: Span,
     pacer: Pacer,
 }
 
 impl Flood {
+    /// `slack` is how late the driver may be, and still get the packets that fell due meanwhile.
     pub fn new(now: Time, id: ConnectionId, rate: Rate, framing: Framing, slack: Span) -> Self {
         let datagram = Datagram {
             id,
@@ -28,20 +31,22 @@ impl Flood {
         };
         Self {
             transmit,
-            gap_nanos: rate.nanos_for(framing.packet.into()),
-            slack,
-            pacer: Pacer::starting(now),
+            gap_nanos: rate.nanos_for(framing.packet_size.into()),
+            pacer: Pacer::new(now, slack),
         }
     }
 
+    /// When the next packet is due.
     pub fn deadline(&self) -> Time {
         self.pacer.next()
     }
 
+    /// Returns the next datagram that is due by `now`. Call it until it gives `None`.
     pub fn poll_transmit(&mut self, now: Time) -> Option<Transmit> {
-        (self.deadline() <= now).then(|| {
-            self.pacer.on_sent(now, self.slack, self.gap_nanos);
-            self.transmit
-        })
+        if now < self.deadline() {
+            return None;
+        }
+        self.pacer.on_sent(now, self.gap_nanos);
+        Some(self.transmit)
     }
 }

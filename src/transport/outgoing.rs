@@ -1,109 +1,139 @@
-//! Which bytes of the stream the normal loop has yet to send.
+//! Which bytes of the stream the normal loop has yet to send. Every number here is an offset into
+//! the stream.
 
 use std::ops::Range;
 
 use rangemap::RangeSet;
 
+use crate::units::Bytes;
+
+/// The bytes of the stream for one packet.
+pub struct Chunk {
+    pub range: Range<u64>,
+    pub is_retransmission: bool,
+}
+
 #[derive(Default)]
 pub struct Outgoing {
-    /// What the application has handed over, and whether that is all.
+    /// The application has written the stream up to here.
     pub offered: u64,
-    pub finished: bool,
-    /// Every byte below has arrived.
+    /// Whether the application will write no more.
+    pub is_finished: bool,
+    /// Every byte below this has arrived.
     pub delivered: u64,
-    /// The receiver has room below this.
-    room_until: u64,
-    /// The first byte that the normal loop has not passed.
+    /// The first byte that the normal loop has neither sent nor skipped.
     pub next: u64,
+    /// The receiver has room for the bytes below this.
+    receive_window_end: u64,
+    /// The bytes that must be sent again.
     lost: RangeSet<u64>,
-    /// Blocks that arrived at low priority.
-    arrived: RangeSet<u64>,
+    /// The bytes that RC3's low-priority packets have delivered, which the normal loop skips.
+    arrived_early: RangeSet<u64>,
 }
 
 impl Outgoing {
-    /// The end of what may be sent now.
+    /// The end of what both the application and the receiver allow to be sent.
+    #[inline]
     pub fn limit(&self) -> u64 {
-        self.offered.min(self.room_until)
+        self.offered.min(self.receive_window_end)
     }
 
-    /// The bytes that could fill a window. Those in flight count while a buffer is the limit, as others take their place.
-    pub fn backlog(&self) -> u64 {
-        let holds_the_rest = self.finished && self.offered <= self.room_until;
-        self.limit().saturating_sub(if holds_the_rest {
+    /// How much data there is to fill a window with. While more of the stream is still to come,
+    /// the bytes in flight count too, since new ones take their place in the buffer as they arrive.
+    #[inline]
+    pub fn backlog(&self) -> Bytes {
+        let is_end_in_reach = self.is_finished && self.offered <= self.receive_window_end;
+        let start = if is_end_in_reach {
             self.next
         } else {
             self.delivered
-        })
+        };
+        Bytes(self.limit().saturating_sub(start))
     }
 
+    /// Whether there is anything to send, new or lost.
+    #[inline]
     pub fn has_data(&self) -> bool {
         self.next < self.limit() || !self.lost.is_empty()
     }
 
-    pub fn ends_with(&self, bytes: &Range<u64>) -> bool {
-        self.finished && bytes.end == self.offered
+    /// Whether `range` reaches the end of the whole stream.
+    #[inline]
+    pub fn ends_with(&self, range: &Range<u64>) -> bool {
+        self.is_finished && range.end == self.offered
     }
 
+    /// The receiver has all the bytes below `delivered`, and room for `window` more.
     #[inline]
     pub fn on_delivered(&mut self, delivered: u64, window: u32) {
         self.delivered = self.delivered.max(delivered.min(self.offered));
-        self.room_until = self.room_until.max(delivered.saturating_add(window.into()));
-        for set in [&mut self.lost, &mut self.arrived] {
-            if !set.is_empty()
-                && set
-                    .first()
-                    .is_some_and(|first| first.start < self.delivered)
-            {
-                set.remove(0..self.delivered);
-            }
-        }
-        self.skip_arrived();
+        let window_end = delivered.saturating_add(window.into());
+        self.receive_window_end = self.receive_window_end.max(window_end);
+        forget_below(&mut self.lost, self.delivered);
+        forget_below(&mut self.arrived_early, self.delivered);
+        self.skip_what_has_arrived();
     }
 
-    pub fn on_arrived(&mut self, block: Range<u64>) {
+    /// The receiver has these bytes, from RC3's low-priority packets.
+    pub fn on_low_priority_ack(&mut self, block: Range<u64>) {
         let block = block.start.max(self.delivered)..block.end.min(self.offered);
         if !block.is_empty() {
             self.lost.remove(block.clone());
-            self.arrived.insert(block);
-            self.skip_arrived();
+            self.arrived_early.insert(block);
+            self.skip_what_has_arrived();
         }
     }
 
-    pub fn on_lost(&mut self, bytes: Range<u64>) {
-        let bytes = bytes.start.max(self.delivered)..bytes.end;
-        if !bytes.is_empty() {
-            self.arrived
-                .gaps(&bytes)
-                .for_each(|missing| self.lost.insert(missing));
+    /// A packet with these bytes was lost. Those that have not arrived otherwise are sent again.
+    pub fn on_lost(&mut self, range: Range<u64>) {
+        let range = range.start.max(self.delivered)..range.end;
+        if range.is_empty() {
+            return;
+        }
+        for missing in self.arrived_early.gaps(&range) {
+            self.lost.insert(missing);
         }
     }
 
-    /// Takes up to `most` bytes, lost ones first, and says whether they were sent before.
+    /// Takes up to `most` bytes for the next packet. Lost bytes go before new ones.
     #[inline]
-    pub fn take(&mut self, most: u64) -> Option<(Range<u64>, bool)> {
+    pub fn take(&mut self, most: u64) -> Option<Chunk> {
         if !self.lost.is_empty() {
-            let again = self
-                .lost
-                .first()
-                .map(|lost| lost.start..lost.end.min(lost.start + most))?;
-            self.lost.remove(again.clone());
-            return Some((again, true));
+            let oldest = self.lost.first()?;
+            let range = oldest.start..oldest.end.min(oldest.start + most);
+            self.lost.remove(range.clone());
+            return Some(Chunk {
+                range,
+                is_retransmission: true,
+            });
         }
-        let fresh = Some(self.next..self.limit().min(self.next + most))
-            .filter(|fresh| !fresh.is_empty())?;
-        self.next = fresh.end;
-        self.skip_arrived();
-        Some((fresh, false))
+        let range = self.next..self.limit().min(self.next + most);
+        if range.is_empty() {
+            return None;
+        }
+        self.next = range.end;
+        self.skip_what_has_arrived();
+        Some(Chunk {
+            range,
+            is_retransmission: false,
+        })
     }
 
     #[inline]
-    fn skip_arrived(&mut self) {
+    fn skip_what_has_arrived(&mut self) {
         self.next = self.next.max(self.delivered);
-        if !self.arrived.is_empty() {
-            self.next = self
-                .arrived
-                .get(&self.next)
-                .map_or(self.next, |block| block.end);
+        if !self.arrived_early.is_empty()
+            && let Some(block) = self.arrived_early.get(&self.next)
+        {
+            self.next = block.end;
         }
+    }
+}
+
+/// Removes all below `offset`. The set is nearly always empty, which is the quickest thing to ask.
+#[inline]
+fn forget_below(set: &mut RangeSet<u64>, offset: u64) {
+    if !set.is_empty() && set.first().is_some_and(|first| first.start < offset) {
+        set.remove(0..offset);
     }
 }

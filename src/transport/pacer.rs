@@ -1,30 +1,38 @@
+//! A timer that spaces packets.
+
 use crate::units::{Span, Time};
 
-/// Spaces packets, and lets a late driver catch up by a bounded amount.
-#[derive(Clone, Copy, Debug, Default)]
+/// Says when the next packet may leave.
+#[derive(Clone, Copy, Debug)]
 pub struct Pacer {
     next: Time,
-    /// The part of a nanosecond that `next` leaves out.
+    /// The part of a nanosecond that `next` leaves out. It is carried over to keep the rate exact.
     fraction: f64,
+    /// A driver that wakes late may catch up on this much time, by sending a burst.
+    slack: Span,
 }
 
 impl Pacer {
-    pub fn starting(now: Time) -> Self {
+    /// A pacer whose first packet may leave at `first`.
+    pub fn new(first: Time, slack: Span) -> Self {
         Self {
-            next: now,
+            next: first,
             fraction: 0.0,
+            slack,
         }
     }
 
+    #[inline]
     pub fn next(&self) -> Time {
         self.next
     }
 
+    /// A packet has left, and the next one must follow it by `gap_nanos`.
     #[inline]
-    pub fn on_sent(&mut self, now: Time, slack: Span, nanos: f64) {
-        let total = nanos + self.fraction;
+    pub fn on_sent(&mut self, now: Time, gap_nanos: f64) {
+        let total = gap_nanos + self.fraction;
         let whole = total as u64;
         self.fraction = (total - whole as f64).min(1.0);
-        self.next = self.next.max(now - slack) + Span(whole);
+        self.next = self.next.max(now - self.slack) + Span(whole);
     }
 }

@@ -1,4 +1,10 @@
-//! RC3's recursive low-priority loop (Mittal, Sherry, Ratnasamy and Shenker, section 2.1).
+//! The low-priority loop of RC3, Recursively Cautious Congestion Control (Mittal, Sherry, Ratnasamy
+//! and Shenker, NSDI 2014, section 2.1).
+//!
+//! While TCP's slow start leaves the path idle, this loop sends the stream backwards from its end,
+//! as fast as the interface allows. Its packets go at ever lower levels of priority, with ever more
+//! packets at each level, so that they take only capacity that nobody else wants. The stream is
+//! complete when the two loops meet.
 
 use std::num::{NonZeroU8, NonZeroU32};
 use std::ops::Range;
@@ -21,6 +27,7 @@ pub struct Rc3Config {
 }
 
 impl Default for Rc3Config {
+    /// The paper's levels: 40 packets, 400, 4,000, and the rest.
     fn default() -> Self {
         const {
             Self {
@@ -32,16 +39,25 @@ impl Default for Rc3Config {
     }
 }
 
+/// The bytes of the stream for one low-priority packet.
+pub struct LowPacket {
+    pub range: Range<u64>,
+    /// The level of priority, from 1 for the best of the low ones.
+    pub level: u8,
+}
+
+/// The loop works in passes, each from the end of the available data down to the normal loop. A
+/// stream that is longer than the sender's buffer takes several passes, each above the last.
 pub struct LowLoop {
     config: Rc3Config,
-    /// What is left of the present pass, which runs from the end towards the start.
+    /// The bytes that are left of the present pass.
     pass: Range<u64>,
-    /// Where that pass began. A stream longer than the buffer takes several, each above the last.
-    pub top: u64,
-    /// They go on across passes, so that no flow gets the better levels twice.
+    /// The end of the highest bytes that this loop has sent.
+    pub highest_end: u64,
+    /// The present level. Levels go on across passes, so that no flow gets the better ones twice.
     level: u8,
-    level_size: u64,
-    level_sent: u64,
+    packets_of_level: u64,
+    packets_sent_at_level: u64,
 }
 
 impl LowLoop {
@@ -49,45 +65,60 @@ impl LowLoop {
         Self {
             config,
             pass: 0..0,
-            top: 0,
+            highest_end: 0,
             level: 1,
-            level_size: config.first.get().into(),
-            level_sent: 0,
+            packets_of_level: config.first.get().into(),
+            packets_sent_at_level: 0,
         }
     }
 
-    fn remaining(&self, stream: &Outgoing, payload: u64) -> Option<Range<u64>> {
-        let current = self.pass.start.max(stream.next)..self.pass.end;
-        if !current.is_empty() {
-            return Some(current);
+    /// What is left of the present pass, or else all of the next one. It may be empty.
+    fn unsent(&self, stream: &Outgoing, payload: u64) -> Range<u64> {
+        let rest_of_pass = self.pass.start.max(stream.next)..self.pass.end;
+        if !rest_of_pass.is_empty() {
+            return rest_of_pass;
         }
-        let fresh = self.top.max(stream.next)..stream.limit();
-        let whole_packets =
-            fresh.start..fresh.end - fresh.end.saturating_sub(fresh.start) % payload;
-        Some(if stream.ends_with(&fresh) {
-            fresh
-        } else {
-            whole_packets
-        })
-        .filter(|pass| !pass.is_empty())
+        let next_pass = self.highest_end.max(stream.next)..stream.limit();
+        if next_pass.is_empty() || stream.ends_with(&next_pass) {
+            return next_pass;
+        }
+        // More data will follow, so a part of a packet can wait for it.
+        let part_of_a_packet = (next_pass.end - next_pass.start) % payload;
+        next_pass.start..next_pass.end - part_of_a_packet
     }
 
     pub fn has_data(&self, stream: &Outgoing, payload: u64) -> bool {
-        self.remaining(stream, payload).is_some()
+        !self.unsent(stream, payload).is_empty()
     }
 
-    /// The next bytes to send, once only, and their level. Packets are cut where the normal loop would cut them.
-    pub fn take(&mut self, stream: &Outgoing, payload: u64) -> Option<(Range<u64>, u8)> {
-        let Range { start, end } = self.remaining(stream, payload)?;
-        let cut = start + (end - start - 1) / payload * payload;
-        (self.pass, self.top) = (start..cut, self.top.max(end));
-        if self.level_sent >= self.level_size && self.level < self.config.levels.get() {
-            (self.level, self.level_sent) = (self.level + 1, 0);
-            self.level_size = self
-                .level_size
-                .saturating_mul(self.config.growth.get().into());
+    /// Takes the highest unsent packet, of up to `payload` bytes.
+    pub fn take(&mut self, stream: &Outgoing, payload: u64) -> Option<LowPacket> {
+        let unsent = self.unsent(stream, payload);
+        if unsent.is_empty() {
+            return None;
         }
-        self.level_sent += 1;
-        Some((cut..end, self.level))
+        // The packet begins where one of the normal loop's would, so that the two loops meet
+        // without overlap.
+        let whole_packets_below = (unsent.end - unsent.start - 1) / payload;
+        let start = unsent.start + whole_packets_below * payload;
+        self.pass = unsent.start..start;
+        self.highest_end = self.highest_end.max(unsent.end);
+        Some(LowPacket {
+            range: start..unsent.end,
+            level: self.count_packet(),
+        })
+    }
+
+    /// Counts one more packet, and returns its level.
+    fn count_packet(&mut self) -> u8 {
+        let is_level_full = self.packets_sent_at_level >= self.packets_of_level;
+        if is_level_full && self.level < self.config.levels.get() {
+            let growth = u64::from(self.config.growth.get());
+            self.level += 1;
+            self.packets_of_level = self.packets_of_level.saturating_mul(growth);
+            self.packets_sent_at_level = 0;
+        }
+        self.packets_sent_at_level += 1;
+        self.level
     }
 }

@@ -1,6 +1,9 @@
+//! A circular buffer for the bytes of a stream.
+
 use std::ops::Range;
 
-/// The latest stretch of a stream, addressed by stream offset. The caller keeps within one capacity of live bytes.
+/// Holds the latest stretch of a stream, addressed by offsets into the stream. A byte overwrites
+/// the one that lies a whole capacity before it, so the caller must be done with that one.
 pub struct Ring {
     bytes: Vec<u8>,
 }
@@ -16,15 +19,16 @@ impl Ring {
         self.bytes.len() as u64
     }
 
+    /// Where a stretch of the stream lies in the buffer: the part up to the buffer's end, and the
+    /// part that wraps around to its start.
     fn places(&self, offset: u64, length: usize) -> [Range<usize>; 2] {
-        let (start, length) = (
-            (offset % self.capacity()) as usize,
-            length.min(self.bytes.len()),
-        );
-        let first = length.min(self.bytes.len() - start);
-        [start..start + first, 0..length - first]
+        let start = (offset % self.capacity()) as usize;
+        let length = length.min(self.bytes.len());
+        let before_wrap = length.min(self.bytes.len() - start);
+        [start..start + before_wrap, 0..length - before_wrap]
     }
 
+    /// Stores `data` at this `offset` of the stream.
     pub fn write(&mut self, offset: u64, mut data: &[u8]) {
         for place in self.places(offset, data.len()) {
             let (part, rest) = data.split_at(place.len());
@@ -33,9 +37,10 @@ impl Ring {
         }
     }
 
+    /// Copies `length` bytes from this `offset` of the stream to the end of `out`.
     pub fn append_to(&self, offset: u64, length: usize, out: &mut Vec<u8>) {
-        self.places(offset, length)
-            .into_iter()
-            .for_each(|place| out.extend_from_slice(&self.bytes[place]));
+        for place in self.places(offset, length) {
+            out.extend_from_slice(&self.bytes[place]);
+        }
     }
 }

@@ -1,65 +1,67 @@
-//! The sending end. It decides which bytes go when; the driver supplies the bytes themselves.
+//! The sending end of a connection. It decides which bytes of the stream go when, and the driver
+//! supplies the bytes themselves.
+//!
+//! Data leaves by two loops. The normal loop sends the stream from its start, under the congestion
+//! controller. With RC3, a low-priority loop also sends it from its end, whenever the interface
+//! would otherwise be idle.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::clocking::Clocking;
-use super::flight::{Flight, Sent};
+use super::control::Control;
+use super::flight::Sent;
 use super::handshake::Handshake;
-use super::outgoing::Outgoing;
+use super::outgoing::{Chunk, Outgoing};
 use super::pacer::Pacer;
 use super::rc3::LowLoop;
 use super::rtt::Rtt;
 use super::{SenderConfig, SenderStats, Transmit};
-use crate::cache::prefetch;
-use crate::congestion::{self, Controller, Departure, Idle, Start};
 use crate::units::{Bytes, Rate, Span, Time};
 use crate::wire::datagram::{Ack, ConnectionId, Data, Datagram, Message, Reason};
 use crate::wire::{Dscp, Ecn, xcp};
 
-/// Probes back off no further than this, and an idle sender shows this often that it lives.
+/// An idle sender shows this often that it is still there. Probes back off no further than this.
 const KEEPALIVE: Span = Span::secs(1);
-/// Unanswered probes that make a loss a timeout.
-const PROBES_OF_A_TIMEOUT: u32 = 2;
-/// A shorter pause keeps the window. It is Linux's least retransmission timeout.
-const LEAST_IDLE: Span = Span::millis(200);
+/// A loss counts as a timeout if more probes than this were sent before one was answered.
+const PROBES_BEFORE_TIMEOUT: u32 = 2;
+/// The wait between probes doubles at most this often, so that the factor cannot overflow.
+const MOST_DOUBLINGS: u32 = 16;
 
+/// How a connection ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
+    /// The receiver holds the whole stream.
     Delivered,
-    /// The peer was silent for longer than the sender's patience.
-    Silence,
+    /// The receiver was silent for longer than the idle timeout.
+    TimedOut,
+    /// The receiver ended the connection early.
     Closed(Reason),
 }
 
 pub struct Sender {
     config: Arc<SenderConfig>,
     id: ConnectionId,
+    /// `None` once the receiver has answered.
     handshake: Option<Box<Handshake>>,
     outcome: Option<Outcome>,
-    controller: Box<dyn Controller>,
-    clocking: Clocking,
+    control: Control,
     stream: Outgoing,
-    low: Option<Box<LowLoop>>,
-    flight: Flight,
-    rtt: Rtt,
+    low_loop: Option<Box<LowLoop>>,
     line_rate: Rate,
-    slack: Span,
-    /// The interface, which both loops share, and the normal loop's own pace.
-    line: Pacer,
-    pace: Pacer,
-    /// The next packet number at the time of: the last cut, round, full window and lack of data.
-    recovery_until: u64,
-    round_until: u64,
-    limited_until: u64,
-    starved_until: u64,
-    marks: u32,
+    /// Spaces the packets of both loops at the line rate, as a network card would.
+    interface: Pacer,
+    /// Spaces the normal loop's packets, if the controller is paced.
+    pacer: Pacer,
+    /// The probes that have left since the last acknowledgement of a new packet.
     probes: u32,
-    end_announced: bool,
+    /// Whether a packet has told the receiver where the stream ends.
+    has_announced_end: bool,
     last_sent: Time,
     last_heard: Time,
+    /// Since when there has been nothing in flight and nothing to send.
     idle_since: Option<Time>,
     stats: SenderStats,
+    /// The window has been added to `stats` up to this time.
     stats_until: Time,
 }
 
@@ -70,26 +72,14 @@ impl Sender {
             id,
             handshake: Some(Box::new(Handshake::new(now))),
             outcome: None,
-            controller: config.algorithm.build(Start {
-                window: config.window,
-                packet: Bytes(config.framing.packet.into()),
-            }),
-            clocking: Clocking::new(&config, id),
+            control: Control::new(now, id, &config),
             stream: Outgoing::default(),
-            low: config.rc3.map(|rc3| Box::new(LowLoop::new(rc3))),
-            flight: Flight::default(),
-            rtt: Rtt::default(),
+            low_loop: config.rc3.map(|rc3| Box::new(LowLoop::new(rc3))),
             line_rate: config.line_rate,
-            slack,
-            line: Pacer::default(),
-            pace: Pacer::default(),
-            recovery_until: 0,
-            round_until: 0,
-            limited_until: 0,
-            starved_until: 0,
-            marks: 0,
+            interface: Pacer::new(Time::ZERO, slack),
+            pacer: Pacer::new(Time::ZERO, slack),
             probes: 0,
-            end_announced: false,
+            has_announced_end: false,
             last_sent: now,
             last_heard: now,
             idle_since: None,
@@ -99,32 +89,34 @@ impl Sender {
         }
     }
 
-    /// The application has written `total` bytes in all.
-    pub fn offer(&mut self, total: Bytes, finished: bool) {
-        (self.stream.offered, self.stream.finished) = (total.0, finished);
+    /// Tells the sender that the application has written `total` bytes so far.
+    pub fn offer(&mut self, total: Bytes) {
+        self.stream.offered = total.0;
     }
 
-    /// Ends the stream with what has been sent. RC3 may have gone far ahead, and the gap is filled.
-    pub fn finish_here(&mut self) {
-        self.offer(
-            Bytes(
-                self.stream
-                    .next
-                    .max(self.low.as_ref().map_or(0, |low| low.top)),
-            ),
-            true,
-        );
+    /// Ends the stream with what has been offered.
+    pub fn finish(&mut self) {
+        self.stream.is_finished = true;
+    }
+
+    /// Ends the stream with what has been sent. RC3 may have sent bytes far ahead of the normal
+    /// loop, and then the gap below them is still filled.
+    pub fn truncate(&mut self) {
+        let low_loop_end = self.low_loop.as_ref().map_or(0, |low| low.highest_end);
+        self.offer(Bytes(self.stream.next.max(low_loop_end)));
+        self.finish();
     }
 
     pub fn set_line_rate(&mut self, line_rate: Rate) {
         self.line_rate = line_rate;
     }
 
-    /// Bytes that will never be asked for again.
+    /// How much of the stream's start has arrived. The driver need not keep those bytes.
     pub fn delivered(&self) -> Bytes {
         Bytes(self.stream.delivered)
     }
 
+    /// How the connection ended, or `None` while it lasts.
     pub fn outcome(&self) -> Option<Outcome> {
         self.outcome
     }
@@ -135,192 +127,177 @@ impl Sender {
 
     /// The datagram that ends the connection.
     pub fn close(&self, reason: Reason) -> Transmit {
-        self.control(Message::Close(reason))
+        self.without_data(Message::Close(reason))
     }
 
-    /// What the next acknowledgement will need from the heap.
+    /// Starts to load the memory that the next acknowledgement will touch.
     #[inline]
     pub fn prefetch(&self) {
-        prefetch(&*self.controller);
-        self.flight.prefetch();
+        self.control.prefetch();
     }
 
+    /// Returns what the sender has done since the last call.
     pub fn take_stats(&mut self, now: Time) -> SenderStats {
-        self.integrate_window(now);
+        self.add_window_to_stats(now);
         std::mem::take(&mut self.stats)
     }
 
     #[inline]
-    fn integrate_window(&mut self, now: Time) {
+    fn add_window_to_stats(&mut self, now: Time) {
         if self.outcome.is_none() {
-            let seconds = (now - self.stats_until).as_secs();
-            self.stats.window_seconds += self.controller.window().size * seconds;
-            self.stats.seconds += seconds;
+            let span = now - self.stats_until;
+            self.stats.add_window(self.control.window_size(), span);
             self.stats_until = self.stats_until.max(now);
         }
     }
 
+    /// Takes in a datagram from the receiver.
     #[inline]
     pub fn handle_datagram(&mut self, now: Time, datagram: &Datagram) {
         if datagram.id != self.id || self.outcome.is_some() {
             return;
         }
-        self.integrate_window(now);
+        self.add_window_to_stats(now);
         self.last_heard = now;
-        let done = match (datagram.message, &self.handshake) {
-            (
-                Message::Welcome {
-                    assigned,
-                    window,
-                    attempt,
-                },
-                Some(handshake),
-            ) => {
-                let Some(rtt) = handshake.round_trip(now, attempt) else {
+        match datagram.message {
+            Message::Close(Reason::Finished) if self.is_connected() => self.on_receiver_done(),
+            Message::Close(reason) => self.outcome = Some(Outcome::Closed(reason)),
+            Message::Welcome {
+                assigned,
+                window,
+                attempt,
+            } => self.handle_welcome(now, assigned, window, attempt),
+            _ if !self.is_connected() => {}
+            Message::Ack(ack) => {
+                let covers_unsent_packets = ack.next_number > self.control.flight.next_number;
+                if covers_unsent_packets {
                     return;
-                };
-                (self.id, self.rtt, self.handshake) = (assigned, Rtt::new(rtt), None);
-                self.stream.on_delivered(0, window);
-                false
+                }
+                self.handle_ack(now, &ack, datagram.xcp);
+                if ack.done {
+                    self.on_receiver_done();
+                }
             }
-            (Message::Ack(ack), None) if ack.next_number <= self.flight.next_number => {
-                self.on_ack(now, &ack, datagram.xcp);
-                ack.done
+            Message::LowAck {
+                start, end, done, ..
+            } => {
+                self.stream.on_low_priority_ack(start..end);
+                if done {
+                    self.on_receiver_done();
+                }
             }
-            (
-                Message::LowAck {
-                    start, end, done, ..
-                },
-                None,
-            ) => {
-                self.stream.on_arrived(start..end);
-                done
-            }
-            (Message::Close(Reason::Finished), None) => true,
-            (Message::Close(reason), _) => return self.outcome = Some(Outcome::Closed(reason)),
-            _ => false,
+            Message::Hello { .. } | Message::Data(_) | Message::Filler { .. } => {}
+        }
+    }
+
+    fn handle_welcome(&mut self, now: Time, assigned: ConnectionId, window: u32, attempt: u32) {
+        let Some(handshake) = &self.handshake else {
+            return;
         };
-        if done && self.stream.finished {
+        let Some(rtt) = handshake.round_trip(now, attempt) else {
+            return;
+        };
+        self.id = assigned;
+        self.handshake = None;
+        self.control.rtt = Rtt::new(rtt);
+        self.stream.on_delivered(0, window);
+    }
+
+    /// The receiver says that it holds the whole stream, which only a finished one can believe.
+    fn on_receiver_done(&mut self) {
+        if self.stream.is_finished {
             self.stream.on_delivered(self.stream.offered, 0);
             self.outcome = Some(Outcome::Delivered);
         }
     }
 
     #[inline]
-    fn on_ack(&mut self, now: Time, ack: &Ack, xcp: Option<xcp::Header>) {
-        let was_in_flight = self.flight.packets() as f64;
-        let progress = self.flight.on_ack(ack);
+    fn handle_ack(&mut self, now: Time, ack: &Ack, header: Option<xcp::Header>) {
         self.stream.on_delivered(ack.delivered, ack.window);
-        let Some(newest) = progress.newest else {
+        let Some(progress) = self.control.begin_ack(now, ack) else {
             return;
         };
-        self.sample_rtt(now - newest.time);
-        let lost = self.detect_losses(now);
-        // The last probe was answered.
-        if lost && self.probes > PROBES_OF_A_TIMEOUT {
-            self.controller.on_timeout();
+        self.stats.add_rtt(self.control.rtt.latest);
+
+        // Only the answer to a probe shows that the flight before it was lost and not just late,
+        // so that is when a timeout is declared (as in RFC 9002, section 7.6).
+        let has_losses = self.detect_losses(now);
+        if has_losses && self.probes > PROBES_BEFORE_TIMEOUT {
+            self.control.on_timeout();
         }
         self.probes = 0;
-        if (ack.marks.wrapping_sub(self.marks) as i32) > 0 {
-            self.marks = ack.marks;
-            self.on_congestion(&newest);
-        }
-        let ends_round = newest.number >= self.round_until;
-        if ends_round {
-            self.round_until = self.flight.next_number;
-            self.clocking.on_round_end(self.controller.window());
-        }
-        let window = self.controller.window();
-        // As in Linux, slow start goes on while half the window is in use: pacing may keep it from ever filling.
-        let half_full = window.in_slow_start() && 2.0 * was_in_flight > window.size;
-        self.controller.on_ack(&congestion::Ack {
-            now,
-            packets: if newest.length > 0 {
-                progress.packets as f64
-            } else {
-                0.0
-            },
-            rtt: self.rtt.latest,
-            smoothed_rtt: self.clocking.round_trip(&self.rtt),
-            ends_round,
-            recovering: newest.number < self.recovery_until,
-            window_limited: newest.number < self.limited_until || half_full,
-            starved: newest.number < self.starved_until,
-            feedback: if let Some(xcp::Header::Minimal { feedback }) = xcp {
-                feedback
-            } else {
-                0
-            },
-        });
-        if self.flight.packets() == 0 && !self.stream.has_data() {
+
+        let xcp_feedback = match header {
+            Some(xcp::Header::Minimal { feedback }) => feedback,
+            _ => 0,
+        };
+        self.control.finish_ack(now, ack, &progress, xcp_feedback);
+        if self.control.flight.is_empty() && !self.stream.has_data() {
             self.idle_since = Some(now);
         }
     }
 
-    fn sample_rtt(&mut self, sample: Span) {
-        self.rtt.update(sample);
-        self.stats.rtt_sum += sample;
-        self.stats.rtt_samples += 1;
-        self.stats.rtt_min = Some(self.stats.rtt_min.map_or(sample, |least| least.min(sample)));
-    }
-
+    /// Queues the data of lost packets to be sent again. Returns whether there were any.
     #[inline]
     fn detect_losses(&mut self, now: Time) -> bool {
-        let mut any = false;
-        while let Some(lost) = self.flight.poll_loss(now, &self.rtt) {
-            if lost.length > 0 {
-                self.stream.on_lost(lost.bytes());
-                self.on_congestion(&lost);
-                any = true;
-            }
+        let mut has_losses = false;
+        while let Some(range) = self.control.poll_loss(now) {
+            self.stream.on_lost(range);
+            has_losses = true;
         }
-        any
+        has_losses
     }
 
-    fn on_congestion(&mut self, packet: &Sent) {
-        if packet.number >= self.recovery_until {
-            self.recovery_until = self.flight.next_number;
-            self.controller.on_loss();
+    /// When to call [`Self::poll_transmit`] next, unless a datagram or more data comes first.
+    #[inline]
+    pub fn deadline(&self) -> Time {
+        if self.outcome.is_some() {
+            return Time::NEVER;
         }
+        let next_action = match &self.handshake {
+            Some(handshake) => handshake.deadline,
+            None => self
+                .normal_loop_deadline()
+                .min(self.low_loop_deadline())
+                .min(self.probe_deadline())
+                .min(self.control.flight.loss_deadline(&self.control.rtt)),
+        };
+        next_action.min(self.idle_deadline())
     }
 
     #[inline]
-    fn window_is_open(&self) -> bool {
-        self.clocking
-            .allows_more(self.flight.packets(), self.controller.window())
-    }
-
-    #[inline]
-    fn normal_deadline(&self) -> Time {
-        if self.stream.has_data() && self.window_is_open() {
-            self.line.next().max(self.pace.next())
+    fn normal_loop_deadline(&self) -> Time {
+        if self.stream.has_data() && self.control.window_is_open() {
+            self.interface.next().max(self.pacer.next())
         } else {
             Time::NEVER
         }
     }
 
     #[inline]
-    fn low_deadline(&self) -> Time {
-        let ready = self
-            .low
-            .as_ref()
-            .is_some_and(|low| low.has_data(&self.stream, self.config.framing.payload()));
-        if ready { self.line.next() } else { Time::NEVER }
+    fn low_loop_deadline(&self) -> Time {
+        match &self.low_loop {
+            Some(low) if low.has_data(&self.stream, self.config.framing.payload()) => {
+                self.interface.next()
+            }
+            _ => Time::NEVER,
+        }
     }
 
+    /// Whether the stream ended after its last data had left, so that the receiver cannot know.
+    #[inline]
+    fn must_announce_end(&self) -> bool {
+        let is_all_sent = self.stream.is_finished && self.stream.next == self.stream.offered;
+        is_all_sent && !self.has_announced_end
+    }
+
+    /// When to send a probe: a packet that leaves whatever the window says, to draw an answer.
     #[inline]
     fn probe_deadline(&self) -> Time {
-        let all_sent = self.stream.finished && self.stream.next == self.stream.offered;
-        if all_sent && !self.end_announced {
+        if self.must_announce_end() {
             Time::ZERO
-        } else if self.flight.packets() > 0 {
-            let timeout = self.rtt.probe_timeout();
-            self.last_sent
-                + if self.probes == 0 {
-                    timeout
-                } else {
-                    (timeout * (1 << self.probes.min(16))).min(KEEPALIVE.max(timeout))
-                }
+        } else if !self.control.flight.is_empty() {
+            self.last_sent + self.wait_before_probe()
         } else if self.stream.has_data() {
             Time::NEVER
         } else {
@@ -328,155 +305,154 @@ impl Sender {
         }
     }
 
-    fn patience_deadline(&self) -> Time {
-        self.config
-            .patience
-            .map_or(Time::NEVER, |patience| self.last_heard + patience)
-    }
-
-    /// When to call [`Self::poll_transmit`] next, unless a datagram or more data comes first.
+    /// The probe timeout, doubled for each unanswered probe (RFC 9002, section 6.2.1).
     #[inline]
-    pub fn deadline(&self) -> Time {
-        let next = match &self.handshake {
-            _ if self.outcome.is_some() => return Time::NEVER,
-            Some(handshake) => handshake.deadline,
-            None => {
-                let sending = self.normal_deadline().min(self.low_deadline());
-                sending
-                    .min(self.probe_deadline())
-                    .min(self.flight.loss_deadline(&self.rtt))
-            }
-        };
-        next.min(self.patience_deadline())
+    fn wait_before_probe(&self) -> Span {
+        let timeout = self.control.rtt.probe_timeout();
+        if self.probes == 0 {
+            return timeout;
+        }
+        let backed_off = timeout * (1 << self.probes.min(MOST_DOUBLINGS));
+        backed_off.min(KEEPALIVE.max(timeout))
     }
 
+    /// When the receiver's silence will have lasted too long.
+    fn idle_deadline(&self) -> Time {
+        match self.config.idle_timeout {
+            Some(timeout) => self.last_heard + timeout,
+            None => Time::NEVER,
+        }
+    }
+
+    /// Returns the next datagram that is due by `now`. Call it until it gives `None`.
     #[inline]
     pub fn poll_transmit(&mut self, now: Time) -> Option<Transmit> {
-        if self.outcome.is_some() || now >= self.patience_deadline() {
-            self.outcome.get_or_insert(Outcome::Silence);
+        if self.outcome.is_some() {
+            return None;
+        }
+        if now >= self.idle_deadline() {
+            self.outcome = Some(Outcome::TimedOut);
             return None;
         }
         if let Some(handshake) = &mut self.handshake {
-            return handshake.poll_hello(now).map(|hello| self.control(hello));
+            let hello = handshake.poll_hello(now)?;
+            return Some(self.without_data(hello));
         }
         self.detect_losses(now);
-        let payload = self.config.framing.payload();
-        if now >= self.normal_deadline() {
-            let (bytes, again) = self.stream.take(payload)?;
-            return Some(self.send_normal(now, bytes, again));
+        if now >= self.normal_loop_deadline() {
+            let chunk = self.stream.take(self.config.framing.payload())?;
+            Some(self.send_normal(now, chunk))
+        } else if now >= self.probe_deadline() {
+            Some(self.send_probe(now))
+        } else if now >= self.low_loop_deadline() {
+            self.send_low_priority(now)
+        } else {
+            None
         }
-        if now >= self.probe_deadline() {
-            return Some(self.send_probe(now));
-        }
-        if now < self.low_deadline() {
-            return None;
-        }
-        let (bytes, level) = self.low.as_mut()?.take(&self.stream, payload)?;
-        Some(self.send_data(now, bytes, (0, level), None))
     }
 
-    /// Repeats the oldest bytes in flight. Without any, an empty packet asks how the receiver stands.
+    /// Repeats the oldest bytes in flight. If there are none, or if only the stream's end must be
+    /// announced, the packet is empty.
     fn send_probe(&mut self, now: Time) -> Transmit {
-        let announcing =
-            self.stream.finished && !self.end_announced && self.stream.next == self.stream.offered;
-        self.probes = self
-            .probes
-            .saturating_add((self.flight.packets() > 0 && !announcing).into());
-        let oldest = self
-            .flight
-            .oldest()
-            .map(Sent::bytes)
-            .filter(|bytes| bytes.start >= self.stream.delivered);
-        let bytes = oldest
-            .filter(|_| !announcing)
-            .unwrap_or(self.stream.next..self.stream.next);
-        self.send_normal(now, bytes.clone(), !bytes.is_empty())
-    }
-
-    #[inline]
-    fn send_normal(&mut self, now: Time, bytes: Range<u64>, again: bool) -> Transmit {
-        let smoothed_rtt = self.clocking.round_trip(&self.rtt);
-        if let Some(since) = self.idle_since.take() {
-            let restart = (now - since > self.rtt.probe_timeout().max(LEAST_IDLE))
-                .then_some(self.config.window.size);
-            self.controller.on_idle(&Idle {
-                span: now - since,
-                smoothed_rtt,
-                restart,
-            });
+        let mut range = self.stream.next..self.stream.next;
+        if !self.must_announce_end()
+            && let Some(oldest) = self.control.flight.oldest().map(Sent::stream_range)
+        {
+            self.probes = self.probes.saturating_add(1);
+            if oldest.start >= self.stream.delivered {
+                range = oldest;
+            }
         }
-        let number = self
-            .flight
-            .on_sent(now, bytes.start, (bytes.end - bytes.start) as u16);
-        self.last_sent = now;
-        self.stats.retransmits += u64::from(again);
-        if !self.window_is_open() {
-            self.limited_until = self.flight.next_number;
-        } else if !self.stream.has_data() {
-            self.starved_until = self.flight.next_number;
-        }
-        let departure = Departure {
-            smoothed_rtt,
-            line_rate: self.line_rate,
-            backlog: Bytes(self.stream.backlog()),
+        let chunk = Chunk {
+            is_retransmission: !range.is_empty(),
+            range,
         };
-        let stamp = self.controller.stamp(&departure);
-        if let Some(packets) = self.clocking.packets_a_round(self.controller.window()) {
-            self.pace
-                .on_sent(now, self.slack, smoothed_rtt.0 as f64 / packets);
-        }
-        self.send_data(now, bytes, (number, 0), stamp.map(xcp::Header::Standard))
+        self.send_normal(now, chunk)
     }
 
     #[inline]
-    fn send_data(
-        &mut self,
-        now: Time,
-        bytes: Range<u64>,
-        (number, level): (u64, u8),
-        xcp: Option<xcp::Header>,
-    ) -> Transmit {
-        let (framing, last) = (&self.config.framing, self.stream.ends_with(&bytes));
+    fn send_normal(&mut self, now: Time, chunk: Chunk) -> Transmit {
+        if let Some(since) = self.idle_since.take() {
+            self.control
+                .on_idle(now, now - since, &self.config.initial_window);
+        }
+        let number = self.control.on_sent(now, &chunk.range);
+        self.last_sent = now;
+        if chunk.is_retransmission {
+            self.stats.retransmits += 1;
+        }
+        if !self.stream.has_data() && self.control.window_is_open() {
+            self.control.on_app_limited();
+        }
+        let backlog = self.stream.backlog();
+        let stamp = self.control.on_departure(now, self.line_rate, backlog);
+
         let data = Data {
             number,
-            offset: bytes.start,
-            length: (bytes.end - bytes.start) as u16,
-            level,
-            last,
+            ..self.data_header(&chunk.range)
         };
-        let datagram = Datagram {
-            id: self.id,
-            xcp,
-            message: Message::Data(data),
-        };
-        self.end_announced |= last;
-        self.line.on_sent(
-            now,
-            self.slack,
-            self.line_rate.nanos_for(framing.ip_bytes(&datagram).0),
-        );
-        let dscp = if level == 0 {
-            framing.dscp
-        } else {
-            Dscp(level)
-        };
+        let datagram = self.put_on_interface(now, data, stamp.map(xcp::Header::Standard));
+        let framing = &self.config.framing;
+        if let Some(gap) = self.control.gap_nanos(framing.ip_bytes(&datagram)) {
+            self.pacer.on_sent(now, gap);
+        }
         Transmit {
             datagram,
-            dscp,
-            ecn: Ecn::capable_if(framing.ecn && level == 0),
+            dscp: framing.dscp,
+            ecn: self.control.ecn().unwrap_or(Ecn::capable_if(framing.ecn)),
         }
     }
 
-    fn control(&self, message: Message) -> Transmit {
-        let xcp = self
-            .config
-            .algorithm
-            .is_xcp()
-            .then_some(xcp::Header::Minimal { feedback: 0 });
+    /// RC3's packets are never sent twice and never slow the sender, so they are not tracked.
+    fn send_low_priority(&mut self, now: Time) -> Option<Transmit> {
+        let low_loop = self.low_loop.as_mut()?;
+        let packet = low_loop.take(&self.stream, self.config.framing.payload())?;
+        let data = Data {
+            level: packet.level,
+            ..self.data_header(&packet.range)
+        };
+        Some(Transmit {
+            datagram: self.put_on_interface(now, data, None),
+            dscp: Dscp(packet.level),
+            ecn: Ecn::NotCapable,
+        })
+    }
+
+    /// The header for these bytes of the stream, as yet without a packet number or an RC3 level.
+    #[inline]
+    fn data_header(&self, range: &Range<u64>) -> Data {
+        Data {
+            number: 0,
+            offset: range.start,
+            length: (range.end - range.start) as u16,
+            level: 0,
+            last: self.stream.ends_with(range),
+        }
+    }
+
+    /// Makes a data packet, and keeps the interface busy for as long as it takes to send.
+    #[inline]
+    fn put_on_interface(&mut self, now: Time, data: Data, header: Option<xcp::Header>) -> Datagram {
+        let datagram = Datagram {
+            id: self.id,
+            xcp: header,
+            message: Message::Data(data),
+        };
+        self.has_announced_end |= data.last;
+        let size = self.config.framing.ip_bytes(&datagram);
+        self.interface
+            .on_sent(now, self.line_rate.nanos_for(size.0));
+        datagram
+    }
+
+    /// A hello or a close. If the flow has XCP's header then so do these, so that links queue all
+    /// of its packets together.
+    fn without_data(&self, message: Message) -> Transmit {
+        let header = xcp::Header::Minimal { feedback: 0 };
         Transmit {
             datagram: Datagram {
                 id: self.id,
-                xcp,
+                xcp: self.config.algorithm.uses_xcp_header.then_some(header),
                 message,
             },
             dscp: self.config.framing.dscp,

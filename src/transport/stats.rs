@@ -1,10 +1,13 @@
+//! The figures that a sender reports for the results.
+
 use crate::units::Span;
 
-/// What a sender did over some time.
+/// What one or more senders did over some time. It holds sums, so that two can be added.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct SenderStats {
+    /// The packets whose data had been sent before.
     pub retransmits: u64,
-    /// The window integrated over time, and that time.
+    /// The window in packets, integrated over `seconds`.
     pub window_seconds: f64,
     pub seconds: f64,
     pub rtt_sum: Span,
@@ -13,15 +16,41 @@ pub struct SenderStats {
 }
 
 impl SenderStats {
+    /// Counts a window of `packets` that lasted for `span`.
+    #[inline]
+    pub fn add_window(&mut self, packets: f64, span: Span) {
+        let seconds = span.as_secs();
+        self.window_seconds += packets * seconds;
+        self.seconds += seconds;
+    }
+
+    /// Counts one sample of the round-trip time.
+    #[inline]
+    pub fn add_rtt(&mut self, sample: Span) {
+        self.rtt_sum += sample;
+        self.rtt_samples += 1;
+        self.lower_rtt_min(sample);
+    }
+
+    #[inline]
+    fn lower_rtt_min(&mut self, sample: Span) {
+        if self.rtt_min.is_none_or(|least| sample < least) {
+            self.rtt_min = Some(sample);
+        }
+    }
+
     pub fn add(&mut self, other: &Self) {
         self.retransmits += other.retransmits;
         self.window_seconds += other.window_seconds;
         self.seconds += other.seconds;
         self.rtt_sum += other.rtt_sum;
         self.rtt_samples += other.rtt_samples;
-        self.rtt_min = self.rtt_min.into_iter().chain(other.rtt_min).min();
+        if let Some(least) = other.rtt_min {
+            self.lower_rtt_min(least);
+        }
     }
 
+    /// The window in packets, averaged over time.
     pub fn mean_window(&self) -> Option<f64> {
         (self.seconds > 0.0).then(|| self.window_seconds / self.seconds)
     }

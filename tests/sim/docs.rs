@@ -4,6 +4,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use weir::Registry;
 use weir::config::{BoxConfig, Node};
 use weir::scenario::{Scenario, builtin};
 
@@ -32,12 +33,12 @@ fn files_in(folder: &str, extension: &str) -> Vec<PathBuf> {
 /// Fails with weir's own message if it would refuse the file.
 fn assert_valid(root: Node) -> FileKind {
     if root.get("ports").is_some() {
-        if let Err(error) = BoxConfig::resolve(&root) {
+        if let Err(error) = BoxConfig::resolve(&root, &Registry::builtin()) {
             panic!("{error}");
         }
         FileKind::Box
     } else {
-        if let Err(error) = Scenario::resolve(root, "example", &[]) {
+        if let Err(error) = Scenario::resolve(root, "example", &Registry::builtin()) {
             panic!("{error}");
         }
         FileKind::Scenario

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::ops::{ControlFlow, Range};
 
+use weir::Registry;
 use weir::config::Override;
 use weir::results::{Column, Results, Scope, Summary};
 use weir::scenario::{Scenario, builtin};
@@ -25,8 +26,7 @@ impl Simulation {
 
     /// Starts from the built-in scenario `configs/NAME.yaml`.
     pub fn demo(name: &str) -> Self {
-        let (_name, yaml) = builtin::find(Some(name)).unwrap();
-        Self::of(yaml)
+        Self::of(builtin::find(name).unwrap().text)
     }
 
     /// Changes one value, as `--set PATH=VALUE` does.
@@ -38,7 +38,8 @@ impl Simulation {
 
     /// Runs the scenario to its end.
     pub fn run(&self) -> Results {
-        let scenario = Scenario::parse(&self.yaml, "test", &self.changes).unwrap();
+        let scenario =
+            Scenario::parse(&self.yaml, "test", &self.changes, &Registry::builtin()).unwrap();
         weir::sim::run(&scenario, None, |_| ControlFlow::Continue(())).unwrap()
     }
 

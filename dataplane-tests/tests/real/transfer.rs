@@ -4,7 +4,7 @@ use std::fs;
 
 use dataplane_tests::{Host, Net, Process, WeirBox, in_turn, weir};
 use tempfile::TempDir;
-use weir::congestion::Algorithm;
+use weir::Registry;
 use weir::random::mix;
 
 /// The size of the file that is sent.
@@ -34,7 +34,8 @@ fn a_100_mb_file_arrives_identical_through_a_lossy_box_under_each_controller() {
             Process::start_in(net.namespace(host), weir(arguments).current_dir(&folder))
         };
 
-        let mut controllers = Algorithm::NAMES.to_vec();
+        let registry = Registry::builtin();
+        let mut controllers = registry.controller_names();
         controllers.push("reno --rc3");
         for (controller, address) in controllers.iter().zip(ADDRESSES.iter().cycle()) {
             let mut receiver = start_on(Host(1), &format!("recv --listen {address} --out out"));

@@ -1,3 +1,5 @@
+//! The settings of an XCP router: a link's `xcp` key.
+
 use std::num::{NonZeroU8, NonZeroU32};
 
 use schemars::JsonSchema;
@@ -19,7 +21,9 @@ pub struct XcpConfig {
     pub beta: Positive,
     /// The part of the traffic that is shuffled between flows each interval.
     pub gamma: Fraction,
+    /// The shortest control interval. The interval is the flows' mean RTT, within these bounds.
     pub min_interval: Span,
+    /// The longest control interval.
     pub max_interval: Span,
     /// The shortest time over which the persistent queue is measured.
     pub allowed_queue: Span,
@@ -37,7 +41,8 @@ pub struct XcpConfig {
     pub levels: NonZeroU8,
     /// Bloom: bits a level (the paper's P).
     pub bins: NonZeroU32,
-    /// Bloom: count only flows that were also seen in the window before, so that short ones are not overcounted.
+    /// Bloom: count only flows that were also seen in the window before, so that short ones are
+    /// not overcounted.
     pub lasting: bool,
     /// Zombie: entries in each class's table.
     pub zombies: NonZeroU32,
@@ -50,8 +55,11 @@ pub struct XcpConfig {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Limiter {
+    // All packets share one queue, and TCP takes the whole link.
     None,
+    // TCP's packets are dropped at random.
     Pdrop,
+    // XCP and TCP have a queue each, and the two take turns.
     Weighted,
 }
 
@@ -88,74 +96,66 @@ impl Default for XcpConfig {
     }
 }
 
-impl XcpConfig {
-    const SHORTEST_TIMER: Span = Span::micros(100);
+/// Timers that ran more often would take longer than forwarding the packets does.
+const SHORTEST_TIMER: Span = Span::micros(100);
+/// These bound the memory that a link's flow counters take.
+const MOST_LEVELS: u8 = 16;
+const MOST_BINS: u32 = 1 << 24;
+const MOST_ZOMBIES: u32 = 1_000_000;
 
-    pub fn is_weighted(&self) -> bool {
-        self.limiter == Limiter::Weighted
+/// A key whose value cannot work.
+pub struct Fault {
+    pub key: &'static str,
+    /// What is wrong and what to write instead, as the rest of a sentence that the key begins.
+    pub remedy: &'static str,
+}
+
+impl XcpConfig {
+    /// Whether all the settings of the flow counters are the same in both.
+    pub(super) fn counts_flows_like(&self, other: &Self) -> bool {
+        self.estimator == other.estimator
+            && self.window == other.window
+            && self.levels == other.levels
+            && self.bins == other.bins
+            && self.lasting == other.lasting
+            && self.zombies == other.zombies
+            && self.replace == other.replace
+            && self.sample == other.sample
     }
 
-    /// The first key whose value cannot work, and the remedy.
-    pub fn fault(&self) -> Option<(&'static str, &'static str)> {
-        let checks = [
-            (
-                self.min_interval < Self::SHORTEST_TIMER,
-                "min_interval",
-                "is too short; write at least 100us",
-            ),
-            (
-                self.allowed_queue < Self::SHORTEST_TIMER,
-                "allowed_queue",
-                "is too short; write at least 100us",
-            ),
-            (
-                self.max_interval < self.min_interval,
-                "max_interval",
-                "is below min_interval; raise it",
-            ),
-            (
-                self.i_drop.0 < 1.0,
-                "i_drop",
-                "would lower p_drop; write 1 or more",
-            ),
-            (
-                self.d_drop.0 > 1.0,
-                "d_drop",
-                "would raise p_drop; write 1 or less",
-            ),
-            (
-                self.window.is_zero(),
-                "window",
-                "is zero; write a time such as 500ms",
-            ),
-            (
-                self.levels.get() > 16,
-                "levels",
-                "is too large; write at most 16",
-            ),
-            (
-                self.bins.get() > 1 << 24,
-                "bins",
-                "is too large; write at most 16777216",
-            ),
-            (
-                self.zombies.get() > 1_000_000,
-                "zombies",
-                "is too large; write at most 1000000",
-            ),
-            (
-                self.replace.0 == 0.0,
+    /// Finds the first value that cannot work.
+    pub fn check(&self) -> Result<(), Fault> {
+        let fault = |key, remedy| Err(Fault { key, remedy });
+        if self.min_interval < SHORTEST_TIMER {
+            fault("min_interval", "is too short; write at least 100us")
+        } else if self.allowed_queue < SHORTEST_TIMER {
+            fault("allowed_queue", "is too short; write at least 100us")
+        } else if self.max_interval < self.min_interval {
+            fault("max_interval", "is below min_interval; raise it")
+        } else if self.i_drop.0 < 1.0 {
+            fault("i_drop", "would lower p_drop; write 1 or more")
+        } else if self.d_drop.0 > 1.0 {
+            fault("d_drop", "would raise p_drop; write 1 or less")
+        } else if self.window.is_zero() {
+            fault("window", "is zero; write a time such as 500ms")
+        } else if self.levels.get() > MOST_LEVELS {
+            fault("levels", "is too large; write at most 16")
+        } else if self.bins.get() > MOST_BINS {
+            fault("bins", "is too large; write at most 16777216")
+        } else if self.zombies.get() > MOST_ZOMBIES {
+            fault("zombies", "is too large; write at most 1000000")
+        } else if self.replace.0 == 0.0 {
+            fault(
                 "replace",
                 "is zero, so the table would never change; write a part such as 25%",
-            ),
-            (
-                self.sample < self.replace,
+            )
+        } else if self.sample < self.replace {
+            fault(
                 "sample",
                 "is below `replace`; raise it, or lower `replace` to match",
-            ),
-        ];
-        checks
-            .into_iter()
-            .find_map(|(failed, key, remedy)| failed.then_some((key, remedy)))
+            )
+        } else {
+            Ok(())
+        }
     }
 }

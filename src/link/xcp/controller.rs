@@ -1,192 +1,233 @@
-//! XCP's efficiency and fairness controllers (draft-falk-xcp-spec-03, section 4.2). Rates are in bytes a second.
+//! XCP's efficiency and fairness controllers (draft-falk-xcp-spec-03, section 4.2).
+//!
+//! Once in each control interval, the efficiency controller works out how much all the flows
+//! together should change their rate, from the spare capacity and the queue. The fairness
+//! controller divides that among the next interval's packets: increases equally among the flows,
+//! and decreases in proportion to their rates.
+//!
+//! Rates are in bytes a second. A packet's spacing is the time between its flow's packets, which
+//! the draft calls X. Every flow's spacings add up to the interval's length, whatever its rate.
 
 use super::XcpConfig;
 use crate::units::Span;
 use crate::wire::xcp::{Stamp, Ticks};
 
-/// The average RTT while no packet tells one, as in ns-2.
+/// The average RTT while no packet tells one, as in the ns-2 simulator.
 pub const IDLE_RTT: Span = Span::millis(50);
 
 /// What the rest of the link measured over one control interval.
 pub struct Interval {
     pub seconds: f64,
+    /// The rate that is open to XCP.
     pub capacity: f64,
-    /// Of all the traffic that competes for `capacity`.
+    /// The rate of all the traffic that competes for `capacity`.
     pub input_rate: f64,
+}
+
+/// Sums over the XCP data that has arrived in this interval.
+#[derive(Default)]
+struct Sums {
+    bytes: f64,
+    /// The draft's sum_x, in seconds.
+    spacing: f64,
+    /// The draft's sum_xrtt: each packet's spacing times its RTT.
+    spacing_times_rtt: f64,
 }
 
 #[derive(Default)]
 pub struct Controller {
-    /// Sums over this interval's XCP data: bytes, X, and X times RTT.
-    bytes: f64,
-    spacing: f64,
-    weighted_rtt: f64,
-    /// Feedback for each second of X and for each byte, and how much of either is left to hand out.
-    gain_per_second: f64,
-    cut_per_byte: f64,
-    gain_left: f64,
-    cut_left: f64,
+    sums: Sums,
+    /// The increase that a packet gets for each second of its spacing. The draft calls it Cp.
+    increase_per_second: f64,
+    /// The decrease that a packet gets for each of its bytes. The draft calls it Cn.
+    decrease_per_byte: f64,
+    /// What is left to hand out in this interval. The draft calls these the residues.
+    increase_left: f64,
+    decrease_left: f64,
+    /// The shortest that the queue has been since its timer last ran, in bytes.
     least_queue: u64,
+    /// The shortest that it was between the timer's last two runs.
     pub persistent_queue: u64,
+    /// The change of rate that all the flows together are told to make in this interval.
     pub aggregate_feedback: f64,
     average_rtt: Option<Span>,
 }
 
-/// X and RTT are taken on trust, but only as far as the longest interval.
-fn bounded(config: &XcpConfig, time: Ticks) -> f64 {
+/// A time from a packet's header, in seconds. It is taken on trust, up to the longest interval.
+fn trusted_seconds(config: &XcpConfig, time: Ticks) -> f64 {
     time.as_secs().min(config.max_interval.as_secs())
 }
 
+/// Divides, and gives zero if there is nothing to divide among.
+fn share(total: f64, among: f64) -> f64 {
+    if among > 0.0 { total / among } else { 0.0 }
+}
+
 impl Controller {
+    /// The length of the control interval, which is the flows' average RTT.
     pub fn interval(&self, config: &XcpConfig) -> Span {
-        self.average_rtt
-            .unwrap_or(IDLE_RTT)
-            .min(config.max_interval)
-            .max(config.min_interval)
+        let rtt = self.average_rtt.unwrap_or(IDLE_RTT);
+        rtt.min(config.max_interval).max(config.min_interval)
     }
 
+    /// Counts an XCP data packet (section 4.2.1). One whose sender knows no RTT yet is left out.
     #[inline]
     pub fn on_arrival(&mut self, config: &XcpConfig, stamp: &Stamp, bytes: f64) {
-        if stamp.rtt.0 != 0 {
-            let spacing = bounded(config, stamp.spacing);
-            self.bytes += bytes;
-            self.spacing += spacing;
-            self.weighted_rtt += spacing * bounded(config, stamp.rtt);
+        if stamp.rtt == Ticks(0) {
+            return;
         }
+        let spacing = trusted_seconds(config, stamp.spacing);
+        self.sums.bytes += bytes;
+        self.sums.spacing += spacing;
+        self.sums.spacing_times_rtt += spacing * trusted_seconds(config, stamp.rtt);
     }
 
-    pub fn on_control_timeout(&mut self, config: &XcpConfig, interval: &Interval) {
+    /// Works out the feedback for the next interval (section 4.2.2).
+    pub fn on_interval_end(&mut self, config: &XcpConfig, interval: &Interval) {
+        let sums = std::mem::take(&mut self.sums);
         self.average_rtt =
-            (self.spacing > 0.0).then(|| Span::from_secs(self.weighted_rtt / self.spacing));
-        let drain = self.persistent_queue as f64 / self.interval(config).as_secs();
-        let feedback =
-            config.alpha.0 * (interval.capacity - interval.input_rate) - config.beta.0 * drain;
-        // The draft knows only XCP traffic. Beside TCP, only XCP's own bytes can be shuffled or cut.
-        let shuffled = (config.gamma.0 * self.bytes / interval.seconds - feedback.abs()).max(0.0);
-        self.aggregate_feedback = if self.bytes > 0.0 { feedback } else { 0.0 };
-        self.gain_left = shuffled + feedback.max(0.0);
-        self.cut_left = shuffled + (-feedback).max(0.0);
-        self.gain_per_second = if self.spacing > 0.0 {
-            self.gain_left / self.spacing
-        } else {
-            0.0
-        };
-        self.cut_per_byte = if self.bytes > 0.0 {
-            self.cut_left / self.bytes
-        } else {
-            0.0
-        };
-        (self.bytes, self.spacing, self.weighted_rtt) = (0.0, 0.0, 0.0);
+            (sums.spacing > 0.0).then(|| Span::from_secs(sums.spacing_times_rtt / sums.spacing));
+
+        let spare_rate = interval.capacity - interval.input_rate;
+        let drain_rate = self.persistent_queue as f64 / self.interval(config).as_secs();
+        let feedback = config.alpha.0 * spare_rate - config.beta.0 * drain_rate;
+        self.aggregate_feedback = if sums.bytes > 0.0 { feedback } else { 0.0 };
+
+        // Even on a full link, some rate is taken from all flows and handed out again equally, which
+        // brings them to equal shares. The draft knows only XCP traffic. Beside TCP, only XCP's own
+        // bytes can be shuffled or decreased.
+        let shuffled = (config.gamma.0 * sums.bytes / interval.seconds - feedback.abs()).max(0.0);
+        self.increase_left = shuffled + feedback.max(0.0);
+        self.decrease_left = shuffled + (-feedback).max(0.0);
+        self.increase_per_second = share(self.increase_left, sums.spacing);
+        self.decrease_per_byte = share(self.decrease_left, sums.bytes);
     }
 
-    /// Returns the time until the next one.
+    /// Measures the persistent queue (section 4.2.4), and returns how long to wait before doing so
+    /// again: half of the round trip without its queueing delay.
     pub fn on_queue_timeout(&mut self, config: &XcpConfig, queued: u64, capacity: f64) -> Span {
-        self.persistent_queue = std::mem::replace(&mut self.least_queue, queued);
-        let propagation = self.interval(config).as_secs() - queued as f64 / capacity.max(1.0);
+        self.persistent_queue = self.least_queue;
+        self.least_queue = queued;
+        let queueing_delay = queued as f64 / capacity.max(1.0);
+        let propagation = self.interval(config).as_secs() - queueing_delay;
         Span::from_secs(propagation / 2.0).max(config.allowed_queue)
     }
 
+    /// Notes the bytes that a departure leaves in the queue.
     #[inline]
     pub fn observe_queue(&mut self, queued: u64) {
         self.least_queue = self.least_queue.min(queued);
     }
 
+    /// Lowers a departing packet's request to what this router grants it (section 4.2.3).
     #[inline]
     pub fn on_departure(&mut self, config: &XcpConfig, stamp: &mut Stamp, bytes: f64) {
-        if stamp.rtt.0 == 0 {
+        if stamp.rtt == Ticks(0) {
             stamp.delta = stamp.delta.min(0);
             return;
         }
-        // Capped first, as in ns-2, so that no packet overdraws a budget.
-        let mut gain = (self.gain_per_second * bounded(config, stamp.spacing)).min(self.gain_left);
-        let mut cut = (self.cut_per_byte * bytes).min(self.cut_left);
-        let (asked, feedback) = (f64::from(stamp.delta), gain - cut);
-        if asked > feedback {
-            stamp.delta = (feedback + 0.5f64.copysign(feedback)) as i32;
+        // As in ns-2, both parts are capped first, so that no packet overdraws what is left.
+        let spacing = trusted_seconds(config, stamp.spacing);
+        let mut increase = (self.increase_per_second * spacing).min(self.increase_left);
+        let mut decrease = (self.decrease_per_byte * bytes).min(self.decrease_left);
+        let feedback = increase - decrease;
+        let requested = f64::from(stamp.delta);
+        if requested > feedback {
+            stamp.delta = round_to_whole(feedback);
         } else {
-            // The packet already asks for less, and that counts towards this router's cut.
-            cut = (cut + feedback - asked).min(self.cut_left);
-            // Departs from the draft, where a very negative request enlarges the budget of gains.
-            gain = (asked + cut).max(0.0);
+            // The packet already asks for less, and that counts towards this router's decrease.
+            decrease = (decrease + feedback - requested).min(self.decrease_left);
+            // In the draft, a very negative request would add to the increase that is left.
+            increase = (requested + decrease).max(0.0);
         }
-        self.gain_left = (self.gain_left - gain).max(0.0);
-        self.cut_left -= cut;
+        self.increase_left = (self.increase_left - increase).max(0.0);
+        self.decrease_left -= decrease;
     }
+}
+
+/// Rounds to the nearest integer. `f64::round` would be a call into the maths library for each packet.
+#[inline]
+fn round_to_whole(value: f64) -> i32 {
+    (value + 0.5f64.copysign(value)) as i32
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    fn stamp(packets: u32) -> Stamp {
+    /// These tests have a link of 1.25 MB/s, and flows with an RTT of 0.1 s.
+    const CAPACITY: f64 = 1.25e6;
+    const RTT: f64 = 0.1;
+    const PACKET_BYTES: f64 = 1000.0;
+
+    /// The header of a flow that has a `window` of so many packets, and asks for all it can get.
+    fn stamp(window: u32) -> Stamp {
         Stamp {
-            spacing: Ticks::from_secs(0.1 / f64::from(packets)),
-            rtt: Ticks::from_secs(0.1),
+            spacing: Ticks::from_secs(RTT / f64::from(window)),
+            rtt: Ticks::from_secs(RTT),
             delta: i32::MAX,
         }
     }
 
-    /// One interval of 0.1 s on 1.25 MB/s with packets of 1,000 bytes.
-    fn after_interval(flows: [u32; 2], queue: u64) -> Controller {
+    /// A controller that has seen one round trip of two flows with these `windows`.
+    fn after_interval(windows: [u32; 2], persistent_queue: u64) -> Controller {
+        let config = XcpConfig::default();
         let mut controller = Controller {
-            persistent_queue: queue,
+            persistent_queue,
             ..Controller::default()
         };
-        for packets in flows {
-            (0..packets).for_each(|_| {
-                controller.on_arrival(&XcpConfig::default(), &stamp(packets), 1000.0)
-            });
+        let mut bytes = 0.0;
+        for window in windows {
+            for _ in 0..window {
+                controller.on_arrival(&config, &stamp(window), PACKET_BYTES);
+                bytes += PACKET_BYTES;
+            }
         }
-        let input_rate = f64::from(flows[0] + flows[1]) * 10_000.0;
-        controller.on_control_timeout(
-            &XcpConfig::default(),
-            &Interval {
-                seconds: 0.1,
-                capacity: 1.25e6,
-                input_rate,
-            },
-        );
+        let interval = Interval {
+            seconds: RTT,
+            capacity: CAPACITY,
+            input_rate: bytes / RTT,
+        };
+        controller.on_interval_end(&config, &interval);
         controller
     }
 
     fn granted(controller: &mut Controller, mut stamp: Stamp) -> i32 {
-        controller.on_departure(&XcpConfig::default(), &mut stamp, 1000.0);
+        controller.on_departure(&XcpConfig::default(), &mut stamp, PACKET_BYTES);
         stamp.delta
     }
 
     #[test]
     fn feedback_matches_the_drafts_formulas() {
-        for (flows, queue, aggregate, per_second, per_byte, feedback) in [
+        for (windows, queue, aggregate, cp, cn, feedbacks) in [
             ([25, 25], 0, 300_000.0, 1_500_000.0, 0.0, [6000, 6000]),
             ([100, 25], 0, 0.0, 625_000.0, 1.0, [-375, 1500]),
             ([100, 25], 10_000, -22_600.0, 512_000.0, 1.0, [-488, 1048]),
             ([100, 25], 100_000, -226_000.0, 0.0, 1.808, [-1808, -1808]),
         ] {
-            let mut controller = after_interval(flows, queue);
+            let mut controller = after_interval(windows, queue);
             assert!((controller.aggregate_feedback - aggregate).abs() < 0.1);
-            assert!((controller.gain_per_second - per_second).abs() < 2.0);
-            assert!((controller.cut_per_byte - per_byte).abs() < 1e-6);
-            assert_eq!(
-                flows.map(|packets| granted(&mut controller, stamp(packets))),
-                feedback
-            );
+            assert!((controller.increase_per_second - cp).abs() < 2.0);
+            assert!((controller.decrease_per_byte - cn).abs() < 1e-6);
+            for (window, feedback) in windows.into_iter().zip(feedbacks) {
+                assert_eq!(granted(&mut controller, stamp(window)), feedback);
+            }
         }
     }
 
     #[test]
     fn a_smaller_request_stands_and_a_spent_budget_grants_nothing() {
         let mut controller = after_interval([25, 25], 0);
-        assert_eq!(
-            granted(
-                &mut controller,
-                Stamp {
-                    delta: 10,
-                    ..stamp(25)
-                }
-            ),
-            10
-        );
-        let total: i32 = (0..100).map(|_| granted(&mut controller, stamp(25))).sum();
+        let modest = Stamp {
+            delta: 10,
+            ..stamp(25)
+        };
+        assert_eq!(granted(&mut controller, modest), 10);
+
+        let mut total = 0;
+        for _ in 0..100 {
+            total += granted(&mut controller, stamp(25));
+        }
         assert!((total - 299_990).abs() <= 1, "{total}");
         assert_eq!(granted(&mut controller, stamp(25)), 0);
     }

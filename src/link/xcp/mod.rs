@@ -1,51 +1,59 @@
-//! The XCP router of one link: its controller, the flow counters and the limiters.
-//! It is shown normal-priority packets alone.
+//! The XCP router of one link.
+//!
+//! XCP is the eXplicit Control Protocol (Katabi, Handley and Rohrs, SIGCOMM 2002), in which routers
+//! tell each sender how to change its rate. `controller` works out that feedback. Left alone, XCP
+//! would yield the whole link to TCP, so the router also counts the flows of both (`counter`), and
+//! a limiter holds TCP to its share (`pdrop` or `weighted`). Those parts follow López Pacheco,
+//! Lefèvre and Pham, which the files here call "the paper".
+//!
+//! The router is shown only the packets of normal priority.
 
 mod bloom;
 mod config;
 mod controller;
+mod counter;
 mod pdrop;
 mod weighted;
 mod zombie;
 
-pub use config::{Estimator, Limiter, XcpConfig};
+pub use config::{Estimator, Fault, Limiter, XcpConfig};
 use rand::RngExt;
 pub(super) use weighted::Turns;
 
+use self::bloom::Bloom;
 use self::controller::{Controller, Interval};
+use self::counter::FlowCounter;
 use self::pdrop::{Load, Pdrop};
-use super::Ledger;
+use self::zombie::Zombie;
 use super::shaper::Shaper;
+use super::{Ledger, XcpAndTcp};
 use crate::random::{Random, Seed, chance};
 use crate::units::{Fraction, Span, Time};
-use crate::wire::{FlowHash, Info, Kind};
+use crate::wire::{Info, Kind};
 
-/// Estimates how many flows of one class are active.
-trait FlowCounter {
-    fn on_packet(&mut self, flow: FlowHash);
-
-    /// Called once a control interval.
-    fn estimate(&mut self, now: Time) -> f64;
-}
-
+/// How a router stands at one moment.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct XcpSample {
+    /// The length of the control interval.
     pub interval: Span,
-    /// Bytes a second.
+    /// The change of rate that all XCP flows together are told to make, in bytes a second.
     pub feedback: f64,
+    /// The part of the link's rate that is open to XCP, in bytes a second.
     pub open_capacity: f64,
+    /// The bytes that did not drain from XCP's queue for a whole interval of the queue's timer.
     pub persistent_queue: u64,
+    /// The probability with which `pdrop` drops TCP's packets.
     pub p_drop: Fraction,
 }
 
-/// One control interval's bytes.
+/// The traffic of one control interval.
 #[derive(Default)]
 struct Meter {
-    xcp_in: u64,
-    other_in: u64,
-    other_out: u64,
-    has_xcp: bool,
-    has_tcp: bool,
+    xcp_bytes_in: u64,
+    other_bytes_in: u64,
+    other_bytes_out: u64,
+    /// Whether any data of each class arrived, as opposed to acknowledgements alone.
+    has_data: XcpAndTcp<bool>,
 }
 
 pub(super) struct XcpRouter {
@@ -53,94 +61,93 @@ pub(super) struct XcpRouter {
     seed: Seed,
     random: Random,
     controller: Controller,
-    /// XCP's and TCP's.
-    counters: [Box<dyn FlowCounter>; 2],
-    flows: [f64; 2],
+    counters: XcpAndTcp<Box<dyn FlowCounter>>,
+    /// The counters' estimates, as of the last control interval.
+    flows: XcpAndTcp<f64>,
     pdrop: Pdrop,
     meter: Meter,
+    /// The part of the link's rate that is open to XCP, in bytes a second.
     open_capacity: f64,
     interval_start: Time,
-    next_control: Time,
+    interval_end: Time,
     next_queue_check: Time,
-    settled: Time,
+    /// The estimates have been added to the link's ledger up to this time.
+    counted_until: Time,
 }
 
-fn counters(now: Time, config: &XcpConfig, seed: Seed) -> [Box<dyn FlowCounter>; 2] {
-    [0, 1].map(|class| match config.estimator {
-        Estimator::Bloom => Box::new(bloom::Bloom::new(now, config)) as Box<dyn FlowCounter>,
-        Estimator::Zombie => Box::new(zombie::Zombie::new(
-            config,
-            seed.branch("zombie", class).generator(),
-        )),
-    })
+fn new_counters(now: Time, config: &XcpConfig, seed: Seed) -> XcpAndTcp<Box<dyn FlowCounter>> {
+    let new_counter = |seed: Seed| -> Box<dyn FlowCounter> {
+        match config.estimator {
+            Estimator::Bloom => Box::new(Bloom::new(now, config)),
+            Estimator::Zombie => Box::new(Zombie::new(config, seed.generator())),
+        }
+    };
+    XcpAndTcp {
+        xcp: new_counter(seed.branch("zombie", 0)),
+        tcp: new_counter(seed.branch("zombie", 1)),
+    }
 }
 
 impl XcpRouter {
     pub fn new(now: Time, config: XcpConfig, seed: Seed) -> Self {
         let mut random = seed.generator();
-        // Routers in series must not run in step.
-        let first = now + controller::IDLE_RTT.scaled(random.random_range(0.8..1.2));
+        // The first interval has a random length, so that routers in series do not run in step.
+        let interval_end = now + controller::IDLE_RTT.scaled(random.random_range(0.8..1.2));
         Self {
             config,
             seed,
             random,
             controller: Controller::default(),
-            counters: counters(now, &config, seed),
-            flows: [0.0; 2],
+            counters: new_counters(now, &config, seed),
+            flows: XcpAndTcp::default(),
             pdrop: Pdrop::new(&config),
             meter: Meter::default(),
             open_capacity: 0.0,
             interval_start: now,
-            next_control: first,
-            next_queue_check: first,
-            settled: now,
+            interval_end,
+            next_queue_check: interval_end,
+            counted_until: now,
         }
     }
 
+    /// Changes the settings. Only the parts whose own settings change start afresh.
     pub fn reconfigure(&mut self, config: XcpConfig) {
-        let counting = |c: &XcpConfig| {
-            (
-                c.estimator,
-                c.window,
-                c.levels,
-                c.bins,
-                c.lasting,
-                c.zombies,
-                c.replace,
-                c.sample,
-            )
-        };
-        if counting(&config) != counting(&self.config) {
-            self.counters = counters(self.settled, &config, self.seed);
+        if !config.counts_flows_like(&self.config) {
+            self.counters = new_counters(self.counted_until, &config, self.seed);
         }
-        if (config.limiter, config.p_drop) != (self.config.limiter, self.config.p_drop) {
+        if config.limiter != self.config.limiter || config.p_drop != self.config.p_drop {
             self.pdrop = Pdrop::new(&config);
         }
         self.config = config;
     }
 
-    /// Counts an arrival, and returns false if the limiter drops it.
+    /// Counts an arrival that takes `bytes` of the link. Returns false if the limiter drops it.
     #[inline]
     pub fn admit(&mut self, info: &Info, bytes: u64) -> bool {
         match info.kind {
-            Kind::Xcp | Kind::XcpControl => self.meter.xcp_in += bytes,
-            Kind::Tcp | Kind::Other => self.meter.other_in += bytes,
-        }
-        if info.kind == Kind::Xcp {
-            self.meter.has_xcp = true;
-            self.counters[0].on_packet(info.flow);
-            self.controller
-                .on_arrival(&self.config, &info.stamp, bytes as f64);
-        } else if info.kind == Kind::Tcp {
-            self.meter.has_tcp = true;
-            self.counters[1].on_packet(info.flow);
-            return self.config.limiter != Limiter::Pdrop
-                || !chance(&mut self.random, self.pdrop.probability());
+            Kind::Xcp => {
+                self.meter.xcp_bytes_in += bytes;
+                self.meter.has_data.xcp = true;
+                self.counters.xcp.on_packet(info.flow);
+                self.controller
+                    .on_arrival(&self.config, &info.stamp, bytes as f64);
+            }
+            Kind::XcpControl => self.meter.xcp_bytes_in += bytes,
+            Kind::Tcp => {
+                self.meter.other_bytes_in += bytes;
+                self.meter.has_data.tcp = true;
+                self.counters.tcp.on_packet(info.flow);
+                if self.config.limiter == Limiter::Pdrop {
+                    return !chance(&mut self.random, self.pdrop.probability());
+                }
+            }
+            Kind::Other => self.meter.other_bytes_in += bytes,
         }
         true
     }
 
-    /// `queued` is what stays behind.
+    /// Counts a packet that starts to leave, and writes the feedback into it if it is XCP's.
+    /// `queued` is the bytes that stay behind in XCP's queue.
     #[inline]
     pub fn on_departure(&mut self, info: &mut Info, bytes: u64, queued: u64) {
         self.controller.observe_queue(queued);
@@ -149,16 +156,17 @@ impl XcpRouter {
                 .controller
                 .on_departure(&self.config, &mut info.stamp, bytes as f64),
             Kind::XcpControl => {}
-            Kind::Tcp | Kind::Other => self.meter.other_out += bytes,
+            Kind::Tcp | Kind::Other => self.meter.other_bytes_out += bytes,
         }
     }
 
+    /// When the next of the router's two timers is due.
     #[inline]
     pub fn deadline(&self) -> Time {
-        self.next_control.min(self.next_queue_check)
+        self.interval_end.min(self.next_queue_check)
     }
 
-    /// Runs the timers that are due. The queue has held `queued` bytes since the earliest of them.
+    /// Runs the timers that are due. XCP's queue has held `queued` bytes since the first of them.
     #[cold]
     pub fn handle_timeout(
         &mut self,
@@ -169,70 +177,77 @@ impl XcpRouter {
         ledger: &mut Ledger,
     ) {
         while self.deadline() <= now {
-            if self.next_queue_check <= self.next_control {
-                self.next_queue_check +=
-                    self.controller
-                        .on_queue_timeout(&self.config, queued, self.open_capacity);
+            if self.next_queue_check <= self.interval_end {
+                let capacity = self.open_capacity;
+                let wait = self
+                    .controller
+                    .on_queue_timeout(&self.config, queued, capacity);
+                self.next_queue_check += wait;
             } else {
-                self.settle(self.next_control, ledger);
-                self.control(shaper, turns.as_deref_mut());
+                self.count_time(self.interval_end, ledger);
+                self.end_interval(shaper, turns.as_deref_mut());
             }
         }
     }
 
-    fn control(&mut self, shaper: &Shaper, turns: Option<&mut Turns>) {
-        let (now, meter) = (self.next_control, std::mem::take(&mut self.meter));
+    /// Updates the flow counts, the limiter and the controller, and begins the next interval.
+    fn end_interval(&mut self, shaper: &Shaper, turns: Option<&mut Turns>) {
+        let now = self.interval_end;
+        let meter = std::mem::take(&mut self.meter);
         let seconds = (now - self.interval_start).as_secs();
-        // A router cannot see a trace's future, so it takes the interval that just ended.
-        let room = shaper.capacity_between(self.interval_start, now);
-        let load = |bytes: u64| bytes as f64 / room.max(1.0);
-        self.flows = self
-            .counters
-            .each_mut()
-            .map(|counter| counter.estimate(now));
-        let (open, input) = match turns {
-            Some(turns) => (
-                turns.on_control_timeout(self.flows, load(meter.xcp_in), load(meter.other_out)),
-                meter.xcp_in,
-            ),
-            None => (1.0, meter.xcp_in + meter.other_in),
+        // A router cannot see a trace's future, so it takes the capacity of the interval that ended.
+        let capacity_bytes = shaper.capacity_between(self.interval_start, now);
+        let as_load = |bytes: u64| bytes as f64 / capacity_bytes.max(1.0);
+        self.flows = XcpAndTcp {
+            xcp: self.counters.xcp.estimate(now),
+            tcp: self.counters.tcp.estimate(now),
         };
-        if self.config.limiter == Limiter::Pdrop {
-            let xcp = if meter.has_xcp {
-                load(meter.xcp_in)
-            } else {
-                0.0
+
+        // In a shared queue XCP competes with all traffic for the whole link. In a queue of its
+        // own, it competes only with itself for the part that the limiter leaves open.
+        let mut open_part = 1.0;
+        let mut competing_bytes = meter.xcp_bytes_in + meter.other_bytes_in;
+        if let Some(turns) = turns {
+            let load = XcpAndTcp {
+                xcp: as_load(meter.xcp_bytes_in),
+                tcp: as_load(meter.other_bytes_out),
             };
+            open_part = turns.on_interval_end(self.flows, load);
+            competing_bytes = meter.xcp_bytes_in;
+        }
+        if self.config.limiter == Limiter::Pdrop {
             let load = Load {
-                total: load(input),
-                xcp,
-                has_tcp: meter.has_tcp,
+                total: as_load(competing_bytes),
+                xcp: as_load(meter.xcp_bytes_in),
+                has_both_classes: meter.has_data.xcp && meter.has_data.tcp,
             };
             self.pdrop
-                .on_control_timeout(&self.config, &load, self.fair_share());
+                .on_interval_end(&self.config, &load, self.fair_share());
         }
-        self.open_capacity = open * room / seconds;
+
+        self.open_capacity = open_part * capacity_bytes / seconds;
         let interval = Interval {
             seconds,
             capacity: self.open_capacity,
-            input_rate: input as f64 / seconds,
+            input_rate: competing_bytes as f64 / seconds,
         };
-        self.controller.on_control_timeout(&self.config, &interval);
-        (self.interval_start, self.next_control) =
-            (now, now + self.controller.interval(&self.config));
+        self.controller.on_interval_end(&self.config, &interval);
+        self.interval_start = now;
+        self.interval_end = now + self.controller.interval(&self.config);
     }
 
-    /// The paper's equation 3.
+    /// XCP's part of the counted flows (the paper's equation 3).
     fn fair_share(&self) -> f64 {
-        self.flows[0] / (self.flows[0] + self.flows[1]).max(1.0)
+        self.flows.xcp / (self.flows.xcp + self.flows.tcp).max(1.0)
     }
 
-    /// Adds the estimates that have held since the last call to the ledger's time integrals.
-    pub fn settle(&mut self, now: Time, ledger: &mut Ledger) {
-        let seconds = (now - std::mem::replace(&mut self.settled, now)).as_secs();
-        ledger.flow_counts.xcp.record(self.flows[0], seconds);
-        ledger.flow_counts.tcp.record(self.flows[1], seconds);
-        if self.flows != [0.0; 2] {
+    /// Adds the estimates that have held since the last call to the ledger's averages over time.
+    pub fn count_time(&mut self, now: Time, ledger: &mut Ledger) {
+        let seconds = (now - self.counted_until).as_secs();
+        self.counted_until = now;
+        ledger.flow_counts.xcp.record(self.flows.xcp, seconds);
+        ledger.flow_counts.tcp.record(self.flows.tcp, seconds);
+        if self.flows.xcp > 0.0 || self.flows.tcp > 0.0 {
             ledger.fair_share.record(self.fair_share(), seconds);
         }
     }

@@ -1,46 +1,56 @@
-//! The paper's limiter: drop TCP packets at random (López Pacheco, Lefèvre and Pham, sections 4.3 and 4.4).
+//! The limiter of López Pacheco, Lefèvre and Pham (sections 4.3 and 4.4). It drops TCP's packets
+//! at random, more often while XCP has less than its fair share, and less often while it has more.
 
 use super::XcpConfig;
 use crate::units::Fraction;
 
-/// One control interval's arrivals, as parts of the link's capacity.
+/// What arrived in one control interval, as parts of the link's capacity.
 pub struct Load {
     pub total: f64,
     pub xcp: f64,
-    pub has_tcp: bool,
+    /// Whether both XCP and TCP sent data.
+    pub has_both_classes: bool,
 }
 
 pub struct Pdrop {
     probability: f64,
-    active: bool,
+    /// The limiter rests unless XCP and TCP compete for a full link.
+    is_active: bool,
 }
 
 impl Pdrop {
     pub fn new(config: &XcpConfig) -> Self {
         Self {
             probability: config.p_drop.0,
-            active: false,
+            is_active: false,
         }
     }
 
-    /// Zero while the limiter rests.
+    /// The probability of dropping a TCP packet. It is zero while the limiter rests.
     pub fn probability(&self) -> Fraction {
-        Fraction(if self.active { self.probability } else { 0.0 })
+        Fraction(if self.is_active {
+            self.probability
+        } else {
+            0.0
+        })
     }
 
-    pub fn on_control_timeout(&mut self, config: &XcpConfig, load: &Load, fair_share: f64) {
-        let bottleneck = load.total > config.threshold.0;
-        self.active = bottleneck && load.xcp > 0.0 && load.has_tcp;
-        if !bottleneck {
+    /// Adjusts the probability. `fair_share` is the part of the link that XCP should have.
+    pub fn on_interval_end(&mut self, config: &XcpConfig, load: &Load, fair_share: f64) {
+        let is_bottleneck = load.total > config.threshold.0;
+        self.is_active = is_bottleneck && load.has_both_classes;
+        if !is_bottleneck {
             self.probability = config.p_drop.0;
-        } else if self.active && load.xcp != fair_share {
-            let factor = if load.xcp < fair_share {
-                config.i_drop
-            } else {
-                config.d_drop
-            };
-            self.probability = (self.probability * factor.0).clamp(f64::MIN_POSITIVE, 1.0);
+        } else if self.is_active && load.xcp < fair_share {
+            self.scale(config.i_drop.0);
+        } else if self.is_active && load.xcp > fair_share {
+            self.scale(config.d_drop.0);
         }
+    }
+
+    /// The probability never reaches zero, since no factor could raise it again.
+    fn scale(&mut self, factor: f64) {
+        self.probability = (self.probability * factor).clamp(f64::MIN_POSITIVE, 1.0);
     }
 }
 
@@ -48,28 +58,45 @@ impl Pdrop {
 mod tests {
     use super::*;
 
+    const FAIR_SHARE: f64 = 0.5;
+
+    /// A full link on which XCP has this part.
+    fn full(xcp: f64) -> Load {
+        Load {
+            total: 1.0,
+            xcp,
+            has_both_classes: true,
+        }
+    }
+
+    /// Runs some intervals under one load, and returns the drops in a million packets after them.
+    fn run(limiter: &mut Pdrop, intervals: u32, load: Load) -> f64 {
+        for _ in 0..intervals {
+            limiter.on_interval_end(&XcpConfig::default(), &load, FAIR_SHARE);
+        }
+        (limiter.probability().0 * 1e6).round()
+    }
+
     #[test]
     fn follows_the_papers_rule() {
-        let config = XcpConfig::default();
-        let mut limiter = Pdrop::new(&config);
-        let mut after = |intervals, total, xcp, has_tcp| {
-            (0..intervals).for_each(|_| {
-                limiter.on_control_timeout(
-                    &config,
-                    &Load {
-                        total,
-                        xcp,
-                        has_tcp,
-                    },
-                    0.5,
-                )
-            });
-            (limiter.probability().0 * 1e6).round()
+        let mut limiter = Pdrop::new(&XcpConfig::default());
+        // A factor of 1.0001 doubles the probability in ln 2 / ln 1.0001 intervals.
+        assert_eq!(run(&mut limiter, 6932, full(0.2)), 2000.0);
+
+        // It rests without TCP, but keeps its probability.
+        let xcp_alone = Load {
+            has_both_classes: false,
+            ..full(1.0)
         };
-        assert_eq!(after(6932, 1.0, 0.2, true), 2000.0);
-        assert_eq!(after(1, 1.0, 1.0, false), 0.0);
-        assert_eq!(after(9, 1.0, 0.5, true), 2000.0);
-        assert_eq!(after(1, 0.96, 0.2, true), 0.0);
-        assert_eq!(after(6931, 1.0, 0.8, true), 500.0);
+        assert_eq!(run(&mut limiter, 1, xcp_alone), 0.0);
+        assert_eq!(run(&mut limiter, 9, full(FAIR_SHARE)), 2000.0);
+
+        // Below the threshold it rests, and goes back to its first probability.
+        let light = Load {
+            total: 0.96,
+            ..full(0.2)
+        };
+        assert_eq!(run(&mut limiter, 1, light), 0.0);
+        assert_eq!(run(&mut limiter, 6931, full(0.8)), 500.0);
     }
 }

@@ -1,22 +1,30 @@
-//! The weighted limiter: XCP and TCP take turns in the ratio of their flow counts.
+//! The `weighted` limiter. XCP and TCP wait in separate queues, which take turns on the link in
+//! the ratio of their flow counts. Shares and loads here are parts of the link's capacity.
 
-/// The share of a class that has no flows, for its acknowledgements and pings.
+use crate::link::XcpAndTcp;
+
+/// The share of a class that has no flows, which is for its acknowledgements and pings.
 const SHARE_WITHOUT_FLOWS: f64 = 0.1;
-/// BBR pauses for a few round trips to measure its RTT. Had XCP grown into the gap, it would queue for long afterwards.
-/// So TCP's share is kept for it for up to this many control intervals, each earned by some in which it was filled.
+/// TCP's share is kept for it through a pause of up to this many control intervals. BBR pauses
+/// for a few round trips to measure its RTT, and if XCP grew into that gap, XCP would queue for
+/// long afterwards.
 const LONGEST_PAUSE: u32 = 6;
+/// TCP earns one interval of such a pause by filling its share for this many.
 const INTERVALS_TO_EARN_ONE: u32 = 4;
+/// TCP counts as filling its share when it uses this much of it.
 const FILLED: f64 = 0.9;
 
 pub struct Turns {
     xcp_share: f64,
+    /// The part of the buffer that TCP may fill.
     tcp_room: f64,
-    /// Towards a pause.
-    tcp_credit: u32,
-    /// The bytes that XCP has sent beyond its share.
+    /// The intervals in which TCP has filled its share, and that no pause has used up yet.
+    tcp_filled_intervals: u32,
+    /// The bytes that XCP has sent beyond its share. It is negative when TCP is ahead.
     xcp_lead: f64,
-    /// The largest packet seen. The lead stops there, so spare capacity that a class used is not held against it.
-    lead_bound: u32,
+    /// The lead never exceeds the largest packet, so that capacity which one class used while the
+    /// other was idle is not held against it later.
+    largest_packet: u32,
 }
 
 impl Default for Turns {
@@ -24,71 +32,84 @@ impl Default for Turns {
         Self {
             xcp_share: 0.5,
             tcp_room: 1.0,
-            tcp_credit: 0,
+            tcp_filled_intervals: 0,
             xcp_lead: 0.0,
-            lead_bound: 0,
+            largest_packet: 0,
         }
     }
 }
 
 impl Turns {
-    /// TCP may always queue this many packets, however small its share.
-    pub const LEAST_ROOM: u64 = 8;
-
-    /// Takes the flow counts and the parts of the link that XCP offered and TCP used.
-    /// Returns the part that is open to XCP: its share, or all that TCP leaves if that is more.
-    pub fn on_control_timeout(&mut self, flows: [f64; 2], xcp_load: f64, tcp_load: f64) -> f64 {
-        self.xcp_share = match flows {
-            [0.0, 0.0] => 0.5,
-            [0.0, _] => SHARE_WITHOUT_FLOWS,
-            [_, 0.0] => 1.0 - SHARE_WITHOUT_FLOWS,
-            [xcp, tcp] => xcp / (xcp + tcp),
+    /// Sets the shares from the counts of `flows`, and from the `load` that XCP offered and TCP
+    /// used in the last interval. Returns the part of the link that is open to XCP: its share, or
+    /// all that TCP leaves if that is more.
+    pub fn on_interval_end(&mut self, flows: XcpAndTcp<f64>, load: XcpAndTcp<f64>) -> f64 {
+        let has_xcp = flows.xcp > 0.0;
+        let has_tcp = flows.tcp > 0.0;
+        self.xcp_share = match (has_xcp, has_tcp) {
+            (true, true) => flows.xcp / (flows.xcp + flows.tcp),
+            (true, false) => 1.0 - SHARE_WITHOUT_FLOWS,
+            (false, true) => SHARE_WITHOUT_FLOWS,
+            (false, false) => 0.5,
         };
-        self.tcp_room = if flows[0] == 0.0 {
+        self.tcp_room = if has_xcp {
+            1.0 - self.xcp_share.min(load.xcp)
+        } else {
             1.0
-        } else {
-            1.0 - self.xcp_share.min(xcp_load)
         };
-        if tcp_load >= FILLED * (1.0 - self.xcp_share) {
-            self.tcp_credit = (self.tcp_credit + 1).min(LONGEST_PAUSE * INTERVALS_TO_EARN_ONE);
-        } else if let Some(left) = self.tcp_credit.checked_sub(INTERVALS_TO_EARN_ONE) {
-            self.tcp_credit = left;
-            return self.xcp_share;
+        if self.is_tcp_only_pausing(load.tcp) {
+            self.xcp_share
         } else {
-            self.tcp_credit = 0;
+            self.xcp_share.max(1.0 - load.tcp)
         }
-        self.xcp_share.max(1.0 - tcp_load)
     }
 
+    /// Counts one more interval, and returns whether TCP left its share unused in it after having
+    /// filled it for long enough to keep it.
+    fn is_tcp_only_pausing(&mut self, tcp_load: f64) -> bool {
+        let earned = self.tcp_filled_intervals;
+        if tcp_load >= FILLED * (1.0 - self.xcp_share) {
+            self.tcp_filled_intervals = (earned + 1).min(LONGEST_PAUSE * INTERVALS_TO_EARN_ONE);
+            return false;
+        }
+        self.tcp_filled_intervals = earned.saturating_sub(INTERVALS_TO_EARN_ONE);
+        earned >= INTERVALS_TO_EARN_ONE
+    }
+
+    /// XCP's part of the turns.
     pub fn xcp_share(&self) -> f64 {
         self.xcp_share
     }
 
-    /// The part of the buffer that TCP may fill. It matches the part of the link that is open to TCP,
-    /// so a full queue takes as long to drain as the whole buffer would on the whole link.
+    /// The part of the buffer that TCP may fill. It matches the part of the link that is open to
+    /// TCP, so a full queue takes as long to drain as the whole buffer would on the whole link.
+    #[inline]
     pub fn tcp_room(&self) -> f64 {
         self.tcp_room
     }
 
-    pub fn is_xcps(&self) -> bool {
+    #[inline]
+    pub fn is_xcps_turn(&self) -> bool {
         self.xcp_lead <= 0.0
     }
 
+    /// Of each byte that XCP sends, the part that is TCP's share adds to XCP's lead.
     #[inline]
     pub fn on_xcp_sent(&mut self, bytes: u32) {
-        self.shift(bytes, 1.0 - self.xcp_share);
+        self.add_to_lead(bytes, 1.0 - self.xcp_share);
     }
 
+    /// Of each byte that TCP sends, the part that is XCP's share comes off XCP's lead.
     #[inline]
     pub fn on_tcp_sent(&mut self, bytes: u32) {
-        self.shift(bytes, -self.xcp_share);
+        self.add_to_lead(bytes, -self.xcp_share);
     }
 
     #[inline]
-    fn shift(&mut self, bytes: u32, weight: f64) {
-        self.lead_bound = self.lead_bound.max(bytes);
-        self.xcp_lead = (self.xcp_lead + f64::from(bytes) * weight)
-            .clamp(-f64::from(self.lead_bound), self.lead_bound.into());
+    fn add_to_lead(&mut self, bytes: u32, part: f64) {
+        self.largest_packet = self.largest_packet.max(bytes);
+        let bound = f64::from(self.largest_packet);
+        self.xcp_lead = (self.xcp_lead + f64::from(bytes) * part).clamp(-bound, bound);
     }
 }
 
@@ -96,14 +117,27 @@ impl Turns {
 mod tests {
     use super::*;
 
+    /// Runs an interval with one XCP flow and three of TCP, and returns the part open to XCP.
+    fn open_after(turns: &mut Turns, tcp_load: f64) -> f64 {
+        let flows = XcpAndTcp { xcp: 1.0, tcp: 3.0 };
+        let load = XcpAndTcp {
+            xcp: 0.25,
+            tcp: tcp_load,
+        };
+        turns.on_interval_end(flows, load)
+    }
+
     #[test]
     fn only_a_steady_tcp_keeps_its_share_through_a_short_pause() {
-        let intervals_kept = |filled: usize| {
+        for (intervals_filled, intervals_kept) in [(3, 0), (8, 2), (100, 6)] {
             let mut turns = Turns::default();
-            let mut open = |tcp_load| turns.on_control_timeout([1.0, 3.0], 0.25, tcp_load);
-            assert!((0..filled).all(|_| open(0.75) == 0.25));
-            (0..20).position(|_| open(0.0) == 1.0)
-        };
-        assert_eq!([3, 8, 100].map(intervals_kept), [Some(0), Some(2), Some(6)]);
+            for _ in 0..intervals_filled {
+                assert_eq!(open_after(&mut turns, 0.75), 0.25);
+            }
+            for _ in 0..intervals_kept {
+                assert_eq!(open_after(&mut turns, 0.0), 0.25);
+            }
+            assert_eq!(open_after(&mut turns, 0.0), 1.0);
+        }
     }
 }

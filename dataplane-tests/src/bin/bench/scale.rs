@@ -7,6 +7,7 @@ use std::time::Instant;
 
 use dataplane_tests::{Process, chosen_weir_binary, command, folder_with, lab, weir};
 use tempfile::TempDir;
+use weir::Registry;
 use weir::scenario::Scenario;
 
 use crate::compare::{compare, report_target};
@@ -110,7 +111,7 @@ fn nanoseconds_per_packet(flows: u32) -> f64 {
     let text = format!(
         "{{duration: 30s, links: [{{rate: 2gbit}}], flows: [{{cc: xcp, count: {flows}, rtt: 100ms}}]}}"
     );
-    let scenario = Scenario::parse(&text, "bench", &[]).unwrap();
+    let scenario = Scenario::parse(&text, "bench", &[], &Registry::builtin()).unwrap();
     let started = Instant::now();
     let summary = weir::sim::run(&scenario, None, |_| ControlFlow::Continue(()))
         .unwrap()

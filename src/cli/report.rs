@@ -1,0 +1,101 @@
+//! `weir report`.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::output::{Status, print};
+use crate::error::{Error, Result};
+use crate::report::{self, Case, Comparison, Measures, NamedRun};
+use crate::results::{Folder, OnExisting, write_atomically};
+use crate::sweep::{self, Manifest};
+
+#[derive(Args)]
+pub struct ReportArgs {
+    /// Folders of runs, or of one sweep's shards
+    #[arg(required = true, value_name = "DIR")]
+    folders: Vec<PathBuf>,
+    /// The folder to write to [default: the one named, or else results/comparison-N]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Overwrite an earlier report in --out
+    #[arg(long)]
+    force: bool,
+}
+
+impl ReportArgs {
+    /// Claims the folder to write to. Call it only once all the input has been read.
+    fn destination(&self) -> Result<Folder> {
+        match (&self.out, self.folders.as_slice()) {
+            (Some(out), _) => Folder::claim(out, OnExisting::from_force_flag(self.force)),
+            (None, [only]) => Folder::claim(only, OnExisting::Overwrite),
+            (None, _) => Folder::fresh("comparison"),
+        }
+    }
+}
+
+pub fn run(args: &ReportArgs) -> Result<Status> {
+    if args.folders.iter().any(|folder| Manifest::is_in(folder)) {
+        report_sweep(args)?;
+    } else if let [only] = args.folders.as_slice() {
+        report_run(args, only)?;
+    } else {
+        compare_runs(args)?;
+    }
+    Ok(Status::DONE)
+}
+
+/// Prints a comparison's table, and where its `page` is.
+pub fn print_comparison(comparison: &Comparison, page: &Path) -> Result<()> {
+    print(format_args!(
+        "{}\n\nReport: {}",
+        comparison.text(),
+        page.display()
+    ))
+}
+
+fn report_sweep(args: &ReportArgs) -> Result<()> {
+    let comparison = sweep::gather(&args.folders)?;
+    if comparison.cases.iter().all(|case| case.runs.is_empty()) {
+        let message = "there is no finished run under runs/; run the sweep first";
+        return Err(Error::Input(message.to_owned()));
+    }
+    let page = sweep::save(&comparison, &args.destination()?.path)?;
+    print_comparison(&comparison, &page)
+}
+
+fn report_run(args: &ReportArgs, folder: &Path) -> Result<()> {
+    let run = Folder::load(folder)?;
+    let path = args.destination()?.report_path();
+    let page = report::page(&run.results, &run.scenario);
+    write_atomically(&path, |out| out.write_all(page.as_bytes()))?;
+    let tables = report::text(&run.results.summary);
+    print(format_args!("{tables}\nReport: {}", path.display()))
+}
+
+fn compare_runs(args: &ReportArgs) -> Result<()> {
+    let mut runs = Vec::new();
+    let mut cases = Vec::new();
+    for folder in &args.folders {
+        let name = folder.display().to_string();
+        let results = Folder::load(folder)?.results;
+        cases.push(Case {
+            values: vec![name.clone()],
+            runs: vec![Measures::of(&results.summary)],
+        });
+        runs.push(NamedRun { name, results });
+    }
+    let comparison = Comparison {
+        title: "Runs compared".to_owned(),
+        axes: vec!["run".to_owned()],
+        cases,
+        missing: 0,
+    };
+    let folder = args.destination()?;
+    write_atomically(&folder.path.join("comparison.csv"), |out| {
+        comparison.write_csv(out)
+    })?;
+    let page = comparison.page_of_runs(&runs);
+    write_atomically(&folder.report_path(), |out| out.write_all(page.as_bytes()))?;
+    print_comparison(&comparison, &folder.report_path())
+}

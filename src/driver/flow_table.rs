@@ -1,0 +1,140 @@
+//! The flows that are running, with a timer for each, and those that have yet to start.
+
+use slab::Slab;
+
+use crate::agenda::Agenda;
+use crate::scenario::{FlowPlan, FlowSample, Schedule};
+use crate::units::Time;
+
+/// A running flow's place in a [`FlowTable`]. A later flow gets it once this one has ended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct FlowSlot(pub u32);
+
+impl FlowSlot {
+    #[inline]
+    fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// The next thing that a driver has to do for its flows.
+#[derive(Clone, Copy)]
+pub struct Task {
+    pub due: Time,
+    /// The flow whose timer is due, or `None` if it is time to start a new flow.
+    pub timer_of: Option<FlowSlot>,
+}
+
+/// `F` is what the driver keeps for each flow.
+pub struct FlowTable<F> {
+    schedule: Schedule,
+    flows: Slab<F>,
+    timers: Agenda,
+    /// The last samples of the flows that have ended since the table was last sampled.
+    ended: Vec<FlowSample>,
+}
+
+impl<F> FlowTable<F> {
+    pub fn new(schedule: Schedule) -> Self {
+        Self {
+            schedule,
+            flows: Slab::new(),
+            timers: Agenda::default(),
+            ended: Vec::new(),
+        }
+    }
+
+    /// The number of running flows.
+    #[inline]
+    pub fn running(&self) -> usize {
+        self.flows.len()
+    }
+
+    /// The earliest start or timer. A start goes before a timer that is due at the same time.
+    #[inline]
+    pub fn next_task(&self) -> Task {
+        let start = self.schedule.deadline();
+        let timer = self.timers.earliest();
+        if start <= timer.time {
+            return Task {
+                due: start,
+                timer_of: None,
+            };
+        }
+        Task {
+            due: timer.time,
+            timer_of: Some(FlowSlot(timer.slot as u32)),
+        }
+    }
+
+    /// The plan of the next flow that starts by `now`. The driver makes the flow and inserts it.
+    pub fn poll_start(&mut self, now: Time) -> Option<FlowPlan> {
+        self.schedule.poll_flow(now)
+    }
+
+    /// The slot that the next flow will get.
+    pub fn next_slot(&self) -> FlowSlot {
+        FlowSlot(self.flows.vacant_key() as u32)
+    }
+
+    /// Adds a flow, which has no timer yet.
+    pub fn insert(&mut self, flow: F) -> FlowSlot {
+        FlowSlot(self.flows.insert(flow) as u32)
+    }
+
+    #[inline]
+    pub fn get(&self, slot: FlowSlot) -> Option<&F> {
+        self.flows.get(slot.index())
+    }
+
+    #[inline]
+    pub fn get_mut(&mut self, slot: FlowSlot) -> Option<&mut F> {
+        self.flows.get_mut(slot.index())
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut F> {
+        self.flows.iter_mut().map(|(_, flow)| flow)
+    }
+
+    /// When the flow's timer is due.
+    #[inline]
+    pub fn timer(&self, slot: FlowSlot) -> Time {
+        self.timers.deadline(slot.index())
+    }
+
+    #[inline]
+    pub fn set_timer(&mut self, slot: FlowSlot, due: Time) {
+        self.timers.set(slot.index(), due);
+    }
+
+    /// Starts to load the memory that setting the flow's timer will touch.
+    #[inline]
+    pub fn prefetch_timer(&self, slot: FlowSlot) {
+        self.timers.prefetch(slot.index());
+    }
+
+    /// Removes a flow that is over, and keeps its `last_sample` for [`Self::take_samples`].
+    pub fn end(&mut self, slot: FlowSlot, last_sample: FlowSample) {
+        self.flows.try_remove(slot.index());
+        self.set_timer(slot, Time::NEVER);
+        self.ended.push(last_sample);
+    }
+
+    /// Returns a sample of each flow that has run since the last call, and removes those whose
+    /// sample is their last.
+    pub fn take_samples(
+        &mut self,
+        mut sample_of: impl FnMut(&mut F) -> FlowSample,
+    ) -> Vec<FlowSample> {
+        let mut samples = std::mem::take(&mut self.ended);
+        self.flows.retain(|index, flow| {
+            let sample = sample_of(flow);
+            samples.push(sample);
+            if sample.last {
+                self.timers.set(index, Time::NEVER);
+            }
+            !sample.last
+        });
+        samples
+    }
+}

@@ -1,0 +1,185 @@
+//! A link's buffer. All classes share its limit, and this file decides who gives way when it is
+//! full. `normal` has the queues at normal priority, `worse` has the worse-service classes, and
+//! `backlog` counts their packets and bytes.
+
+mod backlog;
+mod managed;
+mod normal;
+mod packet_queue;
+mod shared;
+mod worse;
+
+pub use backlog::Limit;
+
+use self::normal::NormalQueues;
+use self::worse::WorseClasses;
+use super::xcp::Turns;
+use super::{ByClass, Class, DropReason, Ledger, LinkConfig, Timed};
+use crate::random::Random;
+use crate::units::Time;
+use crate::wire::Info;
+
+/// The parts of the link that the buffer uses while it takes in or hands out a packet.
+pub struct Surroundings<'a> {
+    pub now: Time,
+    pub config: &'a LinkConfig,
+    /// The source of the queue discipline's random choices.
+    pub random: &'a mut Random,
+    pub ledger: &'a mut Ledger,
+}
+
+pub struct Buffer<B> {
+    normal: NormalQueues<B>,
+    worse: WorseClasses<B>,
+}
+
+impl<B> Buffer<B> {
+    pub fn new(config: &LinkConfig) -> Self {
+        Self {
+            normal: NormalQueues::new(config),
+            worse: WorseClasses::new(&config.priorities),
+        }
+    }
+
+    /// Sorts the waiting packets into new queues, if the link's queues have changed. Every packet
+    /// stays, even beyond a smaller limit, and each flow keeps its order.
+    pub fn reconfigure(&mut self, old: &LinkConfig, new: &LinkConfig) {
+        let has_same_queues = old.priorities == new.priorities
+            && old.queue == new.queue
+            && old.has_weighted_limiter() == new.has_weighted_limiter();
+        if has_same_queues {
+            return;
+        }
+        let previous = std::mem::replace(self, Self::new(new));
+        let mut waiting = previous.normal.shared.into_packets();
+        waiting.extend(previous.worse.into_packets());
+        waiting.extend(previous.normal.xcp.into_packets());
+        waiting.sort_by_key(|item| item.time);
+        for item in waiting {
+            self.push(self.class_of(&item.packet.info), item);
+        }
+    }
+
+    #[inline]
+    pub fn class_of(&self, info: &Info) -> Class {
+        self.worse
+            .class_of(info.dscp)
+            .unwrap_or(Class::of_kind(info.kind))
+    }
+
+    #[inline]
+    pub fn packets(&self) -> u64 {
+        self.normal.packets() + self.worse.backlog.packets
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.packets() == 0
+    }
+
+    /// Whether an arrival at an idle link may skip the buffer. A discipline must see every packet.
+    #[inline]
+    pub fn may_be_bypassed(&self) -> bool {
+        self.is_empty() && self.normal.shared.is_drop_tail()
+    }
+
+    /// Notes a packet that skipped the buffer. It still counts as its class's turn.
+    #[inline]
+    pub fn on_bypassed(&mut self, class: Class, info: &Info) {
+        if class.is_normal() {
+            self.normal.count_turn(info);
+        }
+    }
+
+    /// The bytes in the queue that XCP's packets join, which XCP's controller has to drain.
+    #[inline]
+    pub fn xcp_queue_bytes(&self) -> u64 {
+        self.normal.xcp_backlog().bytes
+    }
+
+    /// The turns of XCP and TCP, if the link has the `weighted` limiter.
+    pub fn turns(&mut self) -> Option<&mut Turns> {
+        self.normal.turns.as_mut()
+    }
+
+    /// The bytes that wait in each class, or `None` for a class that the link does not have.
+    pub fn queued_bytes(&self) -> ByClass<Option<u64>> {
+        let mut queued = ByClass::default();
+        for class in [Class::XCP, Class::TCP, Class::OTHER] {
+            let apart = self.normal.xcp.backlog.bytes_by_kind[class];
+            let shared = self.normal.shared.backlog().bytes_by_kind[class];
+            queued[class] = Some(apart + shared);
+        }
+        for (class, bytes) in self.worse.queued_bytes() {
+            queued[class] = Some(bytes);
+        }
+        queued
+    }
+
+    /// How much of the `limit` all classes take up.
+    #[inline]
+    fn used(&self, limit: Limit) -> u64 {
+        self.normal.used(limit) + limit.used_by(&self.worse.backlog)
+    }
+
+    /// Whether less than half of an offloaded frame will find room.
+    pub fn is_crowded_for(&self, info: &Info, limit: Limit) -> bool {
+        let half_of_frame = limit.cost_of(info) / 2;
+        if !self.class_of(info).is_normal() {
+            self.used(limit) + half_of_frame > limit.amount()
+        } else if self.normal.waits_apart(info.kind) {
+            limit.used_by(&self.normal.xcp.backlog) + half_of_frame > limit.amount()
+        } else {
+            let shared = limit.used_by(self.normal.shared.backlog());
+            shared + half_of_frame > self.normal.shared_room(limit)
+        }
+    }
+
+    /// Queues an arrival, or counts it as dropped.
+    #[inline]
+    pub fn offer(&mut self, class: Class, mut item: Timed<B>, link: &mut Surroundings) {
+        let info = &mut item.packet.info;
+        if class.is_normal() && !self.normal.admit(info, link) {
+            return;
+        }
+        if class == Class::TCP && !self.normal.fit_tcp_into_its_part(info, link) {
+            link.ledger.count_drop(class, DropReason::Limiter);
+        } else if self.make_room(class, info, link) {
+            self.push(class, item);
+        } else {
+            link.ledger.count_drop(class, DropReason::Overflow);
+        }
+    }
+
+    /// Drops waiting packets until the arrival fits, starting with those of the worst class.
+    /// Returns false if nobody gives way to it.
+    #[inline]
+    fn make_room(&mut self, class: Class, arrival: &Info, link: &mut Surroundings) -> bool {
+        let limit = link.config.buffer;
+        while !self.is_empty() && self.used(limit) + limit.cost_of(arrival) > limit.amount() {
+            if let Some(victim) = self.worse.push_out_below(class) {
+                link.ledger.count_drop(victim, DropReason::PushedOut);
+            } else if !class.is_normal() || !self.normal.evict_for(arrival, link) {
+                return false;
+            }
+        }
+        true
+    }
+
+    #[inline]
+    fn push(&mut self, class: Class, item: Timed<B>) {
+        match class.level() {
+            Some(level) => self.worse.push(level, item),
+            None => self.normal.push(item),
+        }
+    }
+
+    /// Returns the packet to send, or `None` once the buffer is empty.
+    #[inline]
+    pub fn pop(&mut self, link: &mut Surroundings) -> Option<Timed<B>> {
+        match self.normal.pop(link) {
+            Some(item) => Some(item),
+            None => self.worse.pop(),
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! A plain first-in, first-out queue of whole packets.
+
+use std::collections::VecDeque;
+
+use super::backlog::Backlog;
+use crate::cache::prefetch_after;
+use crate::link::Timed;
+
+pub struct PacketQueue<B> {
+    items: VecDeque<Timed<B>>,
+    pub backlog: Backlog,
+}
+
+impl<B> Default for PacketQueue<B> {
+    fn default() -> Self {
+        Self {
+            items: VecDeque::new(),
+            backlog: Backlog::default(),
+        }
+    }
+}
+
+impl<B> PacketQueue<B> {
+    #[inline]
+    pub fn push(&mut self, item: Timed<B>) {
+        self.backlog.add(&item.packet.info);
+        prefetch_after(self.items.push_back_mut(item));
+    }
+
+    #[inline]
+    pub fn pop_oldest(&mut self) -> Option<Timed<B>> {
+        prefetch_after(self.items.front()?);
+        let item = self.items.pop_front()?;
+        self.backlog.remove(&item.packet.info);
+        Some(item)
+    }
+
+    pub fn pop_newest(&mut self) -> Option<Timed<B>> {
+        let item = self.items.pop_back()?;
+        self.backlog.remove(&item.packet.info);
+        Some(item)
+    }
+
+    /// All the packets, oldest first.
+    pub fn into_packets(self) -> Vec<Timed<B>> {
+        self.items.into()
+    }
+}

@@ -1,0 +1,67 @@
+//! The simulated network, as its hosts see it: a place to send datagrams into and to get them from.
+
+use super::capture::Captures;
+use super::packet::Headers;
+use crate::driver::FlowSlot;
+use crate::fabric::Fabric;
+use crate::ids::RouteId;
+use crate::link::{Packet, Timed};
+use crate::random::{Seed, mix};
+use crate::scenario::Scenario;
+use crate::transport::{Framing, Transmit};
+use crate::units::Time;
+use crate::wire::{FlowHash, Info};
+
+pub struct Network {
+    pub fabric: Fabric<Headers>,
+    captures: Option<Captures>,
+    /// This stands in for the random ports that real flows have, so that which flows share a hash
+    /// changes with the scenario's seed.
+    ports_seed: Seed,
+}
+
+impl Network {
+    pub fn new(scenario: &Scenario, captures: Option<Captures>) -> Self {
+        Self {
+            fabric: Fabric::new(scenario.fabric_links(), scenario.routes()),
+            captures,
+            ports_seed: Seed(scenario.seed).branch("ports", 0),
+        }
+    }
+
+    /// Starts a datagram of `flow` on `route`.
+    #[inline(always)]
+    pub fn send(&mut self, now: Time, flow: FlowSlot, route: RouteId, transmit: Transmit) {
+        let datagram = transmit.datagram;
+        let classification = datagram.kind();
+        // As with real addresses and ports, the two directions of a connection hash differently.
+        let half_connection = 2 * datagram.id.0 + route.origin() as u64;
+        let info = Info {
+            flow: FlowHash(mix(self.ports_seed.0 ^ half_connection) as u32),
+            bytes: Framing::ETHERNET.ip_bytes(&datagram).0 as u32,
+            segments: 1,
+            dscp: transmit.dscp,
+            ecn: transmit.ecn,
+            kind: classification.kind,
+            stamp: classification.stamp,
+        };
+        let packet = Packet {
+            info,
+            route,
+            hop: 0,
+            body: Headers { datagram, flow },
+        };
+        self.fabric.handle_packet(now, packet);
+    }
+
+    /// The next packet to reach a host by `until`, and when it does.
+    #[inline(always)]
+    pub fn poll_packet(&mut self, until: Time) -> Option<Timed<Headers>> {
+        self.fabric.poll_packet(until, &mut self.captures)
+    }
+
+    /// Closes the capture files, and returns what went wrong with them.
+    pub fn finish_captures(self) -> Vec<String> {
+        self.captures.map(Captures::finish).unwrap_or_default()
+    }
+}

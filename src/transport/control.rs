@@ -1,0 +1,329 @@
+//! The sender's side of the [`Controller`] trait. It keeps track of packets, round trips and
+//! losses, turns them into the controller's events, and says when the next packet may leave.
+
+use std::ops::Range;
+
+use super::SenderConfig;
+use super::clocking::Clocking;
+use super::delivery::Delivery;
+use super::flight::{Flight, NewlyAcked, Sent, longest_lateness};
+use super::recovery::Recovery;
+use super::rtt::Rtt;
+use crate::cache::prefetch;
+use crate::congestion::{
+    self, Cause, Congestion, Controller, Departure, Ecn, Idle, Loss, Stamp, Start, Window,
+};
+use crate::random::mix;
+use crate::units::{Bytes, Rate, Span, Time};
+use crate::wire::datagram::{Ack, ConnectionId};
+
+/// No path holds this many packets. The bound keeps a faulty controller's figures finite.
+const LARGEST_WINDOW: f64 = 1e9;
+/// A shorter pause keeps the window. It is Linux's least retransmission timeout.
+const LEAST_IDLE: Span = Span::millis(200);
+
+/// What an acknowledgement covered for the first time.
+pub struct Progress {
+    packets: u64,
+    bytes: Bytes,
+    newest: Sent,
+    /// The packets that were in flight just before the acknowledgement.
+    packets_before: usize,
+}
+
+pub struct Control {
+    controller: Box<dyn Controller>,
+    /// The controller's window as of its last event, kept within sane bounds.
+    window: Window,
+    clocking: Clocking,
+    pub flight: Flight,
+    pub rtt: Rtt,
+    recovery: Recovery,
+    delivery: Delivery,
+    /// The present round ends when a packet with at least this number is acknowledged.
+    round_ends_at: u64,
+    /// The packets below this number left before the window was last full.
+    window_limited_below: u64,
+    /// The packets below this number left before the sender last ran out of data.
+    app_limited_below: u64,
+    /// Delivery samples count as limited by the application until every packet below this number
+    /// has been acknowledged.
+    low_samples_below: u64,
+    /// The receiver's count of ECN marks, as of its last acknowledgement.
+    marks_seen: u32,
+}
+
+impl Control {
+    pub fn new(now: Time, id: ConnectionId, config: &SenderConfig) -> Self {
+        let controller = config.algorithm.build(&Start {
+            now,
+            window: config.initial_window,
+            packet_size: Bytes(config.framing.packet_size.into()),
+            seed: mix(config.seed ^ id.0),
+        });
+        let mut control = Self {
+            controller,
+            window: config.initial_window,
+            clocking: Clocking::new(config, id),
+            flight: Flight::new(config.framing.overhead()),
+            rtt: Rtt::default(),
+            recovery: Recovery::default(),
+            delivery: Delivery::default(),
+            round_ends_at: 0,
+            window_limited_below: 0,
+            app_limited_below: 0,
+            low_samples_below: 0,
+            marks_seen: 0,
+        };
+        control.read_window();
+        control
+    }
+
+    /// Asks the controller for its window. Every event is followed by this.
+    #[inline]
+    fn read_window(&mut self) {
+        self.window = self.controller.window();
+        self.window.size = if self.window.size >= 1.0 {
+            self.window.size.min(LARGEST_WINDOW)
+        } else {
+            // A size that is not a number also ends up here.
+            1.0
+        };
+    }
+
+    /// The window, in packets.
+    #[inline]
+    pub fn window_size(&self) -> f64 {
+        self.window.size
+    }
+
+    #[inline]
+    pub fn window_is_open(&self) -> bool {
+        self.clocking
+            .allows_more(self.flight.packets(), &self.window)
+    }
+
+    /// The ECN codepoint of the data packets, if the controller chooses it.
+    #[inline]
+    pub fn ecn(&self) -> Option<Ecn> {
+        self.controller.ecn()
+    }
+
+    /// The nanoseconds to wait after a packet of this `size`, or `None` if packets are not paced.
+    #[inline]
+    pub fn gap_nanos(&self, size: Bytes) -> Option<f64> {
+        match self.controller.pacing_rate() {
+            Some(rate) if rate.0 > 0 => Some(rate.nanos_for(size.0)),
+            _ => self.clocking.gap_nanos(&self.window, &self.rtt),
+        }
+    }
+
+    /// Starts to load the memory that the next acknowledgement will touch.
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch(&*self.controller);
+        self.flight.prefetch();
+    }
+
+    /// Tells the controller of a pause that lasted for `span`.
+    pub fn on_idle(&mut self, now: Time, span: Span, initial_window: &Window) {
+        let outlasted_a_timeout = span > self.rtt.probe_timeout().max(LEAST_IDLE);
+        self.controller.on_idle(&Idle {
+            now,
+            span,
+            rtt: self.rtt.latest,
+            smoothed_rtt: self.rtt.smoothed,
+            restart_window: outlasted_a_timeout.then_some(initial_window.size),
+        });
+        self.read_window();
+        self.low_samples_below = self.flight.next_number + 1;
+    }
+
+    /// Puts a packet with these bytes of the stream in flight, and returns its number.
+    #[inline]
+    pub fn on_sent(&mut self, now: Time, range: &Range<u64>) -> u64 {
+        if self.flight.is_empty() {
+            self.delivery.restart(now);
+        }
+        let number = self.flight.next_number;
+        self.flight.on_sent(Sent {
+            number,
+            time: now,
+            offset: range.start,
+            length: (range.end - range.start) as u16,
+            delivery: self.delivery,
+            app_limited: self.flight.acknowledged_below < self.low_samples_below,
+        });
+        if !self.window_is_open() {
+            self.window_limited_below = self.flight.next_number;
+        }
+        number
+    }
+
+    /// Notes that the sender has room in its window, but no data for it.
+    #[inline]
+    pub fn on_app_limited(&mut self) {
+        self.app_limited_below = self.flight.next_number;
+        self.low_samples_below = self.flight.next_number;
+    }
+
+    /// Tells the controller that a packet is leaving, and returns what it tells XCP routers.
+    #[inline]
+    pub fn on_departure(&mut self, now: Time, line_rate: Rate, backlog: Bytes) -> Option<Stamp> {
+        let stamp = self.controller.on_send(&Departure {
+            now,
+            in_flight: self.flight.in_flight(),
+            rtt: self.rtt.latest,
+            smoothed_rtt: self.rtt.smoothed,
+            line_rate,
+            backlog,
+        });
+        self.read_window();
+        stamp
+    }
+
+    /// The first step for an acknowledgement: takes its packets out of the flight, and measures
+    /// the round trip. Returns `None` if it covers nothing new.
+    #[inline]
+    pub fn begin_ack(&mut self, now: Time, ack: &Ack) -> Option<Progress> {
+        let packets_before = self.flight.packets();
+        let NewlyAcked {
+            packets,
+            bytes,
+            newest,
+        } = self.flight.on_ack(ack);
+        if self.recovery.is_in_doubt() {
+            self.check_for_false_loss(now, ack);
+        }
+        let newest = newest?;
+        self.rtt.update(now - newest.time);
+        self.delivery.on_ack(now, bytes, newest.time);
+        Some(Progress {
+            packets,
+            bytes,
+            newest,
+            packets_before,
+        })
+    }
+
+    fn check_for_false_loss(&mut self, now: Time, ack: &Ack) {
+        if self.new_marks(ack) > 0 {
+            self.recovery.confirm();
+        } else if self.recovery.is_disproved_by(now, ack) {
+            let has_undone = self.controller.on_false_loss();
+            if has_undone {
+                self.recovery.end();
+            }
+            self.read_window();
+        }
+    }
+
+    /// Gives up the next packet with data that counts as lost by `now`, and tells the controller.
+    /// Returns the bytes of the stream that must be sent again.
+    #[inline]
+    pub fn poll_loss(&mut self, now: Time) -> Option<Range<u64>> {
+        loop {
+            let lost = self.flight.poll_loss(now, &self.rtt)?;
+            if lost.length > 0 {
+                self.on_loss(now, &lost);
+                return Some(lost.stream_range());
+            }
+        }
+    }
+
+    fn on_loss(&mut self, now: Time, lost: &Sent) {
+        self.controller.on_loss(&Loss {
+            now,
+            sent_at: lost.time,
+            bytes: self.flight.size_of(lost),
+            in_flight: self.flight.in_flight(),
+        });
+        self.read_window();
+        let is_new_event = !self.recovery.covers(lost.number);
+        if is_new_event {
+            self.on_congestion(now, Cause::Loss);
+        }
+        if is_new_event || self.recovery.is_in_doubt() {
+            let until = now + longest_lateness(&self.rtt);
+            self.recovery.suspect(lost.number, until);
+        }
+    }
+
+    fn on_congestion(&mut self, now: Time, cause: Cause) {
+        self.recovery.begin(self.flight.next_number);
+        self.controller.on_congestion(&Congestion {
+            now,
+            cause,
+            in_flight: self.flight.in_flight(),
+        });
+        self.read_window();
+    }
+
+    pub fn on_timeout(&mut self) {
+        self.controller.on_timeout();
+        self.read_window();
+    }
+
+    /// The ECN marks that `ack` is the first to report. The receiver's count wraps around, and an
+    /// acknowledgement that was overtaken has a lower one.
+    #[inline]
+    fn new_marks(&self, ack: &Ack) -> u64 {
+        let difference = ack.marks.wrapping_sub(self.marks_seen) as i32;
+        difference.max(0) as u64
+    }
+
+    /// Answers the ECN marks that `ack` reports, and returns the bytes that they stand for.
+    #[inline]
+    fn handle_marks(&mut self, now: Time, ack: &Ack, progress: &Progress) -> Bytes {
+        let marks = self.new_marks(ack);
+        if marks == 0 {
+            return Bytes(0);
+        }
+        self.marks_seen = ack.marks;
+        self.recovery.confirm();
+        if !self.recovery.covers(progress.newest.number) {
+            self.on_congestion(now, Cause::Mark);
+        }
+        Bytes(progress.bytes.0 * marks.min(progress.packets) / progress.packets)
+    }
+
+    /// The last step for an acknowledgement, after its losses: tells the controller of it.
+    #[inline]
+    pub fn finish_ack(&mut self, now: Time, ack: &Ack, progress: &Progress, xcp_feedback: i32) {
+        let marked_bytes = self.handle_marks(now, ack, progress);
+        let newest = &progress.newest;
+        let ends_round = newest.number >= self.round_ends_at;
+        if ends_round {
+            self.round_ends_at = self.flight.next_number;
+            self.clocking.on_round_end(&self.window);
+        }
+        // As in Linux, slow start goes on while half of the window is in use, because pacing may
+        // keep it from ever filling.
+        let is_half_full =
+            self.window.in_slow_start() && 2.0 * progress.packets_before as f64 > self.window.size;
+        let mut event = congestion::Ack {
+            now,
+            packets: progress.packets as f64,
+            bytes: progress.bytes,
+            marked_bytes,
+            in_flight: self.flight.in_flight(),
+            rtt: self.rtt.latest,
+            smoothed_rtt: self.rtt.smoothed,
+            min_rtt: self.rtt.least,
+            delivery: self.delivery.since(&newest.delivery, newest.app_limited),
+            ends_round,
+            recovering: self.recovery.covers(newest.number),
+            window_limited: newest.number < self.window_limited_below || is_half_full,
+            app_limited: newest.number < self.app_limited_below,
+            xcp_feedback,
+        };
+        // The answer to an empty probe shows nothing of the path's capacity, so it earns no growth.
+        if newest.length == 0 {
+            event.packets = 0.0;
+            event.bytes = Bytes(0);
+            event.marked_bytes = Bytes(0);
+        }
+        self.controller.on_ack(&event);
+        self.read_window();
+    }
+}
