@@ -7,6 +7,7 @@ mod counting;
 mod docs;
 mod fairness;
 mod hostile;
+mod library;
 mod listener;
 mod papers;
 mod released;
