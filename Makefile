@@ -28,6 +28,7 @@ test:
 	$(call install,$(TEST_TOOLS))
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- -D warnings
+	RUSTDOCFLAGS='-D warnings' cargo doc --no-deps --lib --locked
 	cd contrib && luacheck --quiet weir.lua
 	cargo test --workspace --locked --no-run
 	$(PRIVILEGED) sh -c '$(if $(IS_ROOT),,ip link set lo up && )cargo test --workspace --locked --offline --no-fail-fast'
