@@ -1,5 +1,8 @@
 //! Driving the transport from UDP sockets. `send` and `recv` are the two ends of one transfer
 //! between real hosts, and the lab shares their way of reading and writing datagrams.
+//!
+//! `datagrams` has that shared part. `input` reads the stream to send, `sink` writes the stream
+//! that arrives, and `cookie` makes the connection ids that prove a handshake.
 
 mod cookie;
 mod datagrams;

@@ -3,6 +3,11 @@
 //!
 //! Time is logical. A packet's departure follows from its arrival and from the previous departure,
 //! never from when the caller got round to asking. So a thread that wakes late distorts nothing.
+//!
+//! The shaper sends packets at the link's [`Capacity`], and the [`DelayLine`] holds each for the
+//! propagation delay. A [`Packet`] is a description and a body, whose type `B` the caller chooses,
+//! and [`Timed`] adds a time to it. The [`Ledger`] counts what the link did with each [`Class`] of
+//! traffic. [`xcp`] has the router of the eXplicit Control Protocol (XCP).
 
 mod buffer;
 mod class;

@@ -1,7 +1,20 @@
-//! What a run measured: samples from an engine, and the summary and time series made of them.
+//! What a run measured: its samples, and the summary and time series made of them.
 //!
 //! The simulator or the lab takes a [`Sample`] once an interval, and gives it to a [`Recorder`].
 //! At the end, the recorder returns [`Results`], which a [`Folder`] writes to disk.
+//!
+//! | name | what it is |
+//! |---|---|
+//! | [`Summary`] | the figures of a whole run, as summary.json holds them |
+//! | [`Engine`] | the summary's record of what ran the scenario: the simulator or the lab |
+//! | [`Series`], [`Row`], [`Column`] | the figures of each interval, as timeseries.csv holds them |
+//! | [`Scope`] | the kind of thing that a row is about, such as a link or a flow |
+//! | [`Health`] | raw counts of the machine's own drops and delays, which each sample carries |
+//! | [`Fidelity`] | the summary's verdict, made from those counts, on whether the machine kept up |
+//! | [`ThreadLoad`], [`Role`] | how busy a thread was, and whether it runs the box or the hosts |
+//! | [`Capture`] | a pcap file of the packets that leave one link |
+//! | [`OnExisting`] | what to do if a folder holds results already |
+//! | [`StoredRun`] | a run that was read back from its folder |
 
 mod capture;
 mod fairness;

@@ -1,4 +1,5 @@
-//! What an engine reports once an interval. The results and the metrics are both made of it.
+//! What the simulator, the lab or a box reports once an interval. The results and the metrics are
+//! both made of it.
 
 use typed_index_collections::TiVec;
 

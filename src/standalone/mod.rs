@@ -1,4 +1,7 @@
 //! `weir box`: the dataplane between network interfaces that exist already.
+//!
+//! `interfaces` opens them and follows their changes. `layout` gives each a link, and divides the
+//! work among the forwarding threads.
 
 mod interfaces;
 mod layout;

@@ -1,4 +1,13 @@
-//! Linux's interfaces, and all of weir's `unsafe`.
+//! Linux's system calls in safe forms, and all of weir's `unsafe`.
+//!
+//! - Packets: a [`PacketSocket`] reads and writes whole frames, and its [`Ring`] is memory that the
+//!   kernel fills with arrivals. A [`UdpPort`] moves batches of datagrams, and [`tcp`] has the
+//!   kernel's own TCP.
+//! - Networks: a [`Namespace`] is a network stack of its own, and [`netlink`] sets up its interfaces.
+//! - Time: a [`Clock`] tells it, [`wait()`] sleeps until there is input, a [`Poller`] watches many
+//!   sockets at once, and a [`Waker`] ends another thread's sleep.
+//! - Processes: a [`PidNamespace`] holds children that cannot outlive weir, and [`Signals`] tells
+//!   of requests to stop or to reload.
 #![allow(unsafe_code)]
 
 mod clock;

@@ -1,9 +1,26 @@
-//! What packets look like: checked views of frames, and the transport's and XCP's headers.
+//! What packets look like: Ethernet frames, IP packets, and the headers of weir's transport and of
+//! the eXplicit Control Protocol (XCP).
 //!
-//! [`Frame`] is the place to start. It checks an Ethernet frame once, and describes it to the links
-//! as an [`Info`]. A sender may leave it to the network card to cut a large frame into segments and
-//! to finish its checksum. Such a frame is called offloaded, and its [`Offload`] header says what
-//! remains to be done.
+//! [`Frame`] is the place to start. It borrows a frame's bytes and checks their lengths once, so
+//! that its headers can then be read safely.
+//!
+//! A sender may leave it to the network card to cut a large frame into segments and to finish its
+//! checksum. Such a frame is called offloaded, and its [`Offload`] header says what remains to be
+//! done.
+//!
+//! | name | what it is |
+//! |---|---|
+//! | [`Info`] | all that a link knows of a packet, so that it never reads the bytes |
+//! | [`Kind`] | whether a packet is XCP's data, XCP's other traffic, other data, or none of these |
+//! | [`Run`] | consecutive segments of one frame that leave together |
+//! | [`Mac`], [`Macs`] | an Ethernet address, and a frame's destination and source addresses |
+//! | [`Ip`] | where a frame's IP headers lie, and what they say |
+//! | [`Dscp`], [`Ecn`] | the IP header's Differentiated Services code point, and its congestion mark |
+//! | [`FlowKey`], [`FlowHash`] | a flow's protocol, addresses and ports, and a hash of them |
+//! | [`build`] | making new frames |
+//! | [`control`] | a router's own messages, which find neighbours, answer pings and report errors |
+//! | [`datagram`] | the datagrams of weir's transport |
+//! | [`xcp`] | XCP's congestion header |
 
 pub mod build;
 mod checksum;

@@ -1,7 +1,15 @@
 //! The packets of normal priority, and the scheduling of the `weighted` limiter.
 //!
-//! Without that limiter they all share one queue. With it, XCP's packets wait in a queue of their
-//! own, which takes turns with the shared one, and each of the two has its part of the buffer.
+//! Without that limiter they all wait in one queue, the shared queue. With it, the packets of the
+//! eXplicit Control Protocol (XCP) wait in a queue of their own, and the two queues take turns to
+//! send.
+//!
+//! A *share* is a fraction from 0 to 1. *Room* is an amount of the buffer, in the unit of its
+//! [`Limit`]. *TCP's data* is [`Class::TCP`]: the data of every flow that is not XCP's, whatever its
+//! protocol. The shared queue also holds packets without data, such as acknowledgements.
+//!
+//! The argument `link` is not the whole link. It is the [`Surroundings`] that the link lends to its
+//! buffer: the time, the settings, the random generator, and the ledger in which drops are counted.
 
 use super::Surroundings;
 use super::backlog::{Backlog, Limit};
@@ -11,13 +19,18 @@ use crate::link::xcp::Turns;
 use crate::link::{Class, DropReason, Ledger, LinkConfig, Timed};
 use crate::wire::{Info, Kind};
 
-/// TCP may always queue this many packets, however small its share is.
+/// The limiter drops nothing while the shared queue has fewer packets than this, however small its
+/// room is.
 const LEAST_TCP_PACKETS: u64 = 8;
 
+/// The one or two queues at normal priority. `B` is the type of a packet's body.
 pub struct NormalQueues<B> {
+    /// The queue that the link's queue discipline manages.
     pub shared: SharedQueue<B>,
-    /// This queue stays empty unless there are `turns`.
+    /// XCP's own queue, which stays empty without the weighted limiter.
     pub xcp: PacketQueue<B>,
+    /// The weighted limiter's state, which says which queue sends next and how the two divide the
+    /// buffer. It is `None` if the link does not have that limiter.
     pub turns: Option<Turns>,
 }
 
@@ -30,6 +43,12 @@ impl<B> NormalQueues<B> {
         }
     }
 
+    #[inline]
+    fn has_weighted_limiter(&self) -> bool {
+        self.turns.is_some()
+    }
+
+    /// How many packets wait in both queues together.
     #[inline]
     pub fn packets(&self) -> u64 {
         self.xcp.backlog.packets + self.shared.backlog().packets
@@ -44,13 +63,13 @@ impl<B> NormalQueues<B> {
     /// Whether this kind of packet joins XCP's own queue.
     #[inline]
     pub fn waits_apart(&self, kind: Kind) -> bool {
-        self.turns.is_some() && matches!(kind, Kind::Xcp | Kind::XcpControl)
+        self.has_weighted_limiter() && matches!(kind, Kind::Xcp | Kind::XcpControl)
     }
 
     /// What waits in the queue that XCP's packets join.
     #[inline]
     pub fn xcp_backlog(&self) -> &Backlog {
-        if self.turns.is_some() {
+        if self.has_weighted_limiter() {
             &self.xcp.backlog
         } else {
             self.shared.backlog()
@@ -61,7 +80,10 @@ impl<B> NormalQueues<B> {
     #[inline]
     pub fn shared_room(&self, limit: Limit) -> u64 {
         match &self.turns {
-            Some(turns) => (turns.tcp_room() * limit.amount() as f64) as u64,
+            Some(turns) => {
+                let share_of_buffer = turns.tcp_room();
+                (share_of_buffer * limit.amount() as f64) as u64
+            }
             None => limit.amount(),
         }
     }
@@ -76,7 +98,10 @@ impl<B> NormalQueues<B> {
         self.shared.admit(info, room, link)
     }
 
-    /// Holds TCP to its part of the buffer. Returns false if this arrival of TCP's does not fit.
+    /// Returns whether an arrival of TCP's data may join the shared queue, given that queue's room.
+    ///
+    /// If the discipline would rather lose a waiting packet than an arrival, this drops waiting
+    /// packets until the arrival fits, and counts them. The caller counts an arrival that is refused.
     #[inline]
     pub fn fit_tcp_into_its_part(&mut self, info: &Info, link: &mut Surroundings) -> bool {
         let limit = link.config.buffer;
@@ -100,22 +125,30 @@ impl<B> NormalQueues<B> {
     }
 
     /// Drops one waiting packet from a full buffer in favour of an `arrival`, and returns whether
-    /// it did. Between XCP and TCP, the one that holds more than its share gives way.
+    /// it did. XCP's queue gives way to the shared one if it fills its share of the buffer, and the
+    /// shared queue gives way to XCP's if it does not.
     pub fn evict_for(&mut self, arrival: &Info, link: &mut Surroundings) -> bool {
         let limit = link.config.buffer;
         let xcp_share = self.turns.as_ref().map_or(1.0, Turns::xcp_share);
         let xcp_has_its_share =
             limit.used_by(&self.xcp.backlog) as f64 >= xcp_share * limit.amount() as f64;
-        let shared_gives_way = if self.waits_apart(arrival.kind) {
-            !xcp_has_its_share
-        } else if xcp_has_its_share && let Some(victim) = self.xcp.pop_newest() {
-            let class = Class::of_kind(victim.packet.info.kind);
-            link.ledger.count_drop(class, DropReason::Overflow);
-            return true;
-        } else {
-            self.shared.evicts_for_arrivals()
-        };
-        if !shared_gives_way {
+        if self.waits_apart(arrival.kind) {
+            if xcp_has_its_share {
+                return false;
+            }
+            return self.evict_shared(DropReason::Overflow, link.ledger);
+        }
+
+        // The arrival is for the shared queue. XCP's queue is the first to give way.
+        if xcp_has_its_share {
+            let newest = self.xcp.pop_newest();
+            if let Some(victim) = newest {
+                let class = Class::of_kind(victim.packet.info.kind);
+                link.ledger.count_drop(class, DropReason::Overflow);
+                return true;
+            }
+        }
+        if !self.shared.evicts_for_arrivals() {
             return false;
         }
         self.evict_shared(DropReason::Overflow, link.ledger)
@@ -145,6 +178,9 @@ impl<B> NormalQueues<B> {
 
     /// Returns the packet to send, or `None` once both queues are empty. A queue that has nothing
     /// leaves its turn to the other.
+    ///
+    /// A discipline such as CoDel drops packets as they leave. So the shared queue may hold packets
+    /// before this call, and still have none to send.
     #[inline]
     pub fn pop(&mut self, link: &mut Surroundings) -> Option<Timed<B>> {
         let is_xcps_turn = self.turns.as_ref().is_some_and(Turns::is_xcps_turn);
@@ -161,7 +197,8 @@ impl<B> NormalQueues<B> {
         Some(item)
     }
 
-    /// Charges a packet that is being sent to its queue's turns.
+    /// Tells the weighted limiter of a packet that is being sent, so that it can choose the queue
+    /// that sends next. All that the shared queue sends counts against TCP's share, data or not.
     #[inline]
     pub fn count_turn(&mut self, info: &Info) {
         let Some(turns) = &mut self.turns else {

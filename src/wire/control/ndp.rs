@@ -41,6 +41,7 @@ pub struct Message {
     pub sender_mac: Mac,
 }
 
+/// Which of the protocol's messages this is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     /// The sender asks for the target's Ethernet address.
