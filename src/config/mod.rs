@@ -4,6 +4,10 @@
 //! joins those steps. `overrides` changes the tree as the command line asks, and `reader` turns it
 //! into Rust values. `link` and `box_config` say what the keys mean, and `registry` knows the
 //! algorithms that they can name.
+//!
+//! A [`Node`] is one value of the tree, with its place. An [`Override`] is one `PATH=VALUE` from the
+//! command line. [`Either`] is a key with a short form and a long one, and a [`Switch`] is such a
+//! key that turns a feature on or off. It has nothing to do with a network's switches.
 
 mod box_config;
 mod either;

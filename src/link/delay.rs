@@ -100,10 +100,10 @@ impl<B> DelayLine<B> {
     fn let_one_overtake(&mut self, now: Time) {
         let time = self.first_overtaking_exit();
         let is_first = self.in_order.front().is_none_or(|first| time < first.time);
-        if time <= now
-            && is_first
-            && let Some((_, packet)) = self.overtaking.pop_first()
-        {
+        if time > now || !is_first {
+            return;
+        }
+        if let Some((_, packet)) = self.overtaking.pop_first() {
             self.in_order.push_front(Timed { time, packet });
         }
     }

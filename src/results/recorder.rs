@@ -189,9 +189,10 @@ impl<'a> Recorder<'a> {
             .entry(id)
             .and_modify(|totals| totals.add(flow))
             .or_insert(*flow);
-        if flow.last
-            && let Some(totals) = self.running_flows.remove(&id)
-        {
+        if !flow.last {
+            return;
+        }
+        if let Some(totals) = self.running_flows.remove(&id) {
             self.end_flow(&totals);
         }
     }

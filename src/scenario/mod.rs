@@ -2,6 +2,10 @@
 //!
 //! `spec` has the file's keys. `links` and `group` turn them into what the simulator and the lab
 //! run, `schedule` says when each flow starts, and `timeline` says when the run is sampled.
+//!
+//! A [`Duplex`] is a link with both of its directions. A [`Group`] is a set of flows between two hosts,
+//! and its [`Traffic`] is what they send. [`Ticks`] are the moments of the samples, and a [`Phase`]
+//! is a stretch of time in which no event comes and no group starts or stops.
 
 pub mod builtin;
 mod flow;

@@ -36,6 +36,7 @@ const SENDER_KEYS: &[&str] = &[
     "params",
 ];
 
+/// What a group's hosts send.
 #[derive(Clone, Debug)]
 pub enum Traffic {
     /// Flows of weir's transport, under one of the registry's controllers.

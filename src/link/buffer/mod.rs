@@ -159,7 +159,12 @@ impl<B> Buffer<B> {
         while !self.is_empty() && self.used(limit) + limit.cost_of(arrival) > limit.amount() {
             if let Some(victim) = self.worse.push_out_below(class) {
                 link.ledger.count_drop(victim, DropReason::PushedOut);
-            } else if !class.is_normal() || !self.normal.evict_for(arrival, link) {
+            } else if class.is_normal() {
+                let has_dropped_one = self.normal.evict_for(arrival, link);
+                if !has_dropped_one {
+                    return false;
+                }
+            } else {
                 return false;
             }
         }

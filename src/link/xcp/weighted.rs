@@ -16,7 +16,7 @@ const FILLED: f64 = 0.9;
 
 pub struct Turns {
     xcp_share: f64,
-    /// The part of the buffer that TCP may fill.
+    /// The share of the buffer, from 0 to 1, that TCP may fill.
     tcp_room: f64,
     /// The intervals in which TCP has filled its share, and that no pause has used up yet.
     tcp_filled_intervals: u32,
@@ -81,8 +81,9 @@ impl Turns {
         self.xcp_share
     }
 
-    /// The part of the buffer that TCP may fill. It matches the part of the link that is open to
-    /// TCP, so a full queue takes as long to drain as the whole buffer would on the whole link.
+    /// The share of the buffer, from 0 to 1, that TCP may fill. It matches the share of the link
+    /// that is open to TCP, so a full queue takes as long to drain as the whole buffer would on the
+    /// whole link.
     #[inline]
     pub fn tcp_room(&self) -> f64 {
         self.tcp_room
