@@ -220,7 +220,6 @@ impl Control {
 
     /// Gives up the next packet with data that counts as lost by `now`, and tells the controller.
     /// Returns the bytes of the stream that must be sent again.
-    #[inline]
     pub fn poll_loss(&mut self, now: Time) -> Option<Range<u64>> {
         loop {
             let lost = self.flight.poll_loss(now, &self.rtt)?;

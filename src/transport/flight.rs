@@ -188,6 +188,12 @@ impl Flight {
         }
     }
 
+    /// Whether no packet is missing or was lost lately, so that [`Self::poll_loss`] has nothing to do.
+    #[inline]
+    pub fn is_all_in_order(&self) -> bool {
+        self.overtaken.is_empty() && self.recent_losses.is_empty()
+    }
+
     /// Takes out the next packet that counts as lost by `now`.
     #[inline]
     pub fn poll_loss(&mut self, now: Time, rtt: &Rtt) -> Option<Sent> {

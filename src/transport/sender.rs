@@ -240,6 +240,9 @@ impl Sender {
     /// Queues the data of lost packets to be sent again. Returns whether there were any.
     #[inline]
     fn detect_losses(&mut self, now: Time) -> bool {
+        if self.control.flight.is_all_in_order() {
+            return false;
+        }
         let mut has_losses = false;
         while let Some(range) = self.control.poll_loss(now) {
             self.stream.on_lost(range);

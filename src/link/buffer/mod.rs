@@ -31,6 +31,9 @@ pub struct Surroundings<'a> {
 pub struct Buffer<B> {
     normal: NormalQueues<B>,
     worse: WorseClasses<B>,
+    /// The packets in all the queues, as of the last offer or pop. The link asks for it many times
+    /// for each packet, so it is not added up each time.
+    packets: u64,
 }
 
 impl<B> Buffer<B> {
@@ -38,6 +41,7 @@ impl<B> Buffer<B> {
         Self {
             normal: NormalQueues::new(config),
             worse: WorseClasses::new(&config.priorities),
+            packets: 0,
         }
     }
 
@@ -58,6 +62,7 @@ impl<B> Buffer<B> {
         for item in waiting {
             self.push(self.class_of(&item.packet.info), item);
         }
+        self.packets = self.count_packets();
     }
 
     #[inline]
@@ -69,12 +74,17 @@ impl<B> Buffer<B> {
 
     #[inline]
     pub fn packets(&self) -> u64 {
+        self.packets
+    }
+
+    #[inline]
+    fn count_packets(&self) -> u64 {
         self.normal.packets() + self.worse.backlog.packets
     }
 
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.packets() == 0
+        self.packets == 0
     }
 
     /// Whether an arrival at an idle link may skip the buffer. A discipline must see every packet.
@@ -140,15 +150,15 @@ impl<B> Buffer<B> {
     pub fn offer(&mut self, class: Class, mut item: Timed<B>, link: &mut Surroundings) {
         let info = &mut item.packet.info;
         if class.is_normal() && !self.normal.admit(info, link) {
-            return;
-        }
-        if class == Class::TCP && !self.normal.fit_tcp_into_its_part(info, link) {
+            // The discipline has dropped the arrival, and has counted that itself.
+        } else if class == Class::TCP && !self.normal.fit_tcp_into_its_part(info, link) {
             link.ledger.count_drop(class, DropReason::Limiter);
         } else if self.make_room(class, info, link) {
             self.push(class, item);
         } else {
             link.ledger.count_drop(class, DropReason::Overflow);
         }
+        self.packets = self.count_packets();
     }
 
     /// Drops waiting packets until the arrival fits, starting with those of the worst class.
@@ -156,7 +166,8 @@ impl<B> Buffer<B> {
     #[inline]
     fn make_room(&mut self, class: Class, arrival: &Info, link: &mut Surroundings) -> bool {
         let limit = link.config.buffer;
-        while !self.is_empty() && self.used(limit) + limit.cost_of(arrival) > limit.amount() {
+        let cost = limit.cost_of(arrival);
+        while self.used(limit) + cost > limit.amount() && self.count_packets() > 0 {
             if let Some(victim) = self.worse.push_out_below(class) {
                 link.ledger.count_drop(victim, DropReason::PushedOut);
             } else if class.is_normal() {
@@ -171,7 +182,7 @@ impl<B> Buffer<B> {
         true
     }
 
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, class: Class, item: Timed<B>) {
         match class.level() {
             Some(level) => self.worse.push(level, item),
@@ -182,9 +193,11 @@ impl<B> Buffer<B> {
     /// Returns the packet to send, or `None` once the buffer is empty.
     #[inline]
     pub fn pop(&mut self, link: &mut Surroundings) -> Option<Timed<B>> {
-        match self.normal.pop(link) {
+        let item = match self.normal.pop(link) {
             Some(item) => Some(item),
             None => self.worse.pop(),
-        }
+        };
+        self.packets = self.count_packets();
+        item
     }
 }
