@@ -123,8 +123,10 @@ fn grammar(registry: &Registry) -> clap::Command {
     let controllers = PossibleValuesParser::new(controllers);
     let queues = format!("One of {}", registry.queue_names().join(", "));
     Cli::command().mut_subcommands(|command| {
+        // A shell may also have one of the kernel's controllers, whose names are not known here.
+        let is_shell = command.get_name() == "shell";
         command.mut_args(|flag| match flag.get_long() {
-            Some("cc") => flag.value_parser(controllers.clone()),
+            Some("cc") if !is_shell => flag.value_parser(controllers.clone()),
             Some("queue") => flag.help(&queues),
             _ => flag,
         })

@@ -9,13 +9,16 @@ use clap::Args;
 use super::capture::CaptureArgs;
 use super::output::Status;
 use crate::config::{Node, Override, Registry};
-use crate::error::{Result, say, warn_once};
+use crate::error::{Error, Result, say, warn_once};
 use crate::lab;
 use crate::scenario::{ONE_WAY_KEYS, Scenario};
 use crate::units::Span;
 
 /// The scenario before the flags have set the link's keys.
 const BARE_SCENARIO: &str = "{links: [{name: link}], flows: [{name: shell, client: sh}]}";
+
+/// In `--cc`, this comes before the name of one of the kernel's controllers.
+const KERNEL_PREFIX: &str = "kernel:";
 
 #[derive(Args)]
 #[command(after_help = "Each setting applies to both directions. \
@@ -42,6 +45,9 @@ pub struct ShellArgs {
     /// Any other link key, as in ecn=true; reverse.KEY is for the way towards the shell
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<Override>,
+    /// The congestion control of the programs' TCP, as in kernel:cubic [default: the kernel's]
+    #[arg(long, value_name = "NAME")]
+    cc: Option<String>,
     /// A command to start on the far host first
     #[arg(long, value_name = "CMD")]
     server: Option<String>,
@@ -58,11 +64,7 @@ pub struct ShellArgs {
 impl ShellArgs {
     /// The link keys that the flags set. Their paths start at the link.
     fn link_keys(&self) -> Vec<Override> {
-        // Values are read as YAML, so a file's name is quoted to keep it whole.
-        let quoted_trace = self
-            .trace
-            .as_deref()
-            .map(|path| serde_json::json!(path).to_string());
+        let quoted_trace = self.trace.as_deref().map(quoted);
         let flags = [
             ("rate", &self.rate),
             ("trace", &quoted_trace),
@@ -81,6 +83,24 @@ impl ShellArgs {
         }
         keys.extend(self.set.iter().cloned());
         keys
+    }
+
+    /// The changes that `--cc` makes to the group.
+    fn tcp_keys(&self) -> Result<Vec<Override>> {
+        let Some(cc) = &self.cc else {
+            return Ok(Vec::new());
+        };
+        let cc = cc.trim().to_lowercase();
+        let Some(name) = cc.strip_prefix(KERNEL_PREFIX) else {
+            return Err(Error::Input(format!(
+                "--cc: write `{KERNEL_PREFIX}{cc}` for the kernel's controller of that name"
+            )));
+        };
+        let set = |key: &str, value: &str| Override {
+            origin: "--cc".to_owned(),
+            ..Override::new(format_args!("flows.0.{key}"), quoted(value))
+        };
+        Ok(vec![set("stack", "kernel"), set("cc", name)])
     }
 
     /// Whether a key must be set for the way back too, since that does not inherit it.
@@ -107,8 +127,14 @@ impl ShellArgs {
             }
             root.apply(&under("links.0"))?;
         }
+        root.apply_all(&self.tcp_keys()?)?;
         Scenario::resolve(root, "shell", registry)
     }
+}
+
+/// Quotes `text`, so that it stays whole when it is read as a YAML value.
+fn quoted(text: &str) -> String {
+    serde_json::json!(text).to_string()
 }
 
 /// Runs the command, and returns its exit status.

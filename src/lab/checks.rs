@@ -4,7 +4,7 @@
 use super::network::{Network, Pair};
 use crate::config::suggestion;
 use crate::error::{Error, Result};
-use crate::scenario::{Group, Scenario, Starts, Traffic};
+use crate::scenario::{Group, Scenario, Starts};
 use crate::sys::{privileges, tcp};
 
 /// The descriptors for each group's namespaces and ports, and for the lab as a whole.
@@ -25,7 +25,7 @@ pub fn check_machine(scenario: &Scenario, network: &Network) -> Result<()> {
                  lower it, raise `ulimit -n`, or use `weir sim`"
             ),
         )?;
-        if let Traffic::Kernel { cc, .. } = &group.traffic {
+        if let Some(cc) = group.traffic.kernel_controller() {
             check_kernel_controller(group, cc, hosts)?;
         }
     }
@@ -41,10 +41,10 @@ fn descriptors_of(group: &Group) -> u64 {
     }
 }
 
-/// Tries the controller on a socket, which also makes the kernel load its module if it may.
 fn check_kernel_controller(group: &Group, cc: &str, hosts: &Pair) -> Result<()> {
-    let trial = hosts.sender.namespace.run_inside(|| tcp::socket(cc, 0));
-    if trial.is_ok() {
+    let namespace = &hosts.sender.namespace;
+    let trial = namespace.run_inside(|| Ok(tcp::has_controller(cc)));
+    if trial.unwrap_or(false) {
         return Ok(());
     }
     let hint = suggestion(cc, &tcp::available_controllers());

@@ -206,7 +206,7 @@ impl Commands {
     ) -> Result<Option<Self>> {
         let mut jobs = Vec::new();
         for (group, pair) in scenario.groups.iter().zip(pairs) {
-            let Traffic::Commands { client, server } = &group.traffic else {
+            let Traffic::Commands { client, server, .. } = &group.traffic else {
                 continue;
             };
             if let Some(line) = server {

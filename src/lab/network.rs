@@ -13,7 +13,7 @@ use typed_index_collections::TiVec;
 use crate::dataplane::{Layout, Port};
 use crate::error::{Context, Error, Result};
 use crate::ids::{ByEnd, Direction, End, GroupId, PortId, RouteId, WorkerId};
-use crate::scenario::{Group, Scenario, Traffic};
+use crate::scenario::{Group, ProgramTcp, Scenario, Traffic};
 use crate::sys::netlink::{self, FarEnd};
 use crate::sys::{self, Namespace, privileges, set_sysctl};
 use crate::units::Span;
@@ -80,9 +80,31 @@ impl Host {
                 add_address(self.v6.into(), IPV6_PREFIX_LENGTH)?;
                 netlink::add_neighbour(INTERFACE, peer.v6.into(), peer.mac)?;
             }
+            if let Some(cc) = controller_of_programs(group) {
+                netlink::add_route_with_controller(INTERFACE, IpAddr::V4(peer.v4).into(), cc)?;
+                if uses_ipv6 {
+                    netlink::add_route_with_controller(INTERFACE, IpAddr::V6(peer.v6).into(), cc)?;
+                }
+            }
             Ok(())
         })
     }
+}
+
+/// The kernel's controller that the group's commands are to have, if they name one that exists.
+/// A name that does not exist is refused later, by a check that can say where it was written.
+///
+/// It is set on the hosts' routes. A namespace's default controller would not do, as Linux allows
+/// only those in the machine's `tcp_allowed_congestion_control` there.
+fn controller_of_programs(group: &Group) -> Option<&str> {
+    let Traffic::Commands {
+        tcp: ProgramTcp::Kernel(cc),
+        ..
+    } = &group.traffic
+    else {
+        return None;
+    };
+    sys::tcp::has_controller(cc).then_some(cc)
 }
 
 fn add_address(address: IpAddr, prefix_length: u8) -> io::Result<()> {

@@ -26,7 +26,7 @@ pub use resolve::name_from_path;
 pub use schedule::Schedule;
 pub use spec::ScenarioSpec;
 pub use timeline::{LinkChange, Phase, Ticks};
-pub use traffic::{Traffic, check_rc3};
+pub use traffic::{ProgramTcp, Traffic, check_rc3};
 use typed_index_collections::TiVec;
 
 use crate::config::Workers;

@@ -111,7 +111,7 @@ optional_keys! {
         ecn: bool,
         /// The controller's constants.
         params: Deferred,
-        /// A shell command for the sending host, in place of `cc`.
+        /// A shell command for the sending host. `cc` then chooses the TCP of the commands.
         client: String,
         /// A shell command for the receiving host.
         server: String,

@@ -296,3 +296,18 @@ flows: [{cc: reno, arrivals: 200/s, stop: 100s, size: [{size: 1, weight: 9}, {si
         .count() as f64;
     assert!((large_flows / flows - 0.1).abs() < 0.01);
 }
+
+#[test]
+fn commands_may_name_one_of_the_kernels_controllers() {
+    let controller_of = |keys: &str| {
+        let scenario = with_set(&format!("flows=[{{client: ls, {keys}}}]")).unwrap();
+        let traffic = &scenario.groups[GroupId(0)].traffic;
+        traffic.kernel_controller().map(str::to_owned)
+    };
+    assert_eq!(controller_of("cc: BBR, stack: kernel").unwrap(), "bbr");
+    assert_eq!(controller_of("stack: kernel"), None);
+    let error = error_of(with_set(
+        "flows=[{client: ls, cc: bbr, stack: kernel, count: 2}]",
+    ));
+    assert!(error.contains("count: it does not apply"), "{error}");
+}

@@ -20,6 +20,8 @@ const ALLOWED_INITIAL_WINDOWS: RangeInclusive<f64> = 1.0..=1e7;
 /// The keys of every group.
 const GROUP_KEYS: &[&str] = &["name", "rtt", "path", "direction", "start", "stop"];
 const COMMAND_KEYS: &[&str] = &["client", "server"];
+/// The keys that choose the TCP of a group's commands.
+const PROGRAM_TCP_KEYS: &[&str] = &["cc", "stack"];
 /// The keys of every group whose flows weir starts itself.
 const FLOW_KEYS: &[&str] = &["cc", "stack", "count", "stagger", "dscp", "ecn"];
 /// The keys of flows that can have an end.
@@ -49,7 +51,31 @@ pub enum Traffic {
     Commands {
         client: Option<String>,
         server: Option<String>,
+        tcp: ProgramTcp,
     },
+}
+
+/// The congestion control of the TCP connections that a group's commands open.
+#[derive(Clone, Debug)]
+pub enum ProgramTcp {
+    /// Whichever controller the machine's kernel has as its default.
+    KernelDefault,
+    /// The kernel's controller of this name, at both ends.
+    Kernel(String),
+}
+
+impl Traffic {
+    /// The controller that the group asks of the kernel, if it names one.
+    pub fn kernel_controller(&self) -> Option<&str> {
+        match self {
+            Self::Kernel { cc, .. }
+            | Self::Commands {
+                tcp: ProgramTcp::Kernel(cc),
+                ..
+            } => Some(cc),
+            _ => None,
+        }
+    }
 }
 
 /// Refuses RC3 for a controller that it cannot help. The error is the end of a sentence that
@@ -75,8 +101,8 @@ pub struct TrafficReader<'a> {
 impl TrafficReader<'_> {
     pub fn read(&self, spec: &mut FlowSpec) -> Result<Traffic> {
         if spec.client.is_some() || spec.server.is_some() {
-            self.allow_only(&[COMMAND_KEYS], "commands")?;
             return Ok(Traffic::Commands {
+                tcp: self.program_tcp(spec)?,
                 client: spec.client.clone(),
                 server: spec.server.clone(),
             });
@@ -107,6 +133,25 @@ impl TrafficReader<'_> {
         )?;
         let config = self.sender(&cc, framing, spec)?;
         Ok(Traffic::Weir(Arc::new(config)))
+    }
+
+    fn program_tcp(&self, spec: &FlowSpec) -> Result<ProgramTcp> {
+        if spec.stack != Some(Stack::Kernel) {
+            self.node.at("cc").require(
+                spec.cc.is_none(),
+                "commands use the kernel's TCP; add `stack: kernel`",
+            )?;
+            self.allow_only(&[COMMAND_KEYS], "commands")?;
+            return Ok(ProgramTcp::KernelDefault);
+        }
+        self.allow_only(
+            &[COMMAND_KEYS, PROGRAM_TCP_KEYS],
+            "commands on the kernel's TCP",
+        )?;
+        Ok(match &spec.cc {
+            Some(cc) => ProgramTcp::Kernel(cc.clone()),
+            None => ProgramTcp::KernelDefault,
+        })
     }
 
     /// Refuses any key that would do nothing for this `kind` of traffic, lest the user believe

@@ -12,6 +12,9 @@ use netlink_packet_route::link::{
     InfoData, InfoKind, InfoVeth, LinkAttribute, LinkFlags, LinkInfo, LinkMessage,
 };
 use netlink_packet_route::neighbour::{NeighbourAttribute, NeighbourMessage, NeighbourState};
+use netlink_packet_route::route::{
+    RouteAttribute, RouteHeader, RouteMessage, RouteMetric, RouteProtocol, RouteScope, RouteType,
+};
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
 
 use super::{Namespace, interface_index};
@@ -83,6 +86,29 @@ pub fn add_neighbour(name: &str, address: IpAddr, mac: Mac) -> io::Result<()> {
         NeighbourAttribute::LinkLayerAddress(mac.0.into()),
     ];
     request(RouteNetlinkMessage::NewNeighbour(message), NLM_F_CREATE)
+}
+
+/// Routes `destination` out of the interface `name`. Every TCP connection on that route, whether it
+/// is opened or accepted, starts with the kernel's congestion `controller`. ip-route(8) calls this
+/// `congctl`.
+pub fn add_route_with_controller(
+    name: &str,
+    destination: IpNet,
+    controller: &str,
+) -> io::Result<()> {
+    let mut message = RouteMessage::default();
+    message.header.address_family = family_of(destination.addr());
+    message.header.destination_prefix_length = destination.prefix_len();
+    message.header.table = RouteHeader::RT_TABLE_MAIN;
+    message.header.protocol = RouteProtocol::Static;
+    message.header.scope = RouteScope::Link;
+    message.header.kind = RouteType::Unicast;
+    message.attributes = vec![
+        RouteAttribute::Destination(destination.addr().into()),
+        RouteAttribute::Oif(interface_index(name)?),
+        RouteAttribute::Metrics(vec![RouteMetric::CcAlgo(controller.to_owned())]),
+    ];
+    request(RouteNetlinkMessage::NewRoute(message), NLM_F_CREATE)
 }
 
 /// Sends one request to the kernel, and waits for it to be acknowledged or refused.

@@ -34,6 +34,12 @@ pub fn available_controllers() -> Vec<String> {
     list.split_whitespace().map(str::to_owned).collect()
 }
 
+/// Whether the kernel has the congestion controller `name`. Trying it on a socket also makes the
+/// kernel load its module if it may.
+pub fn has_controller(name: &str) -> bool {
+    socket(name, 0).is_ok()
+}
+
 /// Opens an IPv4 socket that never blocks, and that uses the congestion controller of this name.
 pub fn socket(controller: &str, traffic_class: u8) -> io::Result<Socket> {
     let socket = Socket::new(Domain::IPV4, Type::STREAM.nonblocking(), None)?;

@@ -33,12 +33,29 @@ fn a_command_sees_the_rate_and_the_round_trip_of_the_link() {
 }
 
 #[test]
+fn the_programs_at_both_ends_get_the_kernels_controller_that_is_named() {
+    in_turn(&["iperf3"], || {
+        // The machine's default is at most one of these.
+        for (cc, peer) in [("reno", "$WEIR_PEER"), ("cubic", "$WEIR_PEER6")] {
+            let mut shell = weir(&format!("shell --rate 10mbit --cc kernel:{cc}"));
+            shell.args(["--server", "iperf3 -s > /dev/null"]);
+            shell.args(["--", "sh", "-c", &format!("iperf3 -J -n 100k -c {peer}")]);
+            let output = shell.output().unwrap();
+            let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+            assert_eq!(report["end"]["sender_tcp_congestion"], cc);
+            assert_eq!(report["end"]["receiver_tcp_congestion"], cc);
+        }
+    });
+}
+
+#[test]
 fn the_exit_status_is_the_commands_or_says_what_else_failed() {
     in_turn(&[], || {
         for (arguments, expected) in [
             ("shell -- false", 1),
             ("shell -- no-such-program", 127),
             ("shell --rate 20 -- true", 2),
+            ("shell --cc kernel:no-such-controller -- true", 2),
             ("shell --server false -- true", 1),
         ] {
             assert_eq!(
