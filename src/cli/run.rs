@@ -119,12 +119,12 @@ pub fn run_scenario(
         Engine::Lab => {
             let options = lab::Options {
                 signals: &signals,
-                logs: &folder.path,
+
                 metrics: lab_args.metrics,
                 capture: capture.as_ref(),
                 reload: lab_args.forever.then_some(&load_and_warn),
             };
-            let finished = run_lab(&scenario, &options)?;
+            let finished = run_lab(&scenario, &options, &folder.path)?;
             save_and_print(&scenario, &finished.results, &folder, args)?;
             Ok(status_of(&finished.results, args, lab_args))
         }
@@ -156,13 +156,13 @@ fn simulate(
     })
 }
 
-fn run_lab(scenario: &Scenario, options: &lab::Options) -> Result<lab::Finished> {
+fn run_lab(scenario: &Scenario, options: &lab::Options, logs: &Path) -> Result<lab::Finished> {
     let bar = match options.reload {
         Some(_) => progress_bar(None, "{prefix} {wide_msg}"),
         None => bar_for_duration(scenario),
     };
     let phases = scenario.phases();
-    lab::run(scenario, options, |sample| {
+    lab::run(scenario, options, logs, |sample| {
         let new_phase = phases.iter().find(|phase| phase.start == sample.due);
         if let Some(phase) = new_phase
             && phases.len() > 1

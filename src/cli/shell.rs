@@ -9,13 +9,15 @@ use clap::Args;
 use super::capture::CaptureArgs;
 use super::output::Status;
 use crate::config::{Node, Override, Registry};
-use crate::error::{Error, Result, say, warn_once};
+use crate::error::{Error, Result, say, warn, warn_once};
 use crate::lab;
 use crate::scenario::{ONE_WAY_KEYS, Scenario};
 use crate::units::Span;
 
-/// The scenario before the flags have set the link's keys.
-const BARE_SCENARIO: &str = "{links: [{name: link}], flows: [{name: shell, client: sh}]}";
+/// The scenario before the flags have set the link's keys. The run lasts as long as the command,
+/// and `duration` only bounds its time series.
+const BARE_SCENARIO: &str =
+    "{duration: 1h, interval: 100ms, links: [{name: link}], flows: [{name: shell, client: sh}]}";
 
 /// In `--cc`, this comes before the name of one of the kernel's controllers.
 const KERNEL_PREFIX: &str = "kernel:";
@@ -155,8 +157,15 @@ pub fn run(args: &ShellArgs, registry: &Registry) -> Result<Status> {
         }
     };
     let capture = args.capture.config(Path::new("."), args.force);
-    let status = lab::shell::run(&scenario, command, args.server.as_deref(), capture.as_ref())?;
-    Ok(Status(status))
+    let exited = lab::shell::run(&scenario, command, args.server.as_deref(), capture.as_ref())?;
+    let summary = &exited.finished.results.summary;
+    for problem in &summary.fidelity.problems {
+        warn(format_args!("the machine did not keep up: {problem}"));
+    }
+    for problem in &summary.errors {
+        warn(problem);
+    }
+    Ok(Status(exited.status))
 }
 
 fn users_shell() -> OsString {

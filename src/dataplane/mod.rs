@@ -34,7 +34,7 @@ use self::layout::FIRST_WORKER;
 use self::seen_flows::SeenFlows;
 use self::worker::{Assignment, Command, Input, Shared};
 use crate::error::{Context, Result};
-use crate::ids::{LinkId, PortId, WorkerId};
+use crate::ids::{LinkId, PortId, RouteId, WorkerId};
 use crate::results::{Capture, Sample};
 use crate::sys::{Clock, Waker};
 
@@ -167,6 +167,24 @@ impl Dataplane {
         // Each worker published its flows before it answered.
         whole.seen = self.shared.seen_flows.take();
         whole
+    }
+
+    /// The IP bytes that have reached the end of each route since the last sample. They will still
+    /// be in the next one.
+    pub fn unsampled_route_bytes(&self) -> TiVec<RouteId, u64> {
+        let (reply, answers) = bounded(self.workers.len());
+        for worker in &self.workers {
+            worker.send(Command::RouteBytes(reply.clone()));
+        }
+        // The loop below ends once every copy of `reply` is gone.
+        drop(reply);
+        let mut sums: TiVec<RouteId, u64> = vec![0; self.shared.layout.routes.len()].into();
+        for answer in answers {
+            for (sum, bytes) in sums.iter_mut().zip(answer) {
+                *sum += bytes;
+            }
+        }
+        sums
     }
 
     /// Adds one worker's sample to `whole`. Counts are summed, and a link's sample is its owner's.

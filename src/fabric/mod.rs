@@ -188,6 +188,11 @@ impl<B: Body> Fabric<B> {
         delay
     }
 
+    /// The IP bytes that have reached the end of each route since the last sample.
+    pub fn route_bytes(&self) -> &TiVec<RouteId, u64> {
+        &self.route_bytes
+    }
+
     pub fn take_sample(&mut self, now: Time) -> FabricSample {
         let mut sample = FabricSample::default();
         for link in self.links.keys() {

@@ -4,18 +4,19 @@ use std::fs::{self, File};
 use std::io;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use typed_index_collections::TiSlice;
 
 use super::network::{Host, Pair};
+use super::programs::{Meter, Programs, Reading, Record};
 use crate::error::{Context, Result};
 use crate::ids::{End, GroupId};
 use crate::results::file_stem;
 use crate::scenario::{Group, Scenario, Traffic};
 use crate::sys::{ChildId, PidNamespace, Signals};
-use crate::units::Time;
+use crate::units::{Span, Time};
 
 /// A shell exits with this status when it cannot find a program.
 pub const EXIT_NOT_FOUND: u8 = 127;
@@ -100,6 +101,7 @@ struct Job {
     title: String,
     /// The file that takes the command's standard output and standard error.
     log: PathBuf,
+    group: GroupId,
     pair: Pair,
     /// A client runs on the group's sender, and a server on its receiver.
     end: End,
@@ -107,10 +109,11 @@ struct Job {
     start: Time,
     stop: Time,
     state: State,
+    record: Record,
 }
 
 impl Job {
-    fn new(line: &str, group: &Group, pair: &Pair, end: End, logs: &Path) -> Self {
+    fn new(line: &str, id: GroupId, group: &Group, pair: &Pair, end: End, logs: &Path) -> Self {
         let role = match end {
             End::Sender => "client",
             End::Receiver => "server",
@@ -119,11 +122,13 @@ impl Job {
             line: line.to_owned(),
             title: format!("the {role} of `{}`", group.name),
             log: logs.join(format!("{}.{role}.log", file_stem(&group.name))),
+            group: id,
             pair: pair.clone(),
             end,
             start: group.start,
             stop: group.stop,
             state: State::Waiting,
+            record: Record::default(),
         }
     }
 
@@ -132,17 +137,25 @@ impl Job {
     }
 
     /// Starts, stops or reaps the command, as `now` requires. Returns why it failed, if it just has.
-    fn advance(&mut self, now: Time, processes: &mut PidNamespace) -> Option<String> {
+    fn advance(
+        &mut self,
+        now: Time,
+        processes: &mut PidNamespace,
+        meter: &Meter,
+    ) -> Option<String> {
         match self.state {
             State::Waiting if now >= self.stop => self.state = State::Ended,
-            State::Waiting if now >= self.start => return self.launch(processes),
+            State::Waiting if now >= self.start => {
+                return self.launch(processes, meter.read(self.group));
+            }
             State::Running(child) => match processes.status(child) {
-                Some(status) if status.success() => self.state = State::Ended,
-                Some(status) if status.code() == Some(EXIT_NOT_FOUND.into()) => {
-                    return Some(self.fail("named a program that is not installed"));
+                Some(status) => {
+                    self.record.ended = Some(meter.read(self.group));
+                    return self.on_exit(status);
                 }
-                Some(status) => return Some(self.fail(&format!("ended with {status}"))),
                 None if now >= self.stop => {
+                    self.record.ended = Some(meter.read(self.group));
+                    self.record.was_stopped = true;
                     // This is the signal of Ctrl-C, on which ping and iperf3 print their totals.
                     processes.signal(child, libc::SIGINT);
                     let since = Instant::now();
@@ -151,7 +164,8 @@ impl Job {
                 None => {}
             },
             State::Stopping { child, since } => {
-                if since.elapsed() > STOP_TIMEOUT || processes.status(child).is_some() {
+                self.record.status = processes.status(child);
+                if since.elapsed() > STOP_TIMEOUT || self.record.status.is_some() {
                     processes.signal(child, libc::SIGKILL);
                     self.state = State::Ended;
                 }
@@ -161,10 +175,24 @@ impl Job {
         None
     }
 
-    /// Starts the command. Returns why that failed, if it did.
-    fn launch(&mut self, processes: &mut PidNamespace) -> Option<String> {
+    /// Notes that the command has ended by itself. Returns why it failed, if it did.
+    fn on_exit(&mut self, status: ExitStatus) -> Option<String> {
+        self.record.status = Some(status);
+        self.state = State::Ended;
+        if status.success() {
+            None
+        } else if status.code() == Some(EXIT_NOT_FOUND.into()) {
+            Some(self.fail("named a program that is not installed"))
+        } else {
+            Some(self.fail(&format!("ended with {status}")))
+        }
+    }
+
+    /// Starts the command, just after a `reading`. Returns why that failed, if it did.
+    fn launch(&mut self, processes: &mut PidNamespace, reading: Reading) -> Option<String> {
         match self.spawn_with_log(processes) {
             Ok(child) => {
+                self.record.started = Some(reading);
                 self.state = State::Running(child);
                 None
             }
@@ -188,8 +216,10 @@ impl Job {
 }
 
 /// All of a scenario's commands. None of them outlives this value.
+#[derive(Default)]
 pub struct Commands {
-    processes: PidNamespace,
+    /// A scenario without commands needs no PID namespace.
+    processes: Option<PidNamespace>,
     jobs: Vec<Job>,
     /// A message for each command that has failed.
     failures: Vec<String>,
@@ -197,34 +227,35 @@ pub struct Commands {
 
 impl Commands {
     /// Starts the servers and waits for them to listen. The commands' output goes to files in the
-    /// folder `logs`. Returns `None` if the scenario has no commands.
+    /// folder `logs`.
     pub fn start_servers(
         scenario: &Scenario,
         pairs: &TiSlice<GroupId, Pair>,
         logs: &Path,
         signals: &Signals,
-    ) -> Result<Option<Self>> {
+    ) -> Result<Self> {
         let mut jobs = Vec::new();
-        for (group, pair) in scenario.groups.iter().zip(pairs) {
+        for (id, group) in scenario.groups.iter_enumerated() {
+            let pair = &pairs[id];
             let Traffic::Commands { client, server, .. } = &group.traffic else {
                 continue;
             };
             if let Some(line) = server {
-                jobs.push(Job::new(line, group, pair, End::Receiver, logs));
+                jobs.push(Job::new(line, id, group, pair, End::Receiver, logs));
             }
             if let Some(line) = client {
-                jobs.push(Job::new(line, group, pair, End::Sender, logs));
+                jobs.push(Job::new(line, id, group, pair, End::Sender, logs));
             }
         }
         if jobs.is_empty() {
-            return Ok(None);
+            return Ok(Self::default());
         }
 
         let mut processes = PidNamespace::new().cannot("make a PID namespace for the commands")?;
         let mut failures = Vec::new();
         for job in &mut jobs {
             if job.is_server() {
-                failures.extend(job.launch(&mut processes));
+                failures.extend(job.launch(&mut processes, Reading::default()));
             }
         }
         for job in &jobs {
@@ -232,41 +263,60 @@ impl Commands {
                 await_server(&mut processes, server, &job.pair[job.end], signals);
             }
         }
-        Ok(Some(Self {
-            processes,
+        Ok(Self {
+            processes: Some(processes),
             jobs,
             failures,
-        }))
-    }
-
-    /// When the next client is due to start.
-    pub fn deadline(&self) -> Time {
-        let jobs = self.jobs.iter();
-        let waiting = jobs.filter(|job| matches!(job.state, State::Waiting));
-        waiting.map(|job| job.start).min().unwrap_or(Time::NEVER)
-    }
-
-    /// Starts and stops the commands that are due by `now`, and notes those that have ended.
-    pub fn advance(&mut self, now: Time) {
-        for job in &mut self.jobs {
-            if let Some(failure) = job.advance(now, &mut self.processes) {
-                self.failures.push(failure);
-            }
-        }
-    }
-
-    /// Ends all the commands, and returns a message for each one that failed.
-    pub fn finish(mut self) -> Vec<String> {
-        while !self.have_all_ended() {
-            // Every command is past its stop at the end of time.
-            self.advance(Time::NEVER);
-            std::thread::sleep(POLL_INTERVAL);
-        }
-        self.failures
+        })
     }
 
     fn have_all_ended(&self) -> bool {
         let mut jobs = self.jobs.iter();
         jobs.all(|job| matches!(job.state, State::Ended))
+    }
+}
+
+impl Programs for Commands {
+    fn deadline(&self) -> Time {
+        let jobs = self.jobs.iter();
+        let waiting = jobs.filter(|job| matches!(job.state, State::Waiting));
+        waiting.map(|job| job.start).min().unwrap_or(Time::NEVER)
+    }
+
+    fn advance(&mut self, now: Time, meter: &Meter) {
+        let Some(processes) = &mut self.processes else {
+            return;
+        };
+        for job in &mut self.jobs {
+            if let Some(failure) = job.advance(now, processes, meter) {
+                self.failures.push(failure);
+            }
+        }
+    }
+
+    fn sleep(&mut self, span: Span) {
+        match &mut self.processes {
+            Some(processes) => processes.sleep(span),
+            None => std::thread::sleep(span.into()),
+        }
+    }
+
+    fn ends_run(&self) -> bool {
+        false
+    }
+
+    fn finish(&mut self, meter: &Meter) -> Vec<String> {
+        while !self.have_all_ended() {
+            // Every command is past its stop at the end of time.
+            self.advance(Time::NEVER, meter);
+            std::thread::sleep(POLL_INTERVAL);
+        }
+        std::mem::take(&mut self.failures)
+    }
+
+    fn record(&self, group: GroupId, end: End) -> Option<&Record> {
+        let mut jobs = self.jobs.iter();
+        let job = jobs.find(|job| job.group == group && job.end == end)?;
+        Some(&job.record)
     }
 }

@@ -2,8 +2,9 @@
 //! the process.
 //!
 //! `network` makes the hosts and wires them to the box, whose threads are the `dataplane`. `hosts`
-//! has the threads that run the flows, and `commands` runs the user's programs. The main thread is
-//! here: it takes the samples, and makes the events happen.
+//! has the threads that run the flows. `commands` and `shell` run the user's programs, and
+//! `programs` measures them. The main thread is here: it takes the samples, and makes the events
+//! happen.
 
 mod checks;
 mod commands;
@@ -11,6 +12,7 @@ mod host_io;
 mod host_thread;
 mod hosts;
 mod network;
+mod programs;
 pub mod shell;
 mod tcp_flow;
 mod udp_flow;
@@ -21,6 +23,7 @@ use std::path::Path;
 use self::commands::Commands;
 use self::hosts::Hosts;
 use self::network::Network;
+use self::programs::{Deliveries, Meter, Programs};
 use crate::dataplane::{Change, Dataplane, Layout, Switch};
 use crate::driver::{Testbed, record_run};
 use crate::error::{Result, warn};
@@ -39,8 +42,7 @@ const LONGEST_SMOOTH_INTERVAL: Span = Span::millis(200);
 
 pub struct Options<'a> {
     pub signals: &'a Signals,
-    /// The folder for the commands' output.
-    pub logs: &'a Path,
+
     /// Where to serve metrics, if anywhere.
     pub metrics: Option<SocketAddr>,
     pub capture: Option<&'a CaptureConfig>,
@@ -52,7 +54,7 @@ pub struct Options<'a> {
 pub struct Lab {
     hosts: Hosts,
     dataplane: Dataplane,
-    _network: Network,
+    network: Network,
 }
 
 /// A run that is over.
@@ -62,14 +64,17 @@ pub struct Finished {
     pub lab: Lab,
 }
 
-/// Runs a scenario, and shows each sample to `watch`. The process must have only one thread, or
-/// Linux will not let it make a user namespace.
+/// Runs a scenario, and shows each sample to `watch`. The commands' output goes to the folder
+/// `logs`. The process must have only one thread, or Linux will not let it make a user namespace.
 pub fn run(
     scenario: &Scenario,
     options: &Options,
+    logs: &Path,
     mut watch: impl FnMut(&Sample),
 ) -> Result<Finished> {
-    let mut running = RunningLab::start(scenario, options, &mut watch)?;
+    let mut running = RunningLab::start(scenario, options, &mut watch, |network| {
+        Commands::start_servers(scenario, &network.pairs, logs, options.signals)
+    })?;
     let mut recorder = Recorder::new(scenario, Engine::Lab);
     let mut end = Time::at(scenario.duration);
     if options.reload.is_some() {
@@ -77,27 +82,16 @@ pub fn run(
         recorder.bound_memory();
     }
     record_run(scenario, end, &mut running, &mut recorder);
-
-    let mut errors = running.errors;
-    if let Some(commands) = running.commands {
-        errors.extend(commands.finish());
-    }
-    let mut lab = running.lab;
-    errors.extend(lab.dataplane.stop());
-    lab.hosts.stop();
-    Ok(Finished {
-        results: recorder.finish(errors),
-        lab,
-    })
+    Ok(running.finish(recorder))
 }
 
-struct RunningLab<'a> {
+struct RunningLab<'a, P> {
     scenario: &'a Scenario,
     options: &'a Options<'a>,
     watch: &'a mut dyn FnMut(&Sample),
     lab: Lab,
-    /// The user's programs, if the scenario has any.
-    commands: Option<Commands>,
+    programs: P,
+    deliveries: Deliveries,
     exporter: Option<Exporter>,
     clock: Clock,
     was_reloaded: bool,
@@ -120,12 +114,14 @@ fn listen_for_scrapes(scenario: &Scenario, options: &Options) -> Result<Option<T
     Ok(Some(listener))
 }
 
-impl<'a> RunningLab<'a> {
-    /// Builds the lab, and returns at the run's time zero.
+impl<'a, P: Programs> RunningLab<'a, P> {
+    /// Builds the lab, and returns at the run's time zero. `start_servers` is called once the hosts
+    /// exist.
     fn start(
         scenario: &'a Scenario,
         options: &'a Options,
         watch: &'a mut dyn FnMut(&Sample),
+        start_servers: impl FnOnce(&Network) -> Result<P>,
     ) -> Result<Self> {
         let listener = listen_for_scrapes(scenario, options)?;
         privileges::raise_descriptor_limit();
@@ -136,8 +132,7 @@ impl<'a> RunningLab<'a> {
             None => None,
         };
         let captures = Capture::create_all(options.capture, &scenario.link_names())?;
-        let commands =
-            Commands::start_servers(scenario, &network.pairs, options.logs, options.signals)?;
+        let programs = start_servers(&network)?;
 
         let clock = Clock::starting_in(TIME_TO_GET_READY);
         let layout = Layout {
@@ -148,7 +143,7 @@ impl<'a> RunningLab<'a> {
         let lab = Lab {
             hosts: Hosts::start(scenario, &network.pairs, clock)?,
             dataplane,
-            _network: network,
+            network,
         };
         std::thread::sleep(clock.until(Time::ZERO).into());
         Ok(Self {
@@ -156,12 +151,36 @@ impl<'a> RunningLab<'a> {
             options,
             watch,
             lab,
-            commands,
+            programs,
+            deliveries: Deliveries::new(scenario),
             exporter,
             clock,
             was_reloaded: false,
             errors: Vec::new(),
         })
+    }
+
+    /// Stops the programs, the box and the hosts, and makes the results of the `recorder`'s samples.
+    fn finish(mut self, recorder: Recorder) -> Finished {
+        let mut lab = self.lab;
+        let mut errors = self.errors;
+        errors.extend(self.programs.finish(&Meter {
+            clock: self.clock,
+            dataplane: &lab.dataplane,
+            deliveries: &self.deliveries,
+        }));
+        errors.extend(lab.dataplane.stop());
+        lab.hosts.stop();
+
+        let mut results = recorder.finish(errors);
+        let groups = self.scenario.groups.iter_enumerated();
+        for ((id, group), summary) in groups.zip(&mut results.summary.groups) {
+            if let Traffic::Commands { tcp, .. } = &group.traffic {
+                let tcp = programs::tcp_name(tcp, &lab.network.pairs[id]);
+                summary.commands = Some(self.deliveries.summary(id, &self.programs, tcp));
+            }
+        }
+        Finished { results, lab }
     }
 
     /// Reads the file again if SIGHUP has come. A bad file is reported, and changes nothing.
@@ -196,7 +215,7 @@ impl<'a> RunningLab<'a> {
     }
 }
 
-impl Testbed for RunningLab<'_> {
+impl<P: Programs> Testbed for RunningLab<'_, P> {
     fn now(&self) -> Time {
         self.clock.now()
     }
@@ -204,23 +223,31 @@ impl Testbed for RunningLab<'_> {
     /// The other threads move the packets. This one sleeps, and starts and stops the commands.
     fn run_until(&mut self, tick: Time) {
         while self.clock.now() < tick && !self.options.signals.should_stop() {
-            let mut wake_at = tick;
-            if let Some(commands) = &mut self.commands {
-                commands.advance(self.clock.now());
-                wake_at = wake_at.min(commands.deadline());
+            let meter = Meter {
+                clock: self.clock,
+                dataplane: &self.lab.dataplane,
+                deliveries: &self.deliveries,
+            };
+            self.programs.advance(self.clock.now(), &meter);
+            if self.programs.ends_run() {
+                return;
             }
             self.reload_if_asked();
-            std::thread::sleep(self.clock.until(wake_at).min(LONGEST_SLEEP).into());
+            let wake_at = tick.min(self.programs.deadline());
+            self.programs
+                .sleep(self.clock.until(wake_at).min(LONGEST_SLEEP));
         }
     }
 
     fn sample_links(&mut self, tick: Time) -> Sample {
         let taken = self.clock.now();
-        Sample {
+        let sample = Sample {
             due: tick.min(taken),
             taken,
             ..self.lab.dataplane.take_sample()
-        }
+        };
+        self.deliveries.add(&sample);
+        sample
     }
 
     fn change_link(&mut self, change: LinkChange) {
@@ -245,7 +272,7 @@ impl Testbed for RunningLab<'_> {
     }
 
     fn should_stop(&self) -> bool {
-        self.options.signals.should_stop() || !self.errors.is_empty()
+        self.options.signals.should_stop() || !self.errors.is_empty() || self.programs.ends_run()
     }
 
     fn was_reloaded(&self) -> bool {

@@ -89,6 +89,11 @@ impl<'a> Recorder<'a> {
     /// `duration` of the scenario, and the summary lists no finite flows.
     pub fn bound_memory(&mut self) {
         self.is_endless = true;
+        self.bound_series();
+    }
+
+    /// Keeps only the last `duration` of the scenario in the time series.
+    pub fn bound_series(&mut self) {
         self.rows.keep_only_last(self.scenario.duration);
     }
 

@@ -314,6 +314,40 @@ pub struct GroupSummary {
     pub fct_ms: Option<Delays>,
     /// The same completion times for each size of flow, with the smallest size first.
     pub fct_by_size: Vec<SizeSummary>,
+    /// What the group's `client` and `server` did, or `None` if it has neither.
+    #[serde(default)]
+    pub commands: Option<CommandsSummary>,
+}
+
+/// The figures of a group's `client` and `server`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct CommandsSummary {
+    /// The part of the measured time in which the client ran, in seconds. It ends when the client
+    /// does, or at `stop`. In a group without a client, it is the server's time.
+    pub active_s: f64,
+    /// The rate at which IP packets reached the server's host in that time, in bits per second. It
+    /// is `None` if there was no such time.
+    pub upload_bps: Option<f64>,
+    /// The same for the client's host.
+    pub download_bps: Option<f64>,
+    /// How the client ended, or `None` if the group has none.
+    pub client: Option<CommandSummary>,
+    /// How the server ended, or `None` if the group has none.
+    pub server: Option<CommandSummary>,
+    /// The congestion control that their TCP connections were given, as in `kernel:bbr` or
+    /// `weir:xcp`. A program on the kernel's TCP can still choose another for its own sockets.
+    pub tcp: String,
+}
+
+/// How a command ended.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct CommandSummary {
+    /// Its exit status. It is `None` if a signal ended the command, or if it never started.
+    pub status: Option<i32>,
+    /// Whether weir ended it, at `stop` or at the end of the run.
+    pub stopped: bool,
 }
 
 /// The completion times of a group's flows of one size that started after the warm-up.

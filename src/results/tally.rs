@@ -129,6 +129,7 @@ impl GroupTally {
             unfinished: self.unfinished,
             fct_ms: (completed > 0).then(|| Delays::new(&all_times)),
             fct_by_size,
+            commands: None,
         }
     }
 

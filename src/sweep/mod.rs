@@ -158,11 +158,11 @@ fn run_in_sim(scenario: &Scenario, signals: &Signals) -> Result<Results> {
 fn run_in_lab(scenario: &Scenario, folder: &Folder, signals: &Signals) -> Result<Results> {
     let options = lab::Options {
         signals,
-        logs: &folder.path,
+
         metrics: None,
         capture: None,
         reload: None,
     };
-    let finished = lab::run(scenario, &options, |_| {})?;
+    let finished = lab::run(scenario, &options, &folder.path, |_| {})?;
     Ok(finished.results)
 }

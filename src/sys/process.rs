@@ -5,17 +5,20 @@
 //! reads a pipe that only weir holds open, and so it ends when weir does.
 
 use std::io;
+use std::os::fd::{AsFd, FromRawFd, OwnedFd, RawFd};
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::Arc;
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 use nix::mount::{MsFlags, mount};
+use nix::poll::{PollFd, PollFlags};
 use nix::sched::{CloneFlags, unshare};
 use nix::sys::signal::{SigHandler, Signal, kill, killpg, signal};
 use nix::unistd::Pid;
 
-use super::Namespace;
+use super::{Namespace, wait};
+use crate::units::Span;
 
 /// As a process group's id, this asks for a new group that the process itself leads.
 const OWN_PROCESS_GROUP: i32 = 0;
@@ -30,6 +33,8 @@ pub struct PidNamespace {
     /// The namespace's first process, whose end takes all the others with it.
     init: Child,
     children: Vec<Child>,
+    /// For each child whose end has not yet woken a sleep, a descriptor that is ready once it ends.
+    exits: Vec<OwnedFd>,
 }
 
 impl PidNamespace {
@@ -40,6 +45,7 @@ impl PidNamespace {
             spawner,
             init,
             children: Vec::new(),
+            exits: Vec::new(),
         })
     }
 
@@ -54,8 +60,23 @@ impl PidNamespace {
         // take a lock. It only makes the system calls `unshare`, `mount` and `setns`.
         unsafe { command.pre_exec(prepare) };
         let id = ChildId(self.children.len());
-        self.children.push(self.spawner.spawn(command)?);
+        let child = self.spawner.spawn(command)?;
+        self.exits.extend(open_pidfd(&child));
+        self.children.push(child);
         Ok(id)
+    }
+
+    /// Sleeps for `span`, or until a child ends or a signal arrives. Before Linux 5.3, a child's
+    /// end does not cut the sleep short.
+    pub fn sleep(&mut self, span: Span) {
+        let exits = self.exits.iter();
+        let mut polls: Vec<PollFd> = exits
+            .map(|exit| PollFd::new(exit.as_fd(), PollFlags::POLLIN))
+            .collect();
+        wait(&mut polls, span);
+        if let Some(ended) = polls.iter().position(|poll| poll.any() == Some(true)) {
+            self.exits.swap_remove(ended);
+        }
     }
 
     /// How a child ended, or `None` while it runs.
@@ -88,6 +109,18 @@ impl Drop for PidNamespace {
         }
         let _ = self.init.wait();
     }
+}
+
+/// Opens a descriptor that is ready to be read once `child` has ended, as pidfd_open(2) describes.
+fn open_pidfd(child: &Child) -> Option<OwnedFd> {
+    const NO_FLAGS: libc::c_uint = 0;
+    // SAFETY: The call takes two numbers, and touches no memory of this process.
+    let descriptor = unsafe { libc::syscall(libc::SYS_pidfd_open, child.id(), NO_FLAGS) };
+    if descriptor < 0 {
+        return None;
+    }
+    // SAFETY: The kernel has just made this descriptor, so nothing else owns it.
+    Some(unsafe { OwnedFd::from_raw_fd(descriptor as RawFd) })
 }
 
 /// A thread that starts processes in a new PID namespace.

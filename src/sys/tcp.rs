@@ -34,6 +34,12 @@ pub fn available_controllers() -> Vec<String> {
     list.split_whitespace().map(str::to_owned).collect()
 }
 
+/// The congestion controller that a new socket has in the calling thread's network namespace.
+pub fn default_controller() -> io::Result<String> {
+    let name = std::fs::read_to_string("/proc/sys/net/ipv4/tcp_congestion_control")?;
+    Ok(name.trim().to_owned())
+}
+
 /// Whether the kernel has the congestion controller `name`. Trying it on a socket also makes the
 /// kernel load its module if it may.
 pub fn has_controller(name: &str) -> bool {

@@ -4,6 +4,7 @@
 mod bridge;
 mod capture;
 mod cleanup;
+mod commands;
 mod faults;
 mod fidelity;
 mod lab;

@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
+use typed_index_collections::TiVec;
 
 use super::Worker;
 use crate::dataplane::Switch;
@@ -25,6 +26,8 @@ pub enum Change {
 pub enum Command {
     /// Asks for the worker's part of a sample, to be sent on this channel.
     Sample(Sender<Sample>),
+    /// Asks for the IP bytes that have reached the end of each route since the last sample.
+    RouteBytes(Sender<TiVec<RouteId, u64>>),
     Change(Change),
 }
 
@@ -36,6 +39,9 @@ impl Worker {
                 Ok(Command::Sample(reply)) => {
                     // Sending fails only if nobody wants the answer any more.
                     let _ = reply.send(self.take_sample());
+                }
+                Ok(Command::RouteBytes(reply)) => {
+                    let _ = reply.send(self.fabric.route_bytes().clone());
                 }
                 Ok(Command::Change(change)) => self.handle_change(change),
                 Err(TryRecvError::Empty) => return ControlFlow::Continue(()),
