@@ -8,6 +8,7 @@ mod commands;
 mod faults;
 mod fidelity;
 mod lab;
+mod redirect;
 mod router;
 mod shell;
 mod summary;
