@@ -19,6 +19,9 @@ local ACK = 4
 local LOW_ACK = 5
 local CLOSE = 6
 local FILLER = 7
+local OPEN = 8
+local PING = 9
+local CLOSE_ACK = 10
 
 ---@type table<integer, string>
 local TYPE_NAMES = {
@@ -29,9 +32,26 @@ local TYPE_NAMES = {
     [LOW_ACK] = "Low-priority ack",
     [CLOSE] = "Close",
     [FILLER] = "Filler",
+    [OPEN] = "Open",
+    [PING] = "Ping",
+    [CLOSE_ACK] = "Close ack",
 }
 local FORMAT_NAMES = { [1] = "Standard", [2] = "Minimal" }
-local REASON_NAMES = { [0] = "Finished", [1] = "Storage", [2] = "Interrupted", [3] = "Busy" }
+local REASON_NAMES = {
+    [0] = "Finished",
+    [1] = "Storage",
+    [2] = "Interrupted",
+    [3] = "Busy",
+    [4] = "Reset",
+    [5] = "Refused",
+    [6] = "Unreachable",
+}
+
+-- The stream from the relay that opens a connection starts with a preamble, which starts with this.
+local PREAMBLE_MAGIC = "TCP\1"
+local PREAMBLE_LENGTH = 32
+-- This is the length in bytes of a data packet's header, of which the last 6 are the offset.
+local DATA_HEADER = 48
 
 -- XCP's format is the lower half of a byte, whose upper half is the version.
 local FORMAT_MASK = 0x0f
@@ -62,6 +82,11 @@ local fields = {
     edge = ProtoField.uint32("weir.edge", "Edge of a run, below the next number"),
     block_start = ProtoField.uint64("weir.block_start", "Block start"),
     block_end = ProtoField.uint64("weir.block_end", "Block end"),
+    relay_rtt = ProtoField.uint32("weir.relay.rtt", "RTT (microseconds)"),
+    relay_window = ProtoField.uint32("weir.relay.window", "Window (bytes)"),
+    relay_packet_size = ProtoField.uint16("weir.relay.packet_size", "Packet size (bytes)"),
+    relay_port = ProtoField.uint16("weir.relay.port", "Destination port"),
+    relay_address = ProtoField.ipv6("weir.relay.address", "Destination address"),
 }
 weir.fields = fields
 
@@ -78,6 +103,9 @@ local FLAG_FIELDS = {
 ---@type table<integer, { field: ProtoField, bytes: integer }[]>
 local BODIES = {
     [HELLO] = {
+        { field = fields.attempt, bytes = 4 },
+    },
+    [OPEN] = {
         { field = fields.attempt, bytes = 4 },
     },
     [WELCOME] = {
@@ -158,6 +186,26 @@ local function add_body(buffer, message_type, tree)
     end
 end
 
+--- Shows a relay's preamble, if this data packet starts its stream with one.
+---@param buffer Tvb
+---@param tree TreeItem
+local function add_preamble(buffer, tree)
+    if buffer:len() < DATA_HEADER + PREAMBLE_LENGTH then
+        return
+    end
+    local starts_stream = buffer(DATA_HEADER - 6, 6):uint64():tonumber() == 0
+    if not starts_stream or buffer:raw(DATA_HEADER, #PREAMBLE_MAGIC) ~= PREAMBLE_MAGIC then
+        return
+    end
+    local preamble = buffer(DATA_HEADER, PREAMBLE_LENGTH)
+    local subtree = tree:add(preamble, "Relay preamble")
+    subtree:add(fields.relay_rtt, preamble:range(4, 4))
+    subtree:add(fields.relay_window, preamble:range(8, 4))
+    subtree:add(fields.relay_packet_size, preamble:range(12, 2))
+    subtree:add(fields.relay_port, preamble:range(14, 2))
+    subtree:add(fields.relay_address, preamble:range(16, 16))
+end
+
 --- Shows a UDP payload, if it is one of weir's datagrams.
 ---@param buffer Tvb
 ---@param packet Pinfo
@@ -180,6 +228,9 @@ local function dissect(buffer, packet, root)
     tree:add(fields.level, header.level)
     tree:add(fields.id, header.id)
     add_body(buffer, message_type, tree)
+    if message_type == DATA then
+        add_preamble(buffer, tree)
+    end
 
     packet.cols.protocol = "weir"
     packet.cols.info = (TYPE_NAMES[message_type] or "Unknown") .. xcp_summary

@@ -13,6 +13,7 @@ mod flood;
 mod handshake;
 mod outgoing;
 mod pacer;
+mod pages;
 mod rc3;
 mod reassembly;
 mod received_numbers;

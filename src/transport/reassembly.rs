@@ -64,13 +64,27 @@ impl Reassembly {
 
     /// Moves up to `most` bytes that are in order to `out`, and returns how many.
     pub fn read(&mut self, most: usize, out: &mut Vec<u8>) -> u64 {
+        let length = self.peek(most, out);
+        self.consume(length);
+        length
+    }
+
+    /// Copies up to `most` bytes that are in order to `out`, and returns how many.
+    pub fn peek(&self, most: usize, out: &mut Vec<u8>) -> u64 {
         let Some(store) = &self.store else {
             return 0;
         };
         let length = self.readable().min(most as u64);
         store.append_to(self.consumed, length as usize, out);
-        self.consumed += length;
         length
+    }
+
+    /// Drops the first `length` of the bytes that are in order.
+    pub fn consume(&mut self, length: u64) {
+        self.consumed += length.min(self.readable());
+        if let Some(store) = &mut self.store {
+            store.release_below(self.consumed);
+        }
     }
 
     /// The whole stretch of arrived bytes that holds `offset`.

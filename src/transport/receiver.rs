@@ -115,6 +115,22 @@ impl Receiver {
         }
     }
 
+    /// Copies up to `most` bytes that are in order to `out`, and keeps them until they are
+    /// [consumed](Self::consume). That suits a reader that may take only some of them.
+    pub fn peek(&self, most: usize, out: &mut Vec<u8>) {
+        self.stream.peek(most, out);
+    }
+
+    /// Drops the first `length` of the bytes that are in order.
+    pub fn consume(&mut self, length: u64) {
+        self.stream.consume(length);
+    }
+
+    /// Makes the next [`Self::flush`] send an acknowledgement, even if no packet has come.
+    pub fn request_ack(&mut self) {
+        self.owes_ack = true;
+    }
+
     /// Takes in a datagram, and passes any answers to `reply`. Packets that follow one another
     /// share an acknowledgement, so call [`Self::flush`] after each batch of them.
     #[inline]

@@ -125,6 +125,27 @@ impl Sender {
         self.handshake.is_none()
     }
 
+    /// The smoothed round-trip time. It is zero until the sender is connected.
+    pub fn rtt(&self) -> Span {
+        self.control.rtt.smoothed
+    }
+
+    /// The bytes of the stream that one congestion window carries.
+    pub fn window(&self) -> Bytes {
+        Bytes(self.control.window_size() as u64 * self.config.framing.payload())
+    }
+
+    /// The bytes that have been offered, and that the normal loop has not come to yet.
+    pub fn unsent(&self) -> Bytes {
+        Bytes(self.stream.offered.saturating_sub(self.stream.next))
+    }
+
+    /// Whether all that was offered has arrived, and the sender only waits to be offered more.
+    pub fn is_idle(&self) -> bool {
+        let awaits_more = !self.stream.is_finished && self.stream.delivered == self.stream.offered;
+        self.is_connected() && awaits_more && self.control.flight.is_empty()
+    }
+
     /// The datagram that ends the connection.
     pub fn close(&self, reason: Reason) -> Transmit {
         self.without_data(Message::Close(reason))
@@ -187,6 +208,7 @@ impl Sender {
                 }
             }
             Message::Hello { .. } | Message::Data(_) | Message::Filler { .. } => {}
+            Message::Open { .. } | Message::Ping | Message::CloseAck => {}
         }
     }
 
@@ -198,6 +220,11 @@ impl Sender {
             return;
         };
         self.id = assigned;
+        self.skip_handshake(rtt, window);
+    }
+
+    /// Lets data leave at once, on a path whose round trip and receive window are known already.
+    pub fn skip_handshake(&mut self, rtt: Span, window: u32) {
         self.handshake = None;
         self.control.rtt = Rtt::new(rtt);
         self.stream.on_delivered(0, window);

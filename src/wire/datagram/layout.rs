@@ -42,6 +42,9 @@ const ACK: u8 = 4;
 const LOW_ACK: u8 = 5;
 const CLOSE: u8 = 6;
 const FILLER: u8 = 7;
+const OPEN: u8 = 8;
+const PING: u8 = 9;
+const CLOSE_ACK: u8 = 10;
 
 /// The one flag in use. It is `last` in data, and `done` in an acknowledgement.
 const END_FLAG: u8 = 1;
@@ -50,10 +53,12 @@ impl Datagram {
     /// The number of bytes before the payload.
     pub(super) fn header_length(&self) -> usize {
         match self.message {
-            Message::Hello { .. } | Message::Welcome { .. } => HANDSHAKE_HEADER,
+            Message::Hello { .. } | Message::Open { .. } | Message::Welcome { .. } => {
+                HANDSHAKE_HEADER
+            }
             Message::Data(_) | Message::LowAck { .. } | Message::Filler { .. } => DATA_HEADER,
             Message::Ack(_) => ACK_HEADER,
-            Message::Close(_) => COMMON_HEADER,
+            Message::Close(_) | Message::Ping | Message::CloseAck => COMMON_HEADER,
         }
     }
 
@@ -69,7 +74,9 @@ impl Datagram {
         out.extend(self.id.0.to_be_bytes());
 
         match self.message {
-            Message::Hello { attempt } => out.extend(attempt.to_be_bytes()),
+            Message::Hello { attempt } | Message::Open { attempt } => {
+                out.extend(attempt.to_be_bytes());
+            }
             Message::Welcome {
                 assigned,
                 window,
@@ -88,9 +95,9 @@ impl Datagram {
                 write_u48(start, out);
                 write_u48(end, out);
             }
-            Message::Close(_) | Message::Filler { .. } => {}
+            Message::Close(_) | Message::Filler { .. } | Message::Ping | Message::CloseAck => {}
         }
-        // A hello and a filler are padded with zeros.
+        // A hello, an open and a filler are padded with zeros.
         out.resize(header_end, 0);
     }
 
@@ -138,6 +145,11 @@ impl Datagram {
             FILLER => Message::Filler {
                 length: data_length(bytes)?,
             },
+            OPEN => Message::Open {
+                attempt: reader.read_u32()?,
+            },
+            PING => Message::Ping,
+            CLOSE_ACK => Message::CloseAck,
             _ => return None,
         };
         let datagram = Self { id, xcp, message };
@@ -166,6 +178,9 @@ fn type_word(message: &Message) -> [u8; 4] {
         Message::LowAck { done, .. } => (LOW_ACK, end_flag_if(done)),
         Message::Close(reason) => (CLOSE, reason as u8),
         Message::Filler { .. } => (FILLER, 0),
+        Message::Open { .. } => (OPEN, 0),
+        Message::Ping => (PING, 0),
+        Message::CloseAck => (CLOSE_ACK, 0),
     };
     let level = match *message {
         Message::Data(Data { level, .. }) | Message::LowAck { level, .. } => level,
@@ -213,6 +228,9 @@ fn parse_reason(code: u8) -> Option<Reason> {
         Reason::Storage,
         Reason::Interrupted,
         Reason::Busy,
+        Reason::Reset,
+        Reason::Refused,
+        Reason::Unreachable,
     ];
     reasons.into_iter().find(|reason| *reason as u8 == code)
 }

@@ -14,7 +14,7 @@ pub use layout::{DATA_HEADER, XCP_OFFSET, classify};
 use super::{Kind, xcp};
 
 /// The number by which both ends know a connection.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ConnectionId(pub u64);
 
 /// The header of one datagram. The payload, if there is one, is kept apart from it.
@@ -65,6 +65,16 @@ pub enum Message {
         /// The length of the payload in bytes.
         length: u16,
     },
+    /// A relay asks for a connection with a stream in each direction. It is a hello in all but its
+    /// type, which keeps a relay and a `weir recv` from taking each other for their own kind.
+    Open {
+        /// Which of the relay's tries this is.
+        attempt: u32,
+    },
+    /// A relay asks for an acknowledgement, to learn that its peer is there and has room.
+    Ping,
+    /// A relay has heard a close, which its peer need not repeat.
+    CloseAck,
 }
 
 /// The description of a piece of the stream, which follows as the datagram's payload.
@@ -131,8 +141,14 @@ pub enum Reason {
     Storage = 1,
     /// The closing end was told to stop.
     Interrupted = 2,
-    /// The receiver is serving another sender.
+    /// The receiver is serving another sender, or a relay has all the connections that it may.
     Busy = 3,
+    /// A relay's TCP connection was reset, or the relay does not know the connection.
+    Reset = 4,
+    /// Nothing listens at the port to which a relay was to connect.
+    Refused = 5,
+    /// A relay could not connect to the destination for any other reason.
+    Unreachable = 6,
 }
 
 impl Datagram {

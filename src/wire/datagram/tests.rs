@@ -14,7 +14,7 @@ fn to_bytes(datagram: &Datagram) -> Vec<u8> {
 }
 
 /// Returns one datagram of each type.
-fn samples() -> [Datagram; 7] {
+fn samples() -> [Datagram; 11] {
     let messages = [
         Message::Hello { attempt: 2 },
         Message::Welcome {
@@ -49,6 +49,10 @@ fn samples() -> [Datagram; 7] {
         },
         Message::Close(Reason::Storage),
         Message::Filler { length: 5 },
+        Message::Open { attempt: 3 },
+        Message::Ping,
+        Message::Close(Reason::Unreachable),
+        Message::CloseAck,
     ];
     messages.map(|message| Datagram {
         id: ConnectionId(7),
