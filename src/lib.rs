@@ -78,6 +78,8 @@ pub mod metrics;
 #[doc(hidden)]
 pub mod random;
 #[doc(hidden)]
+pub mod relay;
+#[doc(hidden)]
 pub mod report;
 #[doc(hidden)]
 pub mod results;

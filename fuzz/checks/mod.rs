@@ -5,6 +5,7 @@
 mod config;
 mod datagrams;
 mod frame;
+mod relay;
 mod trace;
 mod transport;
 pub mod xcp;
@@ -35,6 +36,11 @@ pub const TARGETS: &[Target] = &[
         name: "transport",
         check: transport::check,
         samples: transport::samples,
+    },
+    Target {
+        name: "relay",
+        check: relay::check,
+        samples: relay::samples,
     },
     Target {
         name: "trace",

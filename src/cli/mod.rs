@@ -6,9 +6,11 @@ mod inspect;
 mod output;
 mod report;
 mod run;
+mod sender;
 mod shell;
 mod sweep;
 mod transfer;
+mod tunnel;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -75,6 +77,8 @@ enum Command {
     Send(transfer::SendArgs),
     /// Receive a transfer from `weir send`
     Recv(transfer::RecvArgs),
+    /// Carry TCP connections between two hosts, under one of weir's controllers
+    Tunnel(tunnel::TunnelArgs),
     /// Validate a scenario or a box config, and print the values as understood
     Check(inspect::CheckArgs),
     /// Print a JSON Schema for editors
@@ -156,6 +160,7 @@ fn run_command(command: Command, registry: &Registry) -> Result<Status> {
         } => run_box(&config, &capture, force, registry),
         Command::Send(args) => transfer::send(&args, registry),
         Command::Recv(args) => transfer::recv(args),
+        Command::Tunnel(args) => tunnel::run(&args, registry),
         Command::Check(args) => inspect::check(&args, registry),
         Command::Schema { kind } => inspect::print_schema(kind, registry),
         Command::Completions { shell } => print_completions(shell, registry),

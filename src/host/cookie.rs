@@ -23,6 +23,8 @@ pub struct Cookies {
 }
 
 impl Cookies {
+    /// No id can open a connection for longer than this after it was assigned.
+    pub const LIFETIME: Span = Span(2 * PERIOD.0);
     /// The id for a sender at `peer` whose hello carried the id `proposed`.
     pub fn assign(&self, now: Time, peer: SocketAddr, proposed: ConnectionId) -> ConnectionId {
         let period_number = now.0 / PERIOD.0;

@@ -11,4 +11,5 @@ pub mod recv;
 pub mod send;
 mod sink;
 
+pub use cookie::Cookies;
 pub use datagrams::{Batch, Inbox, PACKETS_A_TURN};

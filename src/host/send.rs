@@ -1,7 +1,7 @@
 //! Sending one stream to a `weir recv`.
 
 use std::io::{self, Read};
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use super::input::ReadAhead;
@@ -218,17 +218,8 @@ impl Connection {
 
 /// Opens a socket to the transfer's peer, and suits the transfer's packets to the route.
 fn connect(transfer: &mut Transfer) -> io::Result<UdpPort> {
-    // An IPv4 address that is written as IPv6 still travels in IPv4 packets.
-    if let IpAddr::V4(address) = transfer.peer.ip().to_canonical() {
-        transfer.peer = SocketAddr::from((address, transfer.peer.port()));
-    }
-    let any_address: IpAddr = if transfer.peer.is_ipv6() {
-        Ipv6Addr::UNSPECIFIED.into()
-    } else {
-        Ipv4Addr::UNSPECIFIED.into()
-    };
-    let port = UdpPort::bind(SocketAddr::new(any_address, 0))?;
-    port.connect(transfer.peer)?;
+    transfer.peer = canonical(transfer.peer);
+    let port = UdpPort::connected_to(transfer.peer)?;
     let framing = &mut transfer.config.framing;
     framing.ipv6 = transfer.peer.is_ipv6();
     if transfer.fits_route {
@@ -236,4 +227,12 @@ fn connect(transfer: &mut Transfer) -> io::Result<UdpPort> {
         framing.packet_size = framing.packet_size.min(mtu);
     }
     Ok(port)
+}
+
+/// An IPv4 address that is written as IPv6 still travels in IPv4 packets, so this unwraps it.
+pub fn canonical(address: SocketAddr) -> SocketAddr {
+    match address.ip().to_canonical() {
+        IpAddr::V4(ipv4) => SocketAddr::from((ipv4, address.port())),
+        IpAddr::V6(_) => address,
+    }
 }

@@ -7,7 +7,7 @@
 //! beside the data as control messages, which cmsg(3) describes.
 
 use std::io::{self, IoSlice, IoSliceMut};
-use std::net::{SocketAddr, UdpSocket};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::sync::LazyLock;
 
@@ -108,6 +108,17 @@ impl UdpPort {
             socket,
             is_ipv6: address.is_ipv6(),
         })
+    }
+
+    /// Opens a socket on any free port, and connects it to `peer`.
+    pub fn connected_to(peer: SocketAddr) -> io::Result<Self> {
+        let any_address: IpAddr = match peer {
+            SocketAddr::V4(_) => Ipv4Addr::UNSPECIFIED.into(),
+            SocketAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
+        };
+        let port = Self::bind(SocketAddr::new(any_address, 0))?;
+        port.connect(peer)?;
+        Ok(port)
     }
 
     /// Makes `peer` the default destination, and the only source from which datagrams are received.

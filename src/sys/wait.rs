@@ -104,6 +104,13 @@ impl Poller {
         Ok(self.epoll.add(socket, event)?)
     }
 
+    /// Reports `token` once each time that `socket` gets more to read, gets room to write, or
+    /// fails. The caller must remember that until a read or a write would block.
+    pub fn watch_changes(&self, socket: impl AsFd, token: u64) -> io::Result<()> {
+        let flags = EpollFlags::EPOLLIN | EpollFlags::EPOLLOUT | EpollFlags::EPOLLET;
+        Ok(self.epoll.add(socket, EpollEvent::new(flags, token))?)
+    }
+
     /// Stops watching a socket that stays open.
     pub fn forget(&self, socket: impl AsFd) {
         let _ = self.epoll.delete(socket);

@@ -5,3 +5,4 @@ mod panics;
 mod sim;
 mod sweep;
 mod transfer;
+mod tunnel;
