@@ -20,6 +20,8 @@ use crate::units::{Span, Time};
 
 /// A shell exits with this status when it cannot find a program.
 pub const EXIT_NOT_FOUND: u8 = 127;
+/// A shell exits with this status when it finds a program and cannot run it.
+pub const EXIT_CANNOT_RUN: u8 = 126;
 
 /// How long a server may take to open its socket.
 const START_TIMEOUT: Duration = Duration::from_secs(3);
@@ -92,6 +94,8 @@ enum State {
         since: Instant,
     },
     Ended,
+    /// The command could not be run, or it is a server that failed before the run began.
+    FailedToStart,
 }
 
 /// One command of the scenario.
@@ -170,7 +174,7 @@ impl Job {
                     self.state = State::Ended;
                 }
             }
-            State::Waiting | State::Ended => {}
+            State::Waiting | State::Ended | State::FailedToStart => {}
         }
         None
     }
@@ -182,10 +186,25 @@ impl Job {
         if status.success() {
             None
         } else if status.code() == Some(EXIT_NOT_FOUND.into()) {
-            Some(self.fail("named a program that is not installed"))
+            Some(self.fail_to_start("named a program that is not installed"))
+        } else if status.code() == Some(EXIT_CANNOT_RUN.into()) {
+            Some(self.fail_to_start("named a file that cannot be run"))
         } else {
-            Some(self.fail(&format!("ended with {status}")))
+            Some(self.describe(&format!("ended with {status}")))
         }
+    }
+
+    /// Waits for a server to open its socket. Returns why it failed, if it did so instead.
+    fn await_start(&mut self, processes: &mut PidNamespace, signals: &Signals) -> Option<String> {
+        let State::Running(server) = self.state else {
+            return None;
+        };
+        await_server(processes, server, &self.pair[self.end], signals);
+        let status = processes.status(server)?;
+        self.record.ended = self.record.started.clone();
+        let failure = self.on_exit(status)?;
+        self.state = State::FailedToStart;
+        Some(failure)
     }
 
     /// Starts the command, just after a `reading`. Returns why that failed, if it did.
@@ -196,7 +215,7 @@ impl Job {
                 self.state = State::Running(child);
                 None
             }
-            Err(cause) => Some(self.fail(&format!("could not start: {cause}"))),
+            Err(cause) => Some(self.fail_to_start(&format!("could not start: {cause}"))),
         }
     }
 
@@ -208,9 +227,14 @@ impl Job {
         spawn(processes, command, &self.pair, self.end)
     }
 
-    /// Marks the job as ended, and returns the message for the user.
-    fn fail(&mut self, problem: &str) -> String {
-        self.state = State::Ended;
+    /// Notes that the command could not start, and returns the message for the user.
+    fn fail_to_start(&mut self, problem: &str) -> String {
+        self.state = State::FailedToStart;
+        self.describe(problem)
+    }
+
+    /// The message that tells the user of the command's `problem`.
+    fn describe(&self, problem: &str) -> String {
         format!("{} {problem}; see {}", self.title, self.log.display())
     }
 }
@@ -258,10 +282,8 @@ impl Commands {
                 failures.extend(job.launch(&mut processes, Reading::default()));
             }
         }
-        for job in &jobs {
-            if let State::Running(server) = job.state {
-                await_server(&mut processes, server, &job.pair[job.end], signals);
-            }
+        for job in &mut jobs {
+            failures.extend(job.await_start(&mut processes, signals));
         }
         Ok(Self {
             processes: Some(processes),
@@ -272,7 +294,7 @@ impl Commands {
 
     fn have_all_ended(&self) -> bool {
         let mut jobs = self.jobs.iter();
-        jobs.all(|job| matches!(job.state, State::Ended))
+        jobs.all(|job| matches!(job.state, State::Ended | State::FailedToStart))
     }
 }
 
@@ -301,8 +323,10 @@ impl Programs for Commands {
         }
     }
 
+    /// Without one of its commands, the run would not be the one that was asked for.
     fn ends_run(&self) -> bool {
-        false
+        let mut jobs = self.jobs.iter();
+        jobs.any(|job| matches!(job.state, State::FailedToStart))
     }
 
     fn finish(&mut self, meter: &Meter) -> Vec<String> {

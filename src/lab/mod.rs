@@ -222,7 +222,7 @@ impl<P: Programs> Testbed for RunningLab<'_, P> {
 
     /// The other threads move the packets. This one sleeps, and starts and stops the commands.
     fn run_until(&mut self, tick: Time) {
-        while self.clock.now() < tick && !self.options.signals.should_stop() {
+        while self.clock.now() < tick && !self.should_stop() {
             let meter = Meter {
                 clock: self.clock,
                 dataplane: &self.lab.dataplane,

@@ -6,7 +6,7 @@ use std::io::{self, IsTerminal};
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, ExitStatus};
 
-use super::commands::{EXIT_NOT_FOUND, await_server, shell_command, spawn};
+use super::commands::{EXIT_CANNOT_RUN, EXIT_NOT_FOUND, await_server, shell_command, spawn};
 use super::network::Pair;
 use super::programs::{Meter, Programs, Reading, Record};
 use super::{Finished, Options, RunningLab};
@@ -18,8 +18,6 @@ use crate::scenario::Scenario;
 use crate::sys::{ChildId, OnHangup, PidNamespace, Signals};
 use crate::units::{Span, Time};
 
-/// A shell exits with this status when it finds a program and cannot run it.
-const EXIT_CANNOT_RUN: u8 = 126;
 /// A shell reports a program that a signal ended as this plus the signal's number.
 const EXIT_SIGNAL_BASE: i32 = 128;
 

@@ -118,6 +118,33 @@ fn failed_commands_unknown_controllers_and_a_second_lab_get_sensible_outcomes() 
 }
 
 #[test]
+fn a_command_that_cannot_start_ends_the_run_and_a_later_failure_does_not() {
+    in_turn(&[], || {
+        let run = |duration: &str, commands: &str| {
+            let scenario = format!("{{duration: {duration}, links: [{{}}], flows: [{commands}]}}");
+            let folder = folder_with("lab.yaml", &scenario);
+            let mut lab = Process::start(weir("lab lab.yaml --out out").current_dir(&folder));
+            assert_eq!(lab.wait().code(), Some(1), "{}", lab.log());
+            read_summary(&folder)
+        };
+        for (commands, message) in [
+            ("{server: no-such-program, client: 'true'}", "not installed"),
+            ("{server: exit 3, client: exit 4}", "exit status: 3"),
+            ("{client: no-such-program}", "not installed"),
+            ("{client: ./lab.yaml}", "cannot be run"),
+        ] {
+            let summary = run("20s", commands);
+            assert_eq!(summary["partial"], true, "{commands}");
+            // The client of a server that has failed is not started, and so adds no error.
+            let errors = summary["errors"].as_array().unwrap();
+            assert_eq!(errors.len(), 1, "{errors:?}");
+            assert!(errors[0].to_string().contains(message), "{errors:?}");
+        }
+        assert_eq!(run("1s", "{client: exit 3}")["partial"], false);
+    });
+}
+
+#[test]
 fn an_endless_lab_reloads_its_links() {
     const SCENARIO: &str =
         "{duration: 1s, links: [{name: core, rate: 10mbit}], flows: [{cc: xcp, rtt: 20ms}]}";
