@@ -2,7 +2,7 @@
 //!
 //! Their IP destinations belong to no host, so a host that gets one drops it at once.
 
-use weir::wire::{FlowKey, Mac, Macs, Offload, build};
+use weir::wire::{FlowKey, Mac, Macs, Offload, PartialChecksum, build};
 
 /// The length of an Ethernet address.
 const MAC_LENGTH: usize = 6;
@@ -39,6 +39,28 @@ pub fn tcp_frame(macs: Macs, segment: &[u8]) -> Vec<u8> {
 /// `frame` behind the header that describes `offload`, as a packet socket or a tap takes it.
 pub fn with_offload(offload: Offload, frame: &[u8]) -> Vec<u8> {
     [&offload.to_bytes()[..], frame].concat()
+}
+
+/// A frame, behind its offload header, that a tap takes and a packet socket cannot describe. Many
+/// kernels stop filling a receive ring that has met one.
+pub fn indescribable_frame() -> Vec<u8> {
+    /// This is `VIRTIO_NET_HDR_GSO_UDP`, which asks for the datagram to be fragmented.
+    const UDP_FRAGMENTATION: u8 = 3;
+    /// Where a UDP header has its checksum (RFC 768).
+    const UDP_CHECKSUM_OFFSET: u16 = 6;
+    let macs = Macs {
+        destination: local_mac(7),
+        source: local_mac(8),
+    };
+    let in_fragments = Offload {
+        checksum: Some(PartialChecksum {
+            start: TRANSPORT_OFFSET as u16,
+            offset: UDP_CHECKSUM_OFFSET,
+        }),
+        segmentation: UDP_FRAGMENTATION,
+        segment_size: 400,
+    };
+    with_offload(in_fragments, &udp_frame(macs, &[0; 1008]))
 }
 
 /// Ethernet and IP headers for the protocol and addresses of `key`, followed by `body`.

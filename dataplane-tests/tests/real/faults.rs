@@ -5,13 +5,13 @@ use std::io::Write;
 use std::net::{TcpListener, TcpStream};
 use std::process::Command;
 
-use dataplane_tests::frames::{TRANSPORT_OFFSET, local_mac, udp_frame, with_offload};
+use dataplane_tests::frames::{indescribable_frame, local_mac, udp_frame, with_offload};
 use dataplane_tests::{
     Host, METRICS_PORT, Net, Process, Sources, WeirBox, assert_timing, assert_within, folder_with,
     http_get, in_turn, median, wait_until, weir, weir_binary,
 };
 use nix::sys::signal::Signal;
-use weir::wire::{Macs, Offload, PartialChecksum};
+use weir::wire::{Macs, Offload};
 
 /// Where a box serves its metrics, inside the middle's namespace.
 const METRICS_ADDRESS: (&str, u16) = ("127.0.0.1", METRICS_PORT);
@@ -66,30 +66,17 @@ fn an_interface_may_go_down_vanish_or_change_its_mtu() {
 
 #[test]
 fn a_port_still_receives_after_an_offload_that_the_kernel_cannot_describe() {
-    /// This is `VIRTIO_NET_HDR_GSO_UDP`. A tap takes it, but a packet socket cannot report it.
-    const UDP_FRAGMENTATION: u8 = 3;
-    /// Where a UDP header has its checksum (RFC 768).
-    const UDP_CHECKSUM_OFFSET: u16 = 6;
     in_turn(&[], || {
         let net = Net::new(2);
         let mut tap = net.add_tap();
         let weir_box = WeirBox::start(&net, "ports: [{interface: tap}, {interface: p1}]");
+        tap.write_all(&indescribable_frame()).unwrap();
+
         let macs = Macs {
             destination: local_mac(7),
             source: local_mac(8),
         };
-        let frame = udp_frame(macs, &[0; 1008]);
-        let in_fragments = Offload {
-            checksum: Some(PartialChecksum {
-                start: TRANSPORT_OFFSET as u16,
-                offset: UDP_CHECKSUM_OFFSET,
-            }),
-            segmentation: UDP_FRAGMENTATION,
-            segment_size: 400,
-        };
-        tap.write_all(&with_offload(in_fragments, &frame)).unwrap();
-
-        let plain_frame = with_offload(Offload::default(), &frame);
+        let plain_frame = with_offload(Offload::default(), &udp_frame(macs, &[0; 1008]));
         wait_until("the port receives again", || {
             if tap.write_all(&plain_frame).is_err() {
                 return false;

@@ -1,9 +1,13 @@
 //! Tests `weir shell`, which runs a command behind an emulated link.
 
+use std::fs;
+use std::io::Write;
 use std::process::Command;
 
+use dataplane_tests::frames::indescribable_frame;
 use dataplane_tests::{
-    Process, TCP_EFFICIENCY, assert_timing, in_turn, iperf_rate, median, ping_times, weir,
+    Net, Process, TCP_EFFICIENCY, assert_timing, command, folder_with, in_turn, iperf_rate, median,
+    ping_times, weir,
 };
 
 /// Runs `command`, and returns its exit status.
@@ -67,5 +71,49 @@ fn the_exit_status_is_the_commands_or_says_what_else_failed() {
         // As in a shell, death by a signal gives 128 plus its number, which is 15 for SIGTERM.
         let status = exit_status(weir("shell -- sh -c").arg("kill -TERM $$"));
         assert_eq!(status, Some(143));
+    });
+}
+
+/// The path of the network namespace in which a running `shell` has the ports of its box.
+fn box_namespace_of(shell: &Process) -> String {
+    for descriptor in fs::read_dir(format!("/proc/{}/fd", shell.id())).unwrap() {
+        let path = descriptor.unwrap().path();
+        let target = fs::read_link(&path).unwrap_or_default();
+        if !target.to_string_lossy().starts_with("net:") {
+            continue;
+        }
+        let path = path.display();
+        let search = command(&format!("nsenter --net={path} ip link show port0")).output();
+        if search.unwrap().status.success() {
+            return path.to_string();
+        }
+    }
+    panic!("the shell has no namespace with a port");
+}
+
+#[test]
+fn the_link_works_again_after_an_offload_that_the_kernel_cannot_describe() {
+    in_turn(&["nsenter", "ping", "tc"], || {
+        let folder = folder_with("wait", "");
+        let line = "echo ready; while [ -e wait ]; do sleep 0.05; done; \
+            ping -c 1 -i 0.1 -w 10 $WEIR_PEER";
+        let mut shell = Process::start(weir("shell -- sh -c").arg(line).current_dir(&folder));
+        shell.wait_for("ready");
+
+        // A veth would cut such a frame up, so it comes from a tap and is redirected to a port.
+        let net = Net::new(0);
+        let mut tap = net.add_tap();
+        let namespace = box_namespace_of(&shell);
+        net.in_middle(&format!(
+            "ip link set tap netns {namespace} && nsenter --net={namespace} sh -c '
+             ip link set tap up && tc qdisc add dev tap ingress &&
+             tc filter add dev tap ingress u32 match u32 0 0 \
+                action mirred ingress redirect dev port0'"
+        ));
+        tap.write_all(&indescribable_frame()).unwrap();
+
+        fs::remove_file(folder.path().join("wait")).unwrap();
+        let log = shell.finish();
+        assert!(log.contains("before the box could read them"), "{log}");
     });
 }
