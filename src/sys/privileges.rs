@@ -79,6 +79,9 @@ fn enter_user_namespace() -> io::Result<()> {
     let user = geteuid();
     let group = getegid();
     unshare(CloneFlags::CLONE_NEWUSER)?;
+    // Linux marks a program whose file has capabilities as not dumpable, which gives its files in
+    // /proc to root (proc(5)). Those capabilities have just been left behind, so the mark can go.
+    nix::sys::prctl::set_dumpable(true)?;
     // user_namespaces(7) lets an ordinary user map a group only after giving up `setgroups`.
     fs::write("/proc/self/setgroups", "deny")?;
     // A map's line holds the first id inside, the first id outside, and the number of ids.

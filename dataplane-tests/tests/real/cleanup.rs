@@ -177,6 +177,29 @@ fn an_endless_lab_reloads_its_links() {
 }
 
 #[test]
+fn a_binary_that_has_capabilities_for_the_box_still_runs_a_lab() {
+    const SCENARIO: &str = "
+duration: 1s
+links: [{rate: 5mbit}]
+flows: [{cc: cubic, stack: kernel}, {client: ping -c 1 $WEIR_PEER}]";
+    in_turn(&["ping", "setcap"], || {
+        let folder = folder_with("lab.yaml", SCENARIO);
+        if chown(&folder, Some(NOBODY), None).is_err() {
+            skip("root, to become another user");
+            return;
+        }
+        fs::copy(weir_binary(), folder.path().join("weir")).unwrap();
+        let mut grant = command("setcap cap_net_raw,cap_net_admin=ep weir");
+        Process::start(grant.current_dir(&folder)).finish();
+
+        let mut lab = command("./weir lab lab.yaml --out out");
+        Process::start(lab.current_dir(&folder).uid(NOBODY).gid(NOBODY)).finish();
+        let bytes = figure(&read_summary(&folder), "flows/0/bytes");
+        assert_within("bytes", bytes, 1.0..);
+    });
+}
+
+#[test]
 fn an_ordinary_user_gets_a_lab_and_a_shell_and_owns_the_files() {
     const SCENARIO: &str = "
 duration: 2s
