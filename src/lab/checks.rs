@@ -55,17 +55,36 @@ fn check_kernel_controller(group: &Group, cc: &str, hosts: &Pair) -> Result<()> 
 
 /// Refuses a `new` file that differs from the `running` one in more than a reload can change.
 pub fn check_reload(running: &Scenario, new: &Scenario) -> Result<()> {
-    let is_same_lab = running.link_names() == new.link_names()
-        && flows_without_rtt(running) == flows_without_rtt(new)
-        && running.mtu == new.mtu;
-    if is_same_lab {
-        return Ok(());
+    match fixed_change(running, new) {
+        None => Ok(()),
+        Some(what) => Err(Error::Input(format!(
+            "{what} cannot change while the lab runs; \
+             restart it, or change only the links' keys and the flows' `rtt`"
+        ))),
     }
-    Err(Error::Input(
-        "only the links' keys and the flows' `rtt` can change in a running lab; \
-         restart it for the rest"
-            .to_owned(),
-    ))
+}
+
+/// Names the first thing that differs between the two files, but cannot change while the lab runs.
+fn fixed_change(running: &Scenario, new: &Scenario) -> Option<&'static str> {
+    if running.link_names() != new.link_names() {
+        Some("the list of links")
+    } else if flows_without_rtt(running) != flows_without_rtt(new) {
+        Some("`flows`")
+    } else if running.duration != new.duration {
+        Some("`duration`")
+    } else if running.warmup != new.warmup {
+        Some("`warmup`")
+    } else if running.seed != new.seed {
+        Some("`seed`")
+    } else if running.interval != new.interval {
+        Some("`interval`")
+    } else if running.mtu != new.mtu {
+        Some("`mtu`")
+    } else if running.workers != new.workers {
+        Some("`workers`")
+    } else {
+        None
+    }
 }
 
 fn flows_without_rtt(scenario: &Scenario) -> Vec<serde_json::Value> {
@@ -73,4 +92,44 @@ fn flows_without_rtt(scenario: &Scenario) -> Vec<serde_json::Value> {
     groups
         .map(|group| group.node.clone().without(&["rtt"]).to_json())
         .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::{Override, Registry};
+
+    const SCENARIO: &str = "{links: [{rate: 10mbit}], flows: [{cc: reno, rtt: 20ms}]}";
+
+    /// The outcome of reloading `SCENARIO` with one value changed.
+    fn reload_with(path: &str, value: &str) -> Result<()> {
+        let registry = Registry::builtin();
+        let running = Scenario::parse(SCENARIO, "test", &[], &registry).unwrap();
+        let change = Override::new(path, value);
+        let new = Scenario::parse(SCENARIO, "test", &[change], &registry).unwrap();
+        check_reload(&running, &new)
+    }
+
+    #[test]
+    fn a_reload_may_change_links_and_round_trips() {
+        reload_with("links.0.rate", "20mbit").unwrap();
+        reload_with("flows.0.rtt", "80ms").unwrap();
+    }
+
+    #[test]
+    fn a_reload_names_the_key_that_it_cannot_follow() {
+        for (path, value, named) in [
+            ("duration", "7s", "`duration`"),
+            ("warmup", "1s", "`warmup`"),
+            ("seed", "2", "`seed`"),
+            ("interval", "30ms", "`interval`"),
+            ("mtu", "9000", "`mtu`"),
+            ("workers", "2", "`workers`"),
+            ("flows.0.cc", "cubic", "`flows`"),
+            ("links.0.name", "other", "the list of links"),
+        ] {
+            let message = reload_with(path, value).unwrap_err().to_string();
+            assert!(message.starts_with(named), "{message}");
+        }
+    }
 }
