@@ -177,6 +177,25 @@ fn an_endless_lab_reloads_its_links() {
 }
 
 #[test]
+fn a_reload_does_not_repeat_the_warning_about_a_late_event() {
+    const SCENARIO: &str =
+        "{duration: 1s, links: [{rate: 1mbit}], flows: [{cc: reno}], events: [{at: 5s, loss: 1%}]}";
+    const WARNING: &str = "before this event";
+    in_turn(&[], || {
+        let net = Net::new(0);
+        let folder = folder_with("lab.yaml", SCENARIO);
+        let arguments = format!("lab lab.yaml --forever --metrics 127.0.0.1:{METRICS_PORT}");
+        let mut lab = Process::start_in(&net.middle, weir(&arguments).current_dir(&folder));
+        lab.wait_for("metrics at");
+        lab.signal(Signal::SIGHUP);
+        lab.wait_for("reloaded");
+        lab.signal(Signal::SIGINT);
+        let log = lab.finish();
+        assert_eq!(log.matches(WARNING).count(), 1, "{log}");
+    });
+}
+
+#[test]
 fn a_binary_that_has_capabilities_for_the_box_still_runs_a_lab() {
     const SCENARIO: &str = "
 duration: 1s

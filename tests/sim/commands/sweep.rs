@@ -54,3 +54,11 @@ fn a_sweep_knows_a_trace_by_what_it_holds() {
     workspace.write("original", "2\n");
     assert_contains(&workspace.refuse(&sweep_over("original")), "something else");
 }
+
+#[test]
+fn a_warning_that_every_run_shares_is_printed_once() {
+    let workspace = Workspace::new();
+    let late_event = "--set 'events=[{at: 5s, rate: 1mbit}]'";
+    let printed = workspace.succeed(&format!("{SWEEP} --seeds 2 --out out {late_event}"));
+    assert_eq!(printed.matches("before this event").count(), 1, "{printed}");
+}
