@@ -1,7 +1,7 @@
 //! Naming and writing output files safely.
 
-use std::fs::Permissions;
-use std::io::{self, BufWriter, Write};
+use std::fs::{self, File, Permissions};
+use std::io::{self, BufWriter, ErrorKind, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
@@ -32,6 +32,7 @@ pub fn file_stem(name: &str) -> String {
 }
 
 /// Writes the file at `path` with `fill`, so that readers see the old file or the whole new one.
+/// When this returns, the new one is on the disk under its name.
 pub fn write_atomically(
     path: &Path,
     fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
@@ -50,10 +51,7 @@ fn write_and_rename(
     path: &Path,
     fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> io::Result<()> {
-    let folder = match path.parent() {
-        Some(folder) if !folder.as_os_str().is_empty() => folder,
-        _ => Path::new("."),
-    };
+    let folder = folder_of(path);
     let temporary = tempfile::Builder::new()
         .permissions(Permissions::from_mode(ORDINARY_FILE_MODE))
         .tempfile_in(folder)?;
@@ -61,13 +59,47 @@ fn write_and_rename(
     fill(&mut out)?;
     out.into_inner()?.sync_data()?;
     temporary.persist(path)?;
+    sync_folder(folder)
+}
+
+/// Makes the folder at `path` and any above it that are missing, so that they outlast a power cut.
+pub fn create_folder(path: &Path) -> io::Result<()> {
+    let mut missing = Vec::new();
+    for folder in path.ancestors() {
+        if !folder.as_os_str().is_empty() && !folder.exists() {
+            missing.push(folder);
+        }
+    }
+    fs::create_dir_all(path)?;
+    for folder in missing {
+        sync_folder(folder_of(folder))?;
+    }
     Ok(())
+}
+
+/// Writes a folder's list of names to the disk. Syncing a file does not do that (fsync(2)).
+pub(super) fn sync_folder(folder: &Path) -> io::Result<()> {
+    let Err(cause) = File::open(folder).and_then(|folder| folder.sync_all()) else {
+        return Ok(());
+    };
+    match cause.kind() {
+        // The folder may not be read, or its file system cannot sync folders. Neither is a reason
+        // to lose a run.
+        ErrorKind::PermissionDenied | ErrorKind::InvalidInput | ErrorKind::Unsupported => Ok(()),
+        _ => Err(cause),
+    }
+}
+
+/// The folder that holds `path`.
+fn folder_of(path: &Path) -> &Path {
+    match path.parent() {
+        Some(folder) if !folder.as_os_str().is_empty() => folder,
+        _ => Path::new("."),
+    }
 }
 
 #[cfg(test)]
 mod tests {
-    use std::fs;
-
     use super::*;
 
     #[test]

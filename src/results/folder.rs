@@ -4,11 +4,11 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, BufReader, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use super::files::{file_stem, write_atomically};
+use super::files::{create_folder, file_stem, sync_folder, write_atomically};
 use super::recorder::Results;
 use super::series::Series;
 use super::summary::{FORMAT, Summary};
-use crate::error::{Error, Result};
+use crate::error::{Context, Error, Result};
 
 const SUMMARY: &str = "summary.json";
 const SERIES: &str = "timeseries.csv";
@@ -50,7 +50,7 @@ impl Folder {
     /// Makes and claims the first `results/NAME-N` that does not exist.
     pub fn fresh(name: &str) -> Result<Self> {
         let parent = Path::new("results");
-        fs::create_dir_all(parent).map_err(|cause| cannot_write(parent, &cause))?;
+        create_folder(parent).map_err(|cause| cannot_write(parent, &cause))?;
         let stem = file_stem(name);
         let mut number: u64 = 1;
         let path = loop {
@@ -63,6 +63,7 @@ impl Folder {
         };
         let mut folder = Self::claim(&path, OnExisting::Refuse)?;
         folder.remove_if_empty = true;
+        sync_folder(parent).map_err(|cause| cannot_write(parent, &cause))?;
         Ok(folder)
     }
 
@@ -109,7 +110,10 @@ impl Folder {
     /// Writes the results, with the texts of the `scenario` and the `report`. Any old summary is
     /// removed first and the new one is written last, so a folder that has a summary is whole.
     pub fn save(&self, results: &Results, scenario: &str, report: &str) -> Result<()> {
-        let _ = fs::remove_file(self.path.join(SUMMARY));
+        if fs::remove_file(self.path.join(SUMMARY)).is_ok() {
+            // A power cut must not bring the old summary back beside the new files.
+            sync_folder(&self.path).cannot(format_args!("write to {}", self.path.display()))?;
+        }
         write_atomically(&self.path.join(SCENARIO), |out| {
             out.write_all(scenario.as_bytes())
         })?;
@@ -153,7 +157,7 @@ impl Drop for Folder {
 
 /// Makes the folder if it does not exist, shows that a file can be made in it, and opens it.
 fn open_writable_folder(path: &Path) -> io::Result<File> {
-    fs::create_dir_all(path)?;
+    create_folder(path)?;
     tempfile::tempfile_in(path)?;
     File::open(path)
 }

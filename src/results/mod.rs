@@ -30,7 +30,7 @@ mod tally;
 
 pub use capture::{Capture, CaptureConfig};
 pub use fairness::jain_index;
-pub use files::{file_stem, write_atomically};
+pub use files::{create_folder, file_stem, write_atomically};
 pub use folder::{Folder, OnExisting, StoredRun};
 pub use health::{Health, Role, ThreadLoad};
 pub use recorder::{Recorder, Results};

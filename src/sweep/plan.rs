@@ -9,6 +9,7 @@ use crate::config::{Node, Override, Registry};
 use crate::error::{Context, Error, Result};
 use crate::random::{Seed, mix};
 use crate::results::Engine;
+use crate::results::create_folder;
 use crate::scenario::Scenario;
 use crate::sim;
 
@@ -121,7 +122,7 @@ impl Plan {
                 folder.display()
             )));
         }
-        std::fs::create_dir_all(folder).map_err(|cause| {
+        create_folder(folder).map_err(|cause| {
             Error::Input(format!(
                 "cannot make {}: {cause}; choose another `--out`",
                 folder.display()

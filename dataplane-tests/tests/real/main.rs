@@ -5,6 +5,7 @@ mod bridge;
 mod capture;
 mod cleanup;
 mod commands;
+mod durability;
 mod faults;
 mod fidelity;
 mod lab;
