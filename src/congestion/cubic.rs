@@ -41,7 +41,7 @@ struct Epoch {
 pub struct Cubic {
     params: CubicParams,
     window: Window,
-    /// `None` once the first slow start is over, or if HyStart++ is off.
+    /// `None` in any slow start but the first, or if HyStart++ is off.
     hystart: Option<Hystart>,
     /// The curve's plateau. It is `None` at the start and after a timeout, when the next curve
     /// begins at its plateau (sections 4.8 and 4.10).
@@ -140,15 +140,25 @@ impl Controller for Cubic {
     }
 
     fn on_timeout(&mut self) {
+        self.hystart = None;
         self.w_max = None;
         self.epoch = None;
         self.window.collapse();
     }
 
     fn on_idle(&mut self, idle: &Idle) {
+        let was_in_slow_start = self.window.in_slow_start();
         let has_restarted = self.window.restart(idle);
         if has_restarted {
             self.epoch = None;
+            if !was_in_slow_start {
+                // Later slow starts are standard ones, up to the threshold that the first one
+                // found (RFC 9406, section 4.3).
+                self.hystart = None;
+            } else if let Some(hystart) = &mut self.hystart {
+                // The first slow start goes on, but its rounds were those of a larger window.
+                *hystart = Hystart::default();
+            }
         } else if let Some(epoch) = &mut self.epoch {
             // Neither the pause nor the wait for the next acknowledgement moves the curve on.
             epoch.last_ack += idle.span + idle.smoothed_rtt;
@@ -181,6 +191,50 @@ mod tests {
             assert_eq!(cubic.w_max, Some(w_max));
             assert!((cubic.epoch.unwrap().k - k).abs() < 1e-4);
         }
+    }
+
+    /// Acknowledges one round of twelve packets for each of these RTTs in milliseconds.
+    fn run_rounds(cubic: &mut Cubic, rtts: &[u64]) {
+        for &rtt in rtts {
+            for sample in 0..12 {
+                cubic.on_ack(&Ack {
+                    ends_round: sample == 0,
+                    ..ack(1.0, rtt)
+                });
+            }
+        }
+    }
+
+    /// A flow that ran rounds at these RTTs without a loss, and then paused for so long that its
+    /// window is ten packets again.
+    fn restarted_after(rtts: &[u64]) -> Cubic {
+        let mut cubic = Cubic::new(&CubicParams::default(), &start(10.0, f64::INFINITY));
+        run_rounds(&mut cubic, rtts);
+        cubic.on_idle(&Idle {
+            restart_window: Some(10.0),
+            ..Idle::default()
+        });
+        cubic
+    }
+
+    #[test]
+    fn slow_start_is_standard_after_hystart_has_found_a_threshold() {
+        let mut cubic = restarted_after(&[80, 90, 90, 90, 90, 90, 90]);
+        assert_eq!(cubic.window.threshold, 43.0);
+        // HyStart++ would slow down at this rise of the RTT.
+        run_rounds(&mut cubic, &[90, 120]);
+        assert_eq!(cubic.window.size, 10.0 + 12.0 + 12.0);
+        assert_eq!(cubic.window.threshold, 43.0);
+    }
+
+    #[test]
+    fn a_restart_within_the_first_slow_start_begins_hystart_anew() {
+        // One more round would have ended conservative slow start.
+        let mut cubic = restarted_after(&[80, 90, 90, 90, 90, 90]);
+        run_rounds(&mut cubic, &[90, 120]);
+        // Eight samples show the new rise, and the last four packets add a quarter each.
+        assert_eq!(cubic.window.size, 10.0 + 12.0 + 8.0 + 1.0);
+        assert_eq!(cubic.window.threshold, f64::INFINITY);
     }
 
     #[test]
