@@ -2,6 +2,7 @@
 
 mod inspect;
 mod panics;
+mod service;
 mod sim;
 mod sweep;
 mod transfer;
