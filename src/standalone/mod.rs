@@ -63,8 +63,10 @@ pub fn run(load: impl Fn() -> Result<BoxConfig>, capture: Option<&CaptureConfig>
 struct RunningBox {
     /// The file as it was at the start. A reload is compared with it.
     config: BoxConfig,
-    dataplane: Dataplane,
+    /// These share the dataplane's sockets, and come before it so that Rust drops them first. The
+    /// dataplane then holds the last reference to each socket, and closes them all in parallel.
     interfaces: TiVec<PortId, WatchedInterface>,
+    dataplane: Dataplane,
     exporter: Option<Exporter>,
     clock: Clock,
     /// How the machine has done since the last [`Self::check_health`].
@@ -108,8 +110,8 @@ impl RunningBox {
         say(format_args!("forwarding between {}", names.raw.join(", ")));
         Ok(Self {
             config,
-            dataplane,
             interfaces,
+            dataplane,
             exporter,
             clock,
             health: Health::default(),
