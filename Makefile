@@ -5,7 +5,7 @@ RELEASE := $(or $(CARGO_TARGET_DIR),target)/release
 # Each is PROGRAM:DEBIAN_PACKAGE.
 NETWORK := ip:iproute2 iperf3:iperf3 ping:iputils-ping
 TEST_TOOLS := $(NETWORK) traceroute:traceroute tshark:tshark prometheus:prometheus chromium:chromium luacheck:lua-check \
-	setcap:libcap2-bin strace:strace
+	setcap:libcap2-bin strace:strace ethtool:ethtool
 BENCH_TOOLS := $(NETWORK) ns:ns2
 
 IS_ROOT := $(filter 0,$(shell id -u))

@@ -72,6 +72,7 @@ impl Host {
             if has_ipv6 && !uses_ipv6 {
                 set_ipv6_option("disable_ipv6", "1")?;
             }
+            sys::disable_unhandled_offloads(INTERFACE)?;
             netlink::bring_up("lo")?;
             netlink::bring_up(INTERFACE)?;
             add_address(self.v4.into(), IPV4_PREFIX_LENGTH)?;

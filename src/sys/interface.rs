@@ -55,7 +55,7 @@ impl InterfaceState {
 }
 
 /// A request about the interface `name`. A long name is cut, to leave room for C's final zero.
-fn request_for(name: &str) -> libc::ifreq {
+pub(super) fn request_for(name: &str) -> libc::ifreq {
     let mut ifr_name = [0; libc::IFNAMSIZ];
     for (index, byte) in name.bytes().take(libc::IFNAMSIZ - 1).enumerate() {
         ifr_name[index] = byte as libc::c_char;

@@ -22,9 +22,13 @@ use super::socket::{enable_option, enlarge_buffers, get_option};
 /// batch of datagrams. A box on an older one would lose the batch.
 const FIRST_BATCHING_KERNEL: KernelVersion = KernelVersion { major: 6, minor: 2 };
 
-/// Whether this kernel is new enough for datagrams to be sent in batches.
-static MAY_BATCH: LazyLock<bool> =
-    LazyLock::new(|| KernelVersion::running().is_some_and(|found| found >= FIRST_BATCHING_KERNEL));
+/// Whether this kernel is new enough for a batch of datagrams to reach a box in one frame.
+pub(super) fn can_describe_udp_batches() -> bool {
+    static IS_NEW_ENOUGH: LazyLock<bool> = LazyLock::new(|| {
+        KernelVersion::running().is_some_and(|found| found >= FIRST_BATCHING_KERNEL)
+    });
+    *IS_NEW_ENOUGH
+}
 
 /// Room for all the control messages that can come with a batch, aligned as the kernel's are.
 #[repr(align(8))]
@@ -192,7 +196,7 @@ impl UdpPort {
         traffic_class: u8,
         peer: Option<&Peer>,
     ) -> io::Result<()> {
-        if *MAY_BATCH {
+        if can_describe_udp_batches() {
             match self.send_batch(bytes, segment_size, traffic_class, peer) {
                 // Either the interface cannot segment, or the path's MTU has shrunk and the kernel
                 // must fragment. Single datagrams still work in both cases.

@@ -7,7 +7,7 @@ use std::process::Command;
 use dataplane_tests::frames::indescribable_frame;
 use dataplane_tests::{
     Net, Process, TCP_EFFICIENCY, assert_timing, command, folder_with, in_turn, iperf_rate, median,
-    ping_times, weir,
+    ping_times, weir, weir_binary,
 };
 
 /// Runs `command`, and returns its exit status.
@@ -115,5 +115,47 @@ fn the_link_works_again_after_an_offload_that_the_kernel_cannot_describe() {
         fs::remove_file(folder.path().join("wait")).unwrap();
         let log = shell.finish();
         assert!(log.contains("before the box could read them"), "{log}");
+    });
+}
+
+#[test]
+fn tcp_crosses_the_link_inside_a_tunnel() {
+    let tunnel_from = |address: &str| {
+        format!(
+            "ip link add tunnel up type vxlan id 1 remote $WEIR_PEER dstport 4789 \
+             && ip address add {address}/24 dev tunnel"
+        )
+    };
+    in_turn(&["iperf3"], || {
+        let server = format!("{} && iperf3 -s", tunnel_from("198.19.0.2"));
+        // The tunnel's own socket opens first, so the shell may not have waited for iperf3's.
+        let client = format!(
+            "{} && until iperf3 -t 1 -c 198.19.0.2; do sleep 0.1; done",
+            tunnel_from("198.19.0.1")
+        );
+        let mut shell = weir("shell --rate 20mbit --rtt 10ms");
+        shell.args(["--server", &server]);
+        shell.args(["--", "timeout", "30", "sh", "-c", &client]);
+        let log = Process::start(&mut shell).finish();
+        assert!(!log.contains("could not be cut"), "{log}");
+    });
+}
+
+#[test]
+fn hosts_cut_batches_of_datagrams_themselves_only_before_linux_6_2() {
+    in_turn(&["ethtool", "unshare"], || {
+        for (release, state) in [("6.1.0-18-amd64", "off"), ("6.2.0", "on")] {
+            // In a mount namespace of its own, weir is shown this release in place of the true one.
+            let folder = folder_with("release", release);
+            let mut shell = command(&format!(
+                "unshare --mount sh -c 'mount --bind release /proc/sys/kernel/osrelease \
+                 && exec \"$0\" shell -- ethtool --show-offload eth0' '{}'",
+                weir_binary().display()
+            ));
+            let log = Process::start(shell.current_dir(&folder)).finish();
+            let expected = format!("tx-udp-segmentation: {state}");
+            assert!(log.contains(&expected), "{release}: {log}");
+            assert!(log.contains("tcp-segmentation-offload: on"), "{log}");
+        }
     });
 }
