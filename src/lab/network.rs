@@ -11,10 +11,11 @@ use ipnet::IpNet;
 use typed_index_collections::TiVec;
 
 use crate::dataplane::{Layout, Port};
-use crate::error::{Context, Error, Result};
+use crate::error::{Context, Error, Result, warn_once};
 use crate::ids::{ByEnd, Direction, End, GroupId, PortId, RouteId, WorkerId};
 use crate::scenario::{Group, ProgramTcp, Scenario, Traffic};
 use crate::sys::netlink::{self, FarEnd};
+use crate::sys::privileges::CONTAINER_FLAGS;
 use crate::sys::{self, Namespace, privileges, set_sysctl};
 use crate::units::Span;
 use crate::wire::Mac;
@@ -67,7 +68,13 @@ impl Host {
         self.namespace.run_inside(|| {
             tune_tcp(group)?;
             // Only commands use IPv6. Left on, it would send packets that no scenario asked for.
-            let has_ipv6 = disable_ipv6_autoconfiguration().is_ok();
+            let has_ipv6 = match disable_ipv6_autoconfiguration() {
+                Ok(()) => true,
+                Err(cause) => {
+                    warn_if_ipv6_stays_on(&cause);
+                    false
+                }
+            };
             let uses_ipv6 = has_ipv6 && matches!(group.traffic, Traffic::Commands { .. });
             if has_ipv6 && !uses_ipv6 {
                 set_ipv6_option("disable_ipv6", "1")?;
@@ -122,6 +129,16 @@ fn disable_ipv6_autoconfiguration() -> io::Result<()> {
     set_ipv6_option("addr_gen_mode", "1")?;
     set_ipv6_option("accept_ra", "0")?;
     set_ipv6_option("router_solicitations", "0")
+}
+
+/// Warns that IPv6 could not be silenced, unless the `cause` is that the kernel has none.
+fn warn_if_ipv6_stays_on(cause: &io::Error) {
+    if cause.kind() != io::ErrorKind::NotFound {
+        warn_once(&[format!(
+            "cannot write to /proc/sys/net: {cause}, so a few IPv6 packets of the hosts' own \
+             will cross the links; a container needs {CONTAINER_FLAGS}"
+        )]);
+    }
 }
 
 /// Sets up the kernel's TCP on the current host, if the group may use it.
@@ -223,6 +240,12 @@ fn connect_hosts(
 fn explain_wiring_failure(cause: io::Error) -> Error {
     if cause.kind() == io::ErrorKind::PermissionDenied {
         return privileges::refusal(&cause);
+    }
+    if cause.kind() == io::ErrorKind::ReadOnlyFilesystem {
+        return Error::Input(format!(
+            "cannot set up the hosts' TCP, because /proc/sys is read-only; \
+             a container needs {CONTAINER_FLAGS}. `weir sim` needs no privileges"
+        ));
     }
     Error::Run(format!(
         "cannot wire the lab: {cause}; it needs veth, AF_PACKET and a writable /proc/sys/net"

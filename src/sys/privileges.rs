@@ -20,6 +20,11 @@ const NETWORK_CAPABILITIES: [Capability; 3] = [
     Capability::CAP_NET_BIND_SERVICE,
 ];
 
+/// What Docker and Podman must be told for the lab to run. Beside withholding capabilities, they
+/// mount /proc/sys read-only, and their AppArmor profiles forbid writing to it.
+pub const CONTAINER_FLAGS: &str = "--cap-add SYS_ADMIN --cap-add NET_ADMIN --cap-add NET_RAW \
+    --security-opt systempaths=unconfined --security-opt apparmor=unconfined";
+
 /// A kernel setting by which a system can forbid ordinary users to make namespaces.
 struct Restriction {
     /// The setting's name, as the `sysctl` command takes it.
@@ -106,9 +111,7 @@ pub fn refusal(cause: &io::Error) -> Error {
             "this system restricts them; allow them with `sudo sysctl {}={}`, or run as root",
             restriction.setting, restriction.allowing_value
         ),
-        None => {
-            "run as root (a container needs --cap-add SYS_ADMIN --cap-add NET_ADMIN)".to_owned()
-        }
+        None => format!("run as root (a container needs {CONTAINER_FLAGS})"),
     };
     Error::Input(format!(
         "cannot make network namespaces: {cause}; {remedy}. `weir sim` needs no privileges"

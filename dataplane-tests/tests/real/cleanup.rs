@@ -196,6 +196,31 @@ fn a_reload_does_not_repeat_the_warning_about_a_late_event() {
 }
 
 #[test]
+fn a_read_only_proc_sys_is_named_with_its_remedy() {
+    const SCENARIO: &str = "{duration: 1s, links: [{rate: 1mbit}], flows: [{cc: reno}]}";
+    in_turn(&["unshare"], || {
+        let folder = folder_with("lab.yaml", SCENARIO);
+        for (stack, status, message) in [
+            ("weir", 0, "warning: cannot write to /proc/sys/net"),
+            ("kernel", 2, "/proc/sys is read-only"),
+        ] {
+            // A container mounts it in this way. The mount ends with its namespace.
+            let mut line = command(&format!(
+                "unshare --mount sh -c 'mount --bind -o ro /proc/sys /proc/sys \
+                 && exec \"$0\" lab lab.yaml --set flows.0.stack={stack}' '{}'",
+                weir_binary().display()
+            ));
+            let mut lab = Process::start(line.current_dir(&folder));
+            assert_eq!(lab.wait().code(), Some(status), "{}", lab.log());
+            let log = lab.log();
+            for part in [message, "systempaths=unconfined"] {
+                assert_eq!(log.matches(part).count(), 1, "{log}");
+            }
+        }
+    });
+}
+
+#[test]
 fn a_binary_that_has_capabilities_for_the_box_still_runs_a_lab() {
     const SCENARIO: &str = "
 duration: 1s
