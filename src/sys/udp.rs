@@ -6,6 +6,7 @@
 //! by generic receive offload (GRO). udp(7) describes both. The size and the traffic class travel
 //! beside the data as control messages, which cmsg(3) describes.
 
+use std::cell::Cell;
 use std::io::{self, IoSlice, IoSliceMut};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
@@ -16,7 +17,17 @@ use nix::sys::socket::{
     ControlMessage, ControlMessageOwned, MsgFlags, SockaddrStorage, recvmsg, sendmsg,
 };
 
-use super::socket::{enable_option, enlarge_buffers, get_option};
+use super::socket::{enable_option, enlarge_buffers, get_option, set_option};
+use crate::wire::Dscp;
+
+/// Linux gives an IPv4 packet a priority in the host's own queue by reading its traffic class as
+/// the old type of service (RFC 1349). This codepoint then means "low delay" and goes first, though
+/// it is RC3's lowest level.
+const MISREAD_AS_LOW_DELAY: Dscp = Dscp(4);
+/// The priority of ordinary packets, as tc-prio(8) lists it.
+const TC_PRIO_BESTEFFORT: libc::c_int = 0;
+/// The priority that waits for all others. Linux gives it to codepoints 2 and 3.
+const TC_PRIO_BULK: libc::c_int = 2;
 
 /// This is the first version of Linux in which a packet socket's offload header can describe a
 /// batch of datagrams. A box on an older one would lose the batch.
@@ -86,6 +97,8 @@ impl Received {
 pub struct UdpPort {
     socket: UdpSocket,
     is_ipv6: bool,
+    /// The IPv4 traffic class that is set on the socket itself, with a low priority, if any is.
+    bulk_class: Cell<Option<u8>>,
 }
 
 impl UdpPort {
@@ -111,6 +124,7 @@ impl UdpPort {
         Ok(Self {
             socket,
             is_ipv6: address.is_ipv6(),
+            bulk_class: Cell::new(None),
         })
     }
 
@@ -210,6 +224,40 @@ impl UdpPort {
         Ok(())
     }
 
+    /// Sets `traffic_class` on the socket itself with a low priority, if Linux would otherwise give
+    /// it a high one. Returns whether the socket now has that class.
+    ///
+    /// A class in a control message brings its own priority, which only recent kernels let another
+    /// message override. So all other classes still go that way, and are not affected.
+    fn use_bulk_class(&self, traffic_class: u8) -> bool {
+        if Dscp::of_traffic_class(traffic_class) != MISREAD_AS_LOW_DELAY {
+            return false;
+        }
+        if self.bulk_class.get() == Some(traffic_class) {
+            return true;
+        }
+        let class = libc::c_int::from(traffic_class);
+        if set_option(&self.socket, libc::IPPROTO_IP, libc::IP_TOS, &class).is_err() {
+            return false;
+        }
+        // Setting the class has also set the priority, so this must come second.
+        self.set_priority(TC_PRIO_BULK);
+        self.bulk_class.set(Some(traffic_class));
+        true
+    }
+
+    /// Undoes the low priority, which every IPv6 packet would take from the socket.
+    fn restore_priority(&self) {
+        if self.bulk_class.take().is_some() {
+            self.set_priority(TC_PRIO_BESTEFFORT);
+        }
+    }
+
+    fn set_priority(&self, priority: libc::c_int) {
+        // Priorities up to 6 need no privilege (socket(7)), so this cannot fail.
+        let _ = set_option(&self.socket, libc::SOL_SOCKET, libc::SO_PRIORITY, &priority);
+    }
+
     /// Sends one datagram, or a batch of them, in a single system call.
     fn send_batch(
         &self,
@@ -225,11 +273,13 @@ impl UdpPort {
         };
         let ipv6_traffic_class = i32::from(traffic_class);
         let gso_size = segment_size as u16;
-        let mut control = if is_sent_as_ipv6 {
-            vec![ControlMessage::Ipv6TClass(&ipv6_traffic_class)]
-        } else {
-            vec![ControlMessage::Ipv4Tos(&traffic_class)]
-        };
+        let mut control = Vec::new();
+        if is_sent_as_ipv6 {
+            self.restore_priority();
+            control.push(ControlMessage::Ipv6TClass(&ipv6_traffic_class));
+        } else if !self.use_bulk_class(traffic_class) {
+            control.push(ControlMessage::Ipv4Tos(&traffic_class));
+        }
         if bytes.len() > segment_size {
             control.push(ControlMessage::UdpGsoSegments(&gso_size));
         }
