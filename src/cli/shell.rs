@@ -174,3 +174,53 @@ fn users_shell() -> OsString {
         _ => "sh".into(),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+
+    use super::*;
+    use crate::ids::{Direction, DuplexId};
+
+    #[derive(Parser)]
+    struct Line {
+        #[command(flatten)]
+        args: ShellArgs,
+    }
+
+    /// The settings that `flags` give to one direction of the shell's link, as text.
+    fn settings(flags: &str, direction: Direction) -> String {
+        let line = format!("shell --rate 10mbit {flags}");
+        let args = Line::parse_from(line.split_whitespace()).args;
+        let scenario = args.scenario(&Registry::builtin()).unwrap();
+        format!("{:?}", scenario.links[DuplexId(0)].configs[direction])
+    }
+
+    #[test]
+    fn the_manual_turns_a_queue_of_mahimahi_into_a_queue_for_one_direction() {
+        /// Mahimahi's queues are endless unless an option bounds them.
+        const ENDLESS: &str = "--buffer 1GB";
+        let manual = include_str!("../../docs/from-netem.md");
+        for (option, changed, unchanged) in [
+            ("--uplink-queue=", Direction::Forward, Direction::Reverse),
+            ("--downlink-queue=", Direction::Reverse, Direction::Forward),
+        ] {
+            let rows: Vec<&str> = manual.lines().filter(|row| row.contains(option)).collect();
+            assert!(!rows.is_empty(), "the manual lacks {option}");
+            for row in rows {
+                let (_mahimahi, rest) = row.split_once("`weir shell ...").unwrap();
+                let (flags, _end) = rest.split_once('`').unwrap();
+                assert_ne!(
+                    settings(flags, changed),
+                    settings(ENDLESS, changed),
+                    "{row}"
+                );
+                assert_eq!(
+                    settings(flags, unchanged),
+                    settings(ENDLESS, unchanged),
+                    "{row}"
+                );
+            }
+        }
+    }
+}
