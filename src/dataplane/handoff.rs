@@ -13,6 +13,9 @@ use crate::units::Time;
 
 /// The most batches that may wait for one worker. Further batches are dropped, and counted.
 const MAX_QUEUED_BATCHES: usize = 256;
+/// A worker for which this many batches wait is behind, and is sent only full ones. Otherwise
+/// batches of one frame each would fill its queue while it is off its core for a millisecond.
+const BATCHES_WHEN_BEHIND: usize = 32;
 /// A batch is sent as soon as it holds this many bytes.
 const FULL_BATCH_BYTES: usize = 32_000;
 
@@ -141,15 +144,25 @@ impl HandoffSender {
         });
         self.batch.packets += u64::from(packets);
         if self.batch.bytes.len() >= FULL_BATCH_BYTES {
-            self.flush();
+            self.send_batch();
         }
     }
 
-    /// Sends the batch, if it holds anything. This never waits for the other worker.
+    /// Sends the batch if it holds anything, unless the other worker is behind. The batch then
+    /// goes on filling, and this must be called again soon.
     pub fn flush(&mut self) {
-        if self.batch.entries.is_empty() {
-            return;
+        if self.holds_frames() && self.queue.filled.sender.len() < BATCHES_WHEN_BEHIND {
+            self.send_batch();
         }
+    }
+
+    /// Whether any frames have yet to be sent.
+    pub fn holds_frames(&self) -> bool {
+        !self.batch.entries.is_empty()
+    }
+
+    /// Sends the batch, or drops it if the queue is full. This never waits for the other worker.
+    fn send_batch(&mut self) {
         let batch = std::mem::replace(&mut self.batch, self.queue.empty_batch());
         if let Err(refusal) = self.queue.filled.sender.try_send(batch) {
             let lost = refusal.into_inner();
@@ -162,5 +175,64 @@ impl HandoffSender {
     /// The packets that found the queue full since the last call.
     pub fn take_drops(&mut self) -> u64 {
         std::mem::take(&mut self.drops)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const FRAME: [u8; 1000] = [0; 1000];
+
+    /// Hands over `count` frames as a worker does that reads one in each pass. Each frame's time of
+    /// arrival is its number.
+    fn hand_over_singly(sender: &mut HandoffSender, count: u64) {
+        for number in 0..count {
+            let frame = HandoffFrame {
+                arrival: Time(number),
+                route: RouteId::from(0),
+                bytes: &FRAME,
+            };
+            sender.push(frame, 1);
+            sender.flush();
+        }
+    }
+
+    /// Empties the queue, and returns the numbers of its frames.
+    fn take_numbers(queue: &HandoffQueue) -> Vec<u64> {
+        let mut numbers = Vec::new();
+        while let Some(batch) = queue.pop() {
+            numbers.extend(batch.frames().map(|frame| frame.arrival.0));
+        }
+        numbers
+    }
+
+    #[test]
+    fn a_worker_that_is_behind_gets_thousands_of_single_frames_in_order() {
+        let queue = HandoffQueue::new(Waker::new().unwrap());
+        let mut sender = HandoffSender::new(queue.clone());
+        hand_over_singly(&mut sender, 5000);
+        let mut numbers = take_numbers(&queue);
+
+        assert!(sender.holds_frames());
+        sender.flush();
+        numbers.extend(take_numbers(&queue));
+        assert_eq!(sender.take_drops(), 0);
+        assert_eq!(numbers, Vec::from_iter(0..5000));
+    }
+
+    #[test]
+    fn frames_beyond_the_queues_room_are_counted() {
+        let queue = HandoffQueue::new(Waker::new().unwrap());
+        let mut sender = HandoffSender::new(queue.clone());
+        hand_over_singly(&mut sender, 10_000);
+
+        // The first batches have one frame each, and the others are full.
+        let full_batches = MAX_QUEUED_BATCHES - BATCHES_WHEN_BEHIND;
+        let room = BATCHES_WHEN_BEHIND + full_batches * FULL_BATCH_BYTES / FRAME.len();
+        assert_eq!(take_numbers(&queue).len(), room);
+        sender.flush();
+        let held_back = take_numbers(&queue).len();
+        assert_eq!(sender.take_drops() as usize, 10_000 - room - held_back);
     }
 }

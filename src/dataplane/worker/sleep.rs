@@ -7,6 +7,7 @@ use nix::poll::{PollFd, PollFlags};
 use super::Worker;
 use super::egress::MERGE_WINDOW;
 use crate::dataplane::Switch;
+use crate::dataplane::handoff::HandoffSender;
 use crate::ids::PortId;
 use crate::sys::{self, PacketSocket, Waker};
 use crate::units::{Span, Time};
@@ -17,6 +18,9 @@ const QUIET_PERIOD: Span = Span::millis(1);
 const SPIN_TIME: Span = Span::micros(150);
 /// A shorter sleep is not worth its system call.
 const MIN_SLEEP: Span = Span::micros(4);
+
+/// Frames that were held back from a worker that is behind are offered again after this long.
+const HANDOFF_RETRY: Span = Span::micros(100);
 
 /// What ends a sleep before its time.
 #[derive(Clone, Copy)]
@@ -101,6 +105,9 @@ impl Worker {
         }
         if let Switch::Router(router) = &self.switch {
             time = time.min(router.deadline());
+        }
+        if self.handoff_senders.iter().any(HandoffSender::holds_frames) {
+            time = time.min(self.clock.now() + HANDOFF_RETRY);
         }
         time
     }
