@@ -70,7 +70,7 @@ fn late_packets_are_dropped_or_else_marked() -> Result<(), weir::Error> {
           flows: [{cc: reno, rtt: 40ms}]}",
     )?;
     let link = experiment.simulate()?.links.remove(0);
-    assert!(link.queue_delay_ms.max > 7.0 && link.queue_delay_ms.max <= 8.0);
+    assert!(link.queue_delay_ms.unwrap().max > 7.0 && link.queue_delay_ms.unwrap().max <= 8.0);
     assert!(link.drops.aqm > 0);
     assert_eq!(link.ecn_marks, 0);
 

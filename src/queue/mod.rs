@@ -46,7 +46,7 @@
 //! links: [{rate: 10mbit, buffer: 40ms, queue: half}]
 //! flows: [{cc: reno, rtt: 20ms}]";
 //! let summary = registry.parse(yaml)?.simulate()?;
-//! assert!(summary.links[0].queue_delay_ms.max < 25.0);
+//! assert!(summary.links[0].queue_delay_ms.unwrap().max < 25.0);
 //! # Ok::<(), weir::Error>(())
 //! ```
 

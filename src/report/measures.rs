@@ -82,9 +82,10 @@ fn add_link(link: &LinkSummary, figures: &mut Vec<Figure>) {
     if let Some(share) = link.utilization {
         figures.add("utilization", "utilization", ShownUnit::PERCENT, share);
     }
-    let delay = link.queue_delay_ms;
-    figures.add("queue_mean_ms", "mean queue", ShownUnit::MILLIS, delay.mean);
-    figures.add("queue_p99_ms", "p99 queue", ShownUnit::MILLIS, delay.p99);
+    if let Some(delay) = link.queue_delay_ms {
+        figures.add("queue_mean_ms", "mean queue", ShownUnit::MILLIS, delay.mean);
+        figures.add("queue_p99_ms", "p99 queue", ShownUnit::MILLIS, delay.p99);
+    }
     let drops = link.drops.total() as f64;
     figures.add("drops", "drops", ShownUnit::PACKETS, drops);
     if let Some(share) = link.xcp_share
@@ -97,13 +98,11 @@ fn add_link(link: &LinkSummary, figures: &mut Vec<Figure>) {
 /// Adds the figures that apply to `group`.
 fn add_group(group: &GroupSummary, figures: &mut Vec<Figure>) {
     let mut figures = FiguresOf::new(&group.name, figures);
-    match group.goodput_bps {
-        Some(goodput) => figures.add("goodput_bps", "goodput", ShownUnit::MBIT_PER_SEC, goodput),
+    if let Some(goodput) = group.goodput_bps {
+        figures.add("goodput_bps", "goodput", ShownUnit::MBIT_PER_SEC, goodput);
+    } else if let Some(ip_rate) = group.throughput_bps {
         // The group runs commands, whose payload weir cannot know.
-        None => {
-            let ip_rate = group.throughput_bps;
-            figures.add("ip_rate_bps", "IP rate", ShownUnit::MBIT_PER_SEC, ip_rate);
-        }
+        figures.add("ip_rate_bps", "IP rate", ShownUnit::MBIT_PER_SEC, ip_rate);
     }
     if let Some(rtt) = group.rtt_ms {
         figures.add("rtt_mean_ms", "mean RTT", ShownUnit::MILLIS, rtt.mean);

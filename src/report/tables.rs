@@ -86,7 +86,7 @@ fn groups(summary: &Summary) -> Grid {
             group.name.clone(),
             flow_count,
             or_dash(group.goodput_bps, rate),
-            rate(group.throughput_bps),
+            or_dash(group.throughput_bps, rate),
             or_dash(group.rtt_ms, |rtt| millis(rtt.mean)),
             completed,
             or_dash(group.fct_ms, |fct| millis(fct.mean)),
@@ -98,7 +98,7 @@ fn groups(summary: &Summary) -> Grid {
 
 /// Returns whether `group` runs the user's own commands, whose flows and payload weir cannot know.
 fn runs_commands(group: &GroupSummary) -> bool {
-    group.goodput_bps.is_none()
+    group.goodput_bps.is_none() && group.throughput_bps.is_some()
 }
 
 /// Makes a row for each flow size, in the groups that have more than one.
@@ -161,9 +161,9 @@ fn link_row(name: String, link: &LinkSummary) -> Vec<String> {
     vec![
         name,
         or_dash(link.utilization, percent),
-        rate(link.throughput_bps),
-        millis(link.queue_delay_ms.mean),
-        millis(link.queue_delay_ms.p99),
+        or_dash(link.throughput_bps, rate),
+        or_dash(link.queue_delay_ms, |delay| millis(delay.mean)),
+        or_dash(link.queue_delay_ms, |delay| millis(delay.p99)),
         drops_by_reason(&link.drops),
         marks,
         estimated_flows,
@@ -199,7 +199,7 @@ fn phases(summary: &Summary) -> Grid {
     let mut titles = vec!["phase", "time"];
     let mut shown_indices = Vec::new();
     for (index, group) in summary.groups.iter().enumerate() {
-        if !runs_commands(group) && shown_indices.len() < MAX_GROUP_COLUMNS {
+        if group.goodput_bps.is_some() && shown_indices.len() < MAX_GROUP_COLUMNS {
             titles.push(&group.name);
             shown_indices.push(index);
         }
@@ -226,7 +226,8 @@ fn phases(summary: &Summary) -> Grid {
             }
             _ => row.extend([DASH.to_owned(), DASH.to_owned()]),
         }
-        row.push(or_dash(bottleneck, |link| millis(link.queue_delay_ms.mean)));
+        let queue_delay = bottleneck.and_then(|link| link.queue_delay_ms);
+        row.push(or_dash(queue_delay, |delay| millis(delay.mean)));
         grid.add_row(row);
     }
     grid
@@ -240,7 +241,7 @@ fn time_range(phase: &PhaseSummary) -> String {
 
 /// Returns the link whose mean queueing delay was longest during `phase`.
 fn link_with_longest_queue(phase: &PhaseSummary) -> Option<&LinkSummary> {
-    let mean_delay = |link: &LinkSummary| link.queue_delay_ms.mean;
+    let mean_delay = |link: &LinkSummary| link.queue_delay_ms.map_or(0.0, |delay| delay.mean);
     phase
         .links
         .iter()

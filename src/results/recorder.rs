@@ -128,6 +128,11 @@ impl<'a> Recorder<'a> {
         self.reverse_links.add(sample);
         self.health.add(&sample.health);
         for (id, group) in self.groups.iter_mut_enumerated() {
+            // Packets that drain from a queue after a group's end would count towards a time that
+            // does not hold them, and so give a rate above the link's.
+            if planned_start >= self.scenario.groups[id].end() {
+                continue;
+            }
             let data_route = RouteId::new(id, End::Sender);
             if let Some(bytes) = sample.fabric.route_bytes.get(data_route) {
                 group.ip_bytes += bytes;

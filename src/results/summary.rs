@@ -121,11 +121,12 @@ pub struct LinkSummary {
     /// The part of what its rate or trace allowed that the link sent, from 0 to 1. Each packet's
     /// `overhead` counts as sent. It is `None` for a link without a limit.
     pub utilization: Option<f64>,
-    /// The rate of the IP packets that left the queue, without `overhead`, in bits per second.
-    pub throughput_bps: f64,
+    /// The rate of the IP packets that left the queue, without `overhead`, in bits per second. It
+    /// is `None` if the run was stopped in its warm-up.
+    pub throughput_bps: Option<f64>,
     /// How long the packets of normal priority waited before their transmission began, in
-    /// milliseconds. All four figures are zero if there were no such packets.
-    pub queue_delay_ms: Delays,
+    /// milliseconds. It is `None` if the link sent no such packet.
+    pub queue_delay_ms: Option<Delays>,
     /// The packets that the link dropped, by reason.
     pub drops: Drops,
     /// The packets that the queue discipline marked with ECN (Explicit Congestion Notification).
@@ -167,7 +168,7 @@ impl LinkSummary {
         Self {
             name: name.to_owned(),
             utilization: ledger.utilization(),
-            throughput_bps: bits_per_sec(ledger.sent_bytes(), ledger.span),
+            throughput_bps: rate_over(ledger.sent_bytes(), ledger.span),
             queue_delay_ms: Delays::new(&ledger.queue_delay),
             drops: Drops::new(&ledger.drops()),
             ecn_marks: ledger.ecn_marks,
@@ -207,13 +208,17 @@ pub struct Delays {
 }
 
 impl Delays {
-    pub(crate) fn new(delays: &Distribution) -> Self {
-        Self {
+    /// The figures of some `delays`, or `None` if there are none.
+    pub(crate) fn new(delays: &Distribution) -> Option<Self> {
+        if delays.count() == 0 {
+            return None;
+        }
+        Some(Self {
             mean: delays.mean().as_millis(),
             p50: delays.quantile(0.5).as_millis(),
             p99: delays.quantile(0.99).as_millis(),
             max: delays.max().as_millis(),
-        }
+        })
     }
 }
 
@@ -286,7 +291,8 @@ pub struct ClassSummary {
 /// The figures of a group of flows: one entry of the scenario's `flows`.
 ///
 /// Its rates are over the part of the measured time in which any of its flows was active. A group
-/// of Poisson arrivals counts as active from its `start`, gaps between flows included.
+/// of Poisson arrivals counts as active from its `start`, gaps between flows included. A group
+/// that was never active in the measured time has no rates.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct GroupSummary {
@@ -297,11 +303,11 @@ pub struct GroupSummary {
     pub goodput_bps: Option<f64>,
     /// The rate at which IP packets reached the receiving host, with their headers and any
     /// duplicates, in bits per second.
-    pub throughput_bps: f64,
+    pub throughput_bps: Option<f64>,
     /// The number of flows that were active in the measured time.
     pub flows: u64,
-    /// The packets that those flows sent again.
-    pub retransmits: u64,
+    /// The packets that those flows sent again. It is `None` for a group of commands.
+    pub retransmits: Option<u64>,
     /// The round-trip times that the senders measured, or `None` if they measured none.
     pub rtt_ms: Option<RoundTrips>,
     /// The number of finite flows that started after the warm-up and delivered their last byte.
@@ -450,6 +456,11 @@ pub struct Lateness {
     pub p99: f64,
     /// The longest, in microseconds.
     pub max: f64,
+}
+
+/// The rate of `bytes` in `span` in bits per second, or `None` if no time passed.
+pub(crate) fn rate_over(bytes: u64, span: Span) -> Option<f64> {
+    (!span.is_zero()).then(|| bits_per_sec(bytes, span))
 }
 
 /// The rate of `bytes` in `span`, rounded to whole bits per second. It is zero if no time passed.

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use rangemap::RangeSet;
 
-use super::summary::{Delays, FlowSummary, GroupSummary, RoundTrips, SizeSummary, bits_per_sec};
+use super::summary::{Delays, FlowSummary, GroupSummary, RoundTrips, SizeSummary, rate_over};
 use crate::distribution::Distribution;
 use crate::scenario::{FlowSample, Group, Starts};
 use crate::transport::SenderStats;
@@ -28,8 +28,7 @@ impl FlowSample {
     /// The goodput in bits per second, over the part of `window` in which the flow was active. It
     /// is `None` if there is no such part.
     pub fn goodput(&self, window: &Range<Time>) -> Option<f64> {
-        let span = overlap(&self.active_time(), window);
-        (!span.is_zero()).then(|| bits_per_sec(self.bytes, span))
+        rate_over(self.bytes, overlap(&self.active_time(), window))
     }
 
     /// The time from the flow's start to its last byte's arrival, if that has come.
@@ -109,25 +108,27 @@ impl GroupTally {
         let mut fct_by_size = Vec::new();
         for (size, times) in &self.completion_times {
             all_times.add(times);
-            fct_by_size.push(SizeSummary {
-                size: size.0,
-                completed: times.count(),
-                fct_ms: Delays::new(times),
-            });
+            if let Some(fct_ms) = Delays::new(times) {
+                fct_by_size.push(SizeSummary {
+                    size: size.0,
+                    completed: times.count(),
+                    fct_ms,
+                });
+            }
         }
-        let completed = all_times.count();
+
         let span = self.active_span(group, measured);
-        let goodput_bps = bits_per_sec(self.payload_bytes, span);
+        let goodput_bps = rate_over(self.payload_bytes, span);
         GroupSummary {
             name: group.name.clone(),
-            goodput_bps: group.has_goodput().then_some(goodput_bps),
-            throughput_bps: bits_per_sec(self.ip_bytes, span),
+            goodput_bps: goodput_bps.filter(|_| group.has_goodput()),
+            throughput_bps: rate_over(self.ip_bytes, span),
             flows: self.flows,
-            retransmits: self.stats.retransmits,
+            retransmits: group.has_goodput().then_some(self.stats.retransmits),
             rtt_ms: round_trips(&self.stats),
-            completed,
+            completed: all_times.count(),
             unfinished: self.unfinished,
-            fct_ms: (completed > 0).then(|| Delays::new(&all_times)),
+            fct_ms: Delays::new(&all_times),
             fct_by_size,
             commands: None,
         }
@@ -135,8 +136,9 @@ impl GroupTally {
 
     /// How much of the `measured` time the group was active for.
     fn active_span(&self, group: &Group, measured: &Range<Time>) -> Span {
-        if self.active_times.is_empty() {
-            // A group of commands reports no flows, so its planned time is all that is known.
+        // Commands report no flows, and Poisson arrivals are active even if none came.
+        let has_counted_flows = matches!(group.starts, Starts::Counted { count: 1.., .. });
+        if self.active_times.is_empty() && !has_counted_flows {
             return overlap(&(group.start..group.stop), measured);
         }
         let mut span = Span::ZERO;

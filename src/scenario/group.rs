@@ -54,6 +54,14 @@ impl Group {
         !matches!(self.traffic, Traffic::Commands { .. })
     }
 
+    /// When its flows or its commands are ended. The flows of Poisson arrivals never are.
+    pub fn end(&self) -> Time {
+        match self.starts {
+            Starts::Counted { .. } => self.stop,
+            Starts::Poisson { .. } => Time::NEVER,
+        }
+    }
+
     /// What messages and the time series call one of its flows.
     pub fn flow_name(&self, index: u64) -> String {
         format!("{}/{index}", self.name)

@@ -29,7 +29,7 @@ fn each_aqm_holds_the_queue_down_by_drops_or_by_marks() {
                 .summary();
             let link = &summary.links[0];
             let case = format!("{queue}, ECN {ecn}: {link:#?}");
-            assert!(link.queue_delay_ms.mean < max_delay_ms, "{case}");
+            assert!(link.queue_delay_ms.unwrap().mean < max_delay_ms, "{case}");
             assert!(link.utilization >= Some(0.9), "{case}");
             assert_eq!(link.ecn_marks > 0, ecn, "{case}");
             assert_eq!(link.drops.aqm > 0, !ecn, "{case}");
@@ -93,10 +93,13 @@ fn a_trace_gives_a_flood_its_every_byte_and_xcp_most_of_them() {
 
     // Packets of this size do not divide a chance, so most of them span two.
     let flooded = link_under("{cc: none, rate: 99mbit, packet_size: 1111, rtt: 40ms}");
-    let error = flooded.throughput_bps / STEPPED_TRACE_BPS - 1.0;
+    let error = flooded.throughput_bps.unwrap() / STEPPED_TRACE_BPS - 1.0;
     assert!(error.abs() < 1e-3, "{flooded:#?}");
 
     let under_xcp = link_under("{cc: xcp, count: 2, rtt: 40ms}");
     assert!(under_xcp.utilization > Some(0.88), "{under_xcp:#?}");
-    assert!(under_xcp.queue_delay_ms.p50 < 5.0, "{under_xcp:#?}");
+    assert!(
+        under_xcp.queue_delay_ms.unwrap().p50 < 5.0,
+        "{under_xcp:#?}"
+    );
 }

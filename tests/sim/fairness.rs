@@ -41,7 +41,8 @@ fn assert_fair(simulation: &Simulation) {
             let fair_bps_per_flow = LINK_BPS / f64::from(xcp_flows + tcp_flows);
             for (group, flows) in [(XCP_GROUP, xcp_flows), (TCP_GROUP, tcp_flows)] {
                 let group = &summary.groups[group];
-                let of_fair_share = group.throughput_bps / (fair_bps_per_flow * f64::from(flows));
+                let of_fair_share =
+                    group.throughput_bps.unwrap() / (fair_bps_per_flow * f64::from(flows));
                 assert!((of_fair_share - 1.0).abs() <= 0.1, "{case}: {group:#?}");
             }
 
@@ -120,7 +121,7 @@ fn xcp_has_the_link_within_twenty_round_trips_of_tcps_leaving() {
 fn assert_takes_the_rest(summary: &Summary, group: usize) {
     let rest_bps = LINK_BPS - 6e6;
     assert!(
-        summary.groups[group].throughput_bps > 0.98 * rest_bps,
+        summary.groups[group].throughput_bps.unwrap() > 0.98 * rest_bps,
         "{:#?}",
         summary.groups
     );

@@ -70,7 +70,12 @@ fn a_users_controller_runs_with_its_defaults_or_with_the_scenarios_constants() -
     let faster = by_default.set("flows.mine.params.rate", "6mbit")?;
     assert_contains(by_default.to_yaml(), "rate: 3mbit");
     for (experiment, expected_bps) in [(by_default, 3e6), (faster, 6e6)] {
-        let throughput = experiment.simulate()?.group("mine").unwrap().throughput_bps;
+        let throughput = experiment
+            .simulate()?
+            .group("mine")
+            .unwrap()
+            .throughput_bps
+            .unwrap();
         assert!(
             (throughput / expected_bps - 1.0).abs() < 0.002,
             "{throughput}"
@@ -104,7 +109,7 @@ fn a_name_that_weir_has_goes_to_the_users_controller() -> Result<(), Error> {
     let summary = registry
         .parse(&SCENARIO.replace("steady", "reno"))?
         .simulate()?;
-    assert!(summary.groups[0].throughput_bps < 3.1e6);
+    assert!(summary.groups[0].throughput_bps.unwrap() < 3.1e6);
     Ok(())
 }
 

@@ -5,6 +5,7 @@ mod aqm;
 mod commands;
 mod counting;
 mod docs;
+mod edges;
 mod fairness;
 mod hostile;
 mod library;

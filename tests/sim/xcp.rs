@@ -21,7 +21,10 @@ fn dumbbell_with(groups: &[&str]) -> Simulation {
 fn assert_efficient(summary: &Summary, min_utilization: f64, max_queue_ms: f64) {
     let link = &summary.links[0];
     assert!(link.utilization >= Some(min_utilization), "{link:#?}");
-    assert!(link.queue_delay_ms.mean <= max_queue_ms, "{link:#?}");
+    assert!(
+        link.queue_delay_ms.unwrap().mean <= max_queue_ms,
+        "{link:#?}"
+    );
     assert_eq!(link.drops.total(), 0, "{link:#?}");
 }
 
@@ -114,8 +117,8 @@ fn assert_shares_with_reno(links: &str, xcp_flows: u32) {
     assert!(loss_rate < 0.02, "{case}: {loss_rate}");
 
     let fair_bps = LEGACY_BPS / f64::from(xcp_flows + 1);
-    let xcp_bps_per_flow = summary.groups[0].throughput_bps / f64::from(xcp_flows);
-    let reno_bps = summary.groups[1].throughput_bps;
+    let xcp_bps_per_flow = summary.groups[0].throughput_bps.unwrap() / f64::from(xcp_flows);
+    let reno_bps = summary.groups[1].throughput_bps.unwrap();
     assert!(
         xcp_bps_per_flow >= fair_bps / 2.0,
         "{case}: {xcp_bps_per_flow}"

@@ -32,7 +32,7 @@ impl Experiment {
     }
 
     fn mean_queue_ms(&self) -> f64 {
-        self.summary.links[0].queue_delay_ms.mean
+        self.summary.links[0].queue_delay_ms.unwrap().mean
     }
 
     fn queue_claim(&self) -> Claim {
@@ -95,7 +95,8 @@ pub fn reno_and_yeah() -> Vec<Claim> {
     let yeah = "{cc: yeah, rtt: 40ms}";
 
     let together = Simulation::demo("yeah-meets-reno").summary();
-    let reno_share = together.groups[1].throughput_bps / together.links[0].throughput_bps;
+    let reno_share =
+        together.groups[1].throughput_bps.unwrap() / together.links[0].throughput_bps.unwrap();
     let experiments = [
         Experiment {
             name: "Reno, 100mbit, 40 ms, 333p",

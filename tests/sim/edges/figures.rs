@@ -1,0 +1,52 @@
+//! Every figure must be one that can be true, and one that does not apply must be null.
+
+use crate::run::Simulation;
+
+#[test]
+fn a_group_that_was_not_active_after_the_warm_up_has_no_rates() {
+    let summary = Simulation::of(
+        "
+duration: 2s
+warmup: 1s
+links: [{rate: 1mbit, buffer: 20p}]
+flows:
+  - {name: completed, cc: reno, rtt: 9ms, size: 9kB}
+  - {name: stopped, cc: none, rate: 99kbit, rtt: 9ms, stop: 1s}
+  - {name: ceased, cc: reno, rtt: 9ms, size: 1kB, arrivals: 9/s, stop: 0.2s}
+  - {name: late, cc: reno, rtt: 9ms, start: 3s}
+  - {name: rare, cc: reno, rtt: 9ms, size: 1kB, arrivals: 0.0001/s}",
+    )
+    .summary();
+    for name in ["completed", "stopped", "ceased", "late"] {
+        let group = summary.group(name).unwrap();
+        assert_eq!(group.goodput_bps, None, "{name}");
+        assert_eq!(group.throughput_bps, None, "{name}");
+    }
+    // These arrivals were open all the time, and none came. That is a true zero.
+    assert_eq!(summary.group("rare").unwrap().goodput_bps, Some(0.0));
+}
+
+#[test]
+fn a_link_that_sent_nothing_has_no_queue_delay() {
+    let summary = Simulation::of(
+        "{duration: 1s, links: [{rate: 1mbit}], flows: [{cc: none, rate: 9kbit, rtt: 9ms}]}",
+    )
+    .summary();
+    assert_eq!(summary.links[0].queue_delay_ms.unwrap().max, 0.0);
+    assert!(summary.reverse_links[0].queue_delay_ms.is_none());
+    assert_eq!(summary.reverse_links[0].throughput_bps, Some(0.0));
+}
+
+#[test]
+fn a_queue_that_drains_after_a_groups_stop_adds_nothing_to_its_rate() {
+    let summary = Simulation::of(
+        "
+duration: 3s
+links: [{rate: 12mbit, buffer: 9MB}]
+flows: [{cc: none, rate: 120mbit, stop: 100.5ms}]",
+    )
+    .summary();
+    // A packet takes 1 ms, so 100 arrive before the stop.
+    let expected_bps = (100.0 * 1500.0 * 8.0 / 0.1005_f64).round();
+    assert_eq!(summary.groups[0].throughput_bps, Some(expected_bps));
+}

@@ -1,0 +1,3 @@
+//! Runs at the edges of what a scenario allows, where a figure or a message is most easily wrong.
+
+mod figures;
