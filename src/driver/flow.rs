@@ -55,9 +55,9 @@ impl Flow {
         })
     }
 
-    pub fn set_line_rate(&mut self, line_rate: Rate) {
+    pub fn set_line_rate(&mut self, now: Time, line_rate: Rate) {
         if let SendingEnd::Reliable(sender) = &mut self.sending_end {
-            sender.set_line_rate(line_rate);
+            sender.set_line_rate(now, line_rate);
         }
     }
 

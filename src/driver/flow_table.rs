@@ -92,8 +92,10 @@ impl<F> FlowTable<F> {
         self.flows.get_mut(slot.index())
     }
 
-    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut F> {
-        self.flows.iter_mut().map(|(_, flow)| flow)
+    /// The slots of all running flows.
+    pub fn slots(&self) -> Vec<FlowSlot> {
+        let indices = self.flows.iter().map(|(index, _)| index);
+        indices.map(|index| FlowSlot(index as u32)).collect()
     }
 
     /// When the flow's timer is due.

@@ -237,11 +237,13 @@ impl HostThread {
         if let Traffic::Weir(config) = &mut self.groups[group].traffic {
             Arc::make_mut(config).line_rate = rate;
         }
-        for flow in self.flows.iter_mut() {
-            if let RealFlow::Udp(udp) = flow
+        for slot in self.flows.slots() {
+            if let Some(RealFlow::Udp(udp)) = self.flows.get_mut(slot)
                 && udp.flow.plan.id.group == group
             {
-                udp.flow.set_line_rate(rate);
+                udp.flow.set_line_rate(self.io.clock.now(), rate);
+                // The flow's next packet may now be due before its timer.
+                self.advance_flow(slot);
             }
         }
     }

@@ -7,7 +7,7 @@ use crate::cache::prefetch_after;
 use crate::units::Time;
 
 /// Sorts overtaking packets by when they leave, and those that leave together by when they came.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Place {
     exit: Time,
     serial: u64,
@@ -21,6 +21,8 @@ pub struct DelayLine<B> {
     overtaking: BTreeMap<Place, Packet<B>>,
     /// How many packets have ever overtaken.
     overtakings: u64,
+    /// Where the latest [`Self::push_overtaking`] put its packet, if that one did overtake.
+    latest_overtaker: Option<Place>,
     segments: u64,
 }
 
@@ -30,6 +32,7 @@ impl<B> Default for DelayLine<B> {
             in_order: VecDeque::new(),
             overtaking: BTreeMap::new(),
             overtakings: 0,
+            latest_overtaker: None,
             segments: 0,
         }
     }
@@ -51,13 +54,33 @@ impl<B> DelayLine<B> {
     /// Adds a packet that leaves at `exit`, whatever is ahead of it.
     pub fn push_overtaking(&mut self, exit: Time, packet: Packet<B>) {
         if self.in_order.back().is_none_or(|last| last.time <= exit) {
+            self.latest_overtaker = None;
             self.push(exit, packet);
             return;
         }
         self.segments += u64::from(packet.info.segments);
         self.overtakings += 1;
         let serial = self.overtakings;
-        self.overtaking.insert(Place { exit, serial }, packet);
+        let place = Place { exit, serial };
+        self.latest_overtaker = Some(place);
+        self.overtaking.insert(place, packet);
+    }
+
+    /// Takes back the newest packet, which [`Self::push`] added and which is not due yet.
+    pub fn undo_push(&mut self) -> Option<Packet<B>> {
+        let packet = self.in_order.pop_back()?.packet;
+        self.segments -= u64::from(packet.info.segments);
+        Some(packet)
+    }
+
+    /// Takes back the newest packet, which [`Self::push_overtaking`] added and which is not due yet.
+    pub fn undo_push_overtaking(&mut self) -> Option<Packet<B>> {
+        let Some(place) = self.latest_overtaker.take() else {
+            return self.undo_push();
+        };
+        let packet = self.overtaking.remove(&place)?;
+        self.segments -= u64::from(packet.info.segments);
+        Some(packet)
     }
 
     /// When the next packet leaves.

@@ -173,9 +173,10 @@ impl Ledger {
         classes.map(|(_, counts)| counts.sent_bytes).sum()
     }
 
-    /// The part of its capacity that the link used, or `None` if it had no limit.
+    /// The part of its capacity that the link used, or `None` if it had no limit or no capacity.
     pub fn utilization(&self) -> Option<f64> {
-        (self.capacity_bytes > 0.0).then(|| self.used_bytes / self.capacity_bytes)
+        // Both sums are rounded, which can put a full or an idle link a hair outside the range.
+        (self.capacity_bytes > 0.0).then(|| (self.used_bytes / self.capacity_bytes).clamp(0.0, 1.0))
     }
 
     /// The mean number of flows that the XCP router counted, or `None` if the link has no router.

@@ -55,7 +55,7 @@ pub struct Link<B> {
     ledger: Ledger,
     /// The ledger's time and capacity have been counted up to this moment.
     counted_until: Time,
-    /// The bytes of the packet in service that had yet to leave at that moment.
+    /// The bytes that had begun to leave by that moment, and that use capacity after it.
     unsent_then: f64,
 }
 
@@ -81,10 +81,14 @@ impl<B: Body> Link<B> {
         link
     }
 
-    /// Changes the link's settings. The packets that are queued or in flight stay.
+    /// Changes the link's settings. The packets that are queued or in flight stay. The one that is
+    /// being sent finishes at the new capacity, and then takes the new delay.
     pub fn reconfigure(&mut self, now: Time, config: LinkConfig) {
         self.count_time(now);
+        let in_service = self.take_back_packet_in_service();
         self.shaper.set_capacity(self.clock, &config.capacity);
+        // Bytes that leave at the very moment of a change take none of the capacity that follows.
+        self.unsent_then = self.shaper.unsent(self.clock);
         self.buffer.reconfigure(&self.config, &config);
         match (config.xcp, &mut self.xcp_router) {
             (None, _) => self.xcp_router = None,
@@ -97,7 +101,22 @@ impl<B: Body> Link<B> {
             }
         }
         self.config = config;
+        if let Some(packet) = in_service {
+            self.put_in_flight(self.shaper.free_at(), packet);
+        }
         self.advance(now);
+    }
+
+    /// A packet goes on the delay line as soon as it starts to leave, which saves a step for every
+    /// packet. So the one that is being sent, if any, is the newest there.
+    fn take_back_packet_in_service(&mut self) -> Option<Packet<B>> {
+        if !self.shaper.is_sending(self.clock) {
+            None
+        } else if self.config.reorder && !self.config.jitter.is_zero() {
+            self.delay_line.undo_push_overtaking()
+        } else {
+            self.delay_line.undo_push()
+        }
     }
 
     /// Takes in a packet. One from before the link's clock counts as arriving at the clock's time.
@@ -272,6 +291,12 @@ impl<B: Body> Link<B> {
             self.ledger.used_bytes += bytes as f64;
         }
         let sent = self.shaper.send(self.clock, bytes);
+        self.put_in_flight(sent, packet);
+    }
+
+    /// Puts a packet on the delay line. Its last byte leaves the shaper at `sent`.
+    #[inline(always)]
+    fn put_in_flight(&mut self, sent: Time, packet: Packet<B>) {
         if self.config.jitter.is_zero() {
             self.delay_line.push(sent + self.config.delay, packet);
         } else {

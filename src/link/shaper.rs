@@ -20,17 +20,16 @@ pub struct Shaper {
     /// Under a trace: the opportunity that is in use, and how many of its bytes are spent.
     opportunity: u64,
     opportunity_spent: u64,
-    /// When the last packet began to leave, and its size.
-    last_start: Time,
-    last_bytes: u64,
 }
 
 impl Shaper {
-    /// Changes the capacity. The packet that is being sent finishes at the old one.
+    /// Changes the capacity. What remains of the packet that is being sent leaves at the new one,
+    /// which moves [`Self::free_at`].
     pub fn set_capacity(&mut self, now: Time, capacity: &Capacity) {
         if *capacity == self.capacity {
             return;
         }
+        let remaining = self.remaining_after(now);
         self.capacity = capacity.clone();
         self.origin = now;
         self.opportunity = 0;
@@ -39,6 +38,50 @@ impl Shaper {
             let nanos_per_byte = 1e9 / rate.bytes_per_sec();
             self.nanos_per_byte = (nanos_per_byte * (1u64 << FRACTION_BITS) as f64) as u64;
         }
+        self.free_at = now;
+        self.free_at_fraction = 0;
+        if remaining > 0.0 {
+            self.resume(now, remaining);
+        }
+    }
+
+    /// The bytes of the packet in service that leave later than `now`.
+    fn remaining_after(&self, now: Time) -> f64 {
+        if !self.is_sending(now) {
+            return 0.0;
+        }
+        match self.capacity {
+            // An opportunity at this very moment has been taken already.
+            Capacity::Trace(_) => self.unsent(now + Span(1)),
+            Capacity::Unlimited | Capacity::Rate(_) => self.unsent(now),
+        }
+    }
+
+    /// Sends the `remaining` bytes of a packet under a capacity that begins `now`. A rate keeps the
+    /// fraction of a byte, so that a packet may outlast any number of changes without drift.
+    fn resume(&mut self, now: Time, remaining: f64) {
+        match self.capacity {
+            Capacity::Unlimited => {}
+            Capacity::Rate(_) => {
+                let duration = (remaining * self.nanos_per_byte as f64) as u128;
+                self.free_at = now + Span((duration >> FRACTION_BITS) as u64);
+                self.free_at_fraction = duration as u32;
+            }
+            Capacity::Trace(_) => {
+                self.send(self.next_start(now), remaining.round() as u64);
+            }
+        }
+    }
+
+    /// When the last packet's last byte leaves.
+    pub fn free_at(&self) -> Time {
+        self.free_at
+    }
+
+    /// Whether a packet has begun to leave, and has not finished by `now`.
+    #[inline]
+    pub fn is_sending(&self, now: Time) -> bool {
+        self.free_at > now
     }
 
     /// When a packet that is `ready` to leave can start.
@@ -91,8 +134,7 @@ impl Shaper {
                 self.origin + trace.time_of(last)
             }
         };
-        self.last_start = start;
-        self.last_bytes = bytes;
+
         self.free_at
     }
 
@@ -110,11 +152,26 @@ impl Shaper {
         }
     }
 
-    /// The bytes of the last packet that have yet to leave at `now`.
+    /// The bytes that [`Self::send`] has taken, and that use capacity from `now` on. As in
+    /// [`Self::capacity_between`], an opportunity at exactly `now` is still to come.
     pub fn unsent(&self, now: Time) -> f64 {
-        let time_left = self.free_at - now;
-        let duration = self.free_at - self.last_start;
-        self.last_bytes as f64 * time_left.0 as f64 / duration.0.max(1) as f64
+        match &self.capacity {
+            Capacity::Rate(_) if self.free_at >= now => {
+                let whole_nanos = u128::from((self.free_at - now).0) << FRACTION_BITS;
+                let time_left = whole_nanos + u128::from(self.free_at_fraction);
+                time_left as f64 / self.nanos_per_byte as f64
+            }
+            Capacity::Unlimited | Capacity::Rate(_) => 0.0,
+            Capacity::Trace(trace) => {
+                let passed = trace.count_before(now - self.origin);
+                match self.opportunity.checked_sub(passed) {
+                    Some(filled) => {
+                        (filled * Trace::OPPORTUNITY_BYTES + self.opportunity_spent) as f64
+                    }
+                    None => 0.0,
+                }
+            }
+        }
     }
 }
 

@@ -104,6 +104,111 @@ fn the_newest_of_the_worst_class_is_pushed_out_and_equals_are_not() {
     assert_eq!(drops.total(), 5);
 }
 
+fn with_capacity(capacity: Capacity) -> LinkConfig {
+    LinkConfig {
+        capacity,
+        ..LinkConfig::default()
+    }
+}
+
+fn trace(text: &str) -> Capacity {
+    Capacity::Trace(Trace::parse(text).unwrap().into())
+}
+
+/// Asserts that a packet leaves at its time, but for the rounding of nanoseconds.
+#[track_caller]
+fn assert_leaves_at(item: &Timed<u32>, due: Time) {
+    assert!(
+        item.time.0.abs_diff(due.0) <= 2,
+        "{item:?} is not at {due:?}"
+    );
+}
+
+#[test]
+fn a_new_capacity_applies_to_the_bytes_that_remain() {
+    // Under either of these, half of a 3,000-byte packet has left after 10 ms.
+    let old_capacities = [Capacity::Rate(Rate(1_200_000)), trace("3\n900")];
+    let new_capacities = [
+        (Capacity::Unlimited, [10, 10]),
+        (Capacity::Rate(Rate::mbit(12)), [11, 12]),
+        (Capacity::Rate(Rate(12_000)), [1010, 2010]),
+        (trace("7"), [17, 24]),
+    ];
+    for old in &old_capacities {
+        for (new, exits) in &new_capacities {
+            let mut link = Link::new(with_capacity(old.clone()), Seed(1));
+            let mut large = packet(0);
+            large.info.bytes = 3000;
+            link.handle_packet(Time::ZERO, large);
+            link.handle_packet(Time::ZERO, packet(1));
+            link.reconfigure(millis(10), with_capacity(new.clone()));
+            let delivered = deliver(&mut link, MUCH_LATER);
+            assert_eq!(numbers(&delivered), [0, 1]);
+            for (item, &exit) in delivered.iter().zip(exits) {
+                assert_leaves_at(item, millis(exit));
+            }
+        }
+    }
+}
+
+#[test]
+fn a_packet_outlasts_many_changes_without_drift() {
+    // The two rates have a mean of 2 kbit/s, so a full packet takes 6 s. No step sends a whole byte.
+    let mut link = Link::new(with_capacity(Capacity::Rate(Rate(1000))), Seed(1));
+    link.handle_packet(Time::ZERO, packet(0));
+    for (step, rate) in (1..6000).zip([Rate(3000), Rate(1000)].into_iter().cycle()) {
+        link.reconfigure(millis(step), with_capacity(Capacity::Rate(rate)));
+    }
+    assert_leaves_at(&deliver(&mut link, MUCH_LATER)[0], millis(6000));
+}
+
+#[test]
+fn a_change_moves_only_the_packet_in_service_even_if_that_has_overtaken() {
+    let jittery = LinkConfig {
+        delay: Span::secs(9),
+        jitter: Span::secs(1),
+        reorder: true,
+        ..slow_link()
+    };
+    for seed in (0..20).map(Seed) {
+        let mut link = Link::new(jittery.clone(), seed);
+        for number in 0..5 {
+            link.handle_packet(Time::ZERO, packet(number));
+        }
+        let at_once = LinkConfig {
+            capacity: Capacity::Unlimited,
+            delay: Span::ZERO,
+            jitter: Span(1),
+            ..jittery.clone()
+        };
+        link.reconfigure(Time::at(Span::micros(4500)), at_once);
+        assert_eq!(numbers(&deliver(&mut link, millis(5))), [4]);
+        assert_eq!(deliver(&mut link, MUCH_LATER).len(), 4);
+    }
+}
+
+/// Keeps a link's buffer full through random changes, and samples it at random whole and half
+/// milliseconds, so that many samples fall exactly on a trace's opportunities.
+fn check_that_a_busy_link_uses_exactly_its_capacity(capacities: Vec<Capacity>, seed: Seed) {
+    let mut random = seed.generator();
+    let mut link = Link::new(LinkConfig::default(), seed);
+    let mut now = Time::ZERO;
+    for capacity in capacities {
+        link.reconfigure(now, with_capacity(capacity));
+        for _ in 0..30 {
+            while link.buffer.packets() < 50 && !link.config.capacity.is_unlimited() {
+                let mut packet = packet(0);
+                packet.info.bytes = random.random_range(500..9000);
+                link.handle_packet(now, packet);
+            }
+            now += Span::micros(500) * random.random_range(1..12);
+            let ledger = link.take_sample(now).ledger;
+            let error = ledger.used_bytes - ledger.capacity_bytes;
+            assert!(error.abs() < 1e-3, "{error} bytes off at {now:?}");
+        }
+    }
+}
+
 /// Sends packets at a steady `gap` through a delay of 20 ms with a jitter of 3 ms.
 fn through_jitter(config: LinkConfig, gap: Span) -> Vec<Timed<u32>> {
     let config = LinkConfig {
@@ -339,6 +444,8 @@ fn check_account_and_order(configs: Vec<LinkConfig>, seed: Seed) {
             offered += 1;
         }
         let sample = link.take_sample(now);
+        let used_bytes = sample.ledger.used_bytes;
+        assert!((-1e-3..sample.ledger.capacity_bytes + 1e-3).contains(&used_bytes));
         total.add(&sample.ledger);
         assert_eq!(total.arrived, u64::from(offered));
         assert_eq!(total.delivered, delivered.len() as u64);
@@ -382,5 +489,13 @@ proptest! {
         seed: u64,
     ) {
         check_account_and_order(configs, Seed(seed));
+    }
+
+    #[test]
+    fn a_busy_link_uses_exactly_its_capacity_in_every_interval(
+        capacities in prop::collection::vec(any_capacity(), 1..6),
+        seed: u64,
+    ) {
+        check_that_a_busy_link_uses_exactly_its_capacity(capacities, Seed(seed));
     }
 }

@@ -482,8 +482,11 @@ impl Relay {
     pub fn set_line_rate(&mut self, line_rate: Rate) {
         let sender = &mut Arc::make_mut(&mut self.settings).sender;
         Arc::make_mut(sender).line_rate = line_rate;
-        for (_, connection) in &mut self.connections {
-            connection.session.set_line_rate(line_rate);
+        let now = self.clock.now();
+        for (slot, connection) in &mut self.connections {
+            connection.session.set_line_rate(now, line_rate);
+            // Its next packet may now be due before its timer.
+            self.timers.set(slot, now);
         }
     }
 

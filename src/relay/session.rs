@@ -150,9 +150,9 @@ impl Session {
         outbound.map_or(Span::ZERO, |outbound| outbound.sender.rtt())
     }
 
-    pub fn set_line_rate(&mut self, line_rate: Rate) {
+    pub fn set_line_rate(&mut self, now: Time, line_rate: Rate) {
         if let Some(outbound) = &mut self.outbound {
-            outbound.sender.set_line_rate(line_rate);
+            outbound.sender.set_line_rate(now, line_rate);
         }
     }
 

@@ -119,7 +119,8 @@ pub struct LinkSummary {
     /// The link's name in the scenario.
     pub name: String,
     /// The part of what its rate or trace allowed that the link sent, from 0 to 1. Each packet's
-    /// `overhead` counts as sent. It is `None` for a link without a limit.
+    /// `overhead` counts as sent. It is `None` for a link without a limit, and for a trace that
+    /// gave no chance to send.
     pub utilization: Option<f64>,
     /// The rate of the IP packets that left the queue, without `overhead`, in bits per second. It
     /// is `None` if the run was stopped in its warm-up.

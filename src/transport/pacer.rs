@@ -27,6 +27,13 @@ impl Pacer {
         self.next
     }
 
+    /// Multiplies what remains of the present gap by `factor`.
+    pub fn scale_remaining(&mut self, now: Time, factor: f64) {
+        if self.next > now {
+            self.next = now + (self.next - now).scaled(factor);
+        }
+    }
+
     /// A packet has left, and the next one must follow it by `gap_nanos`.
     #[inline]
     pub fn on_sent(&mut self, now: Time, gap_nanos: f64) {

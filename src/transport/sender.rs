@@ -107,7 +107,10 @@ impl Sender {
         self.finish();
     }
 
-    pub fn set_line_rate(&mut self, line_rate: Rate) {
+    /// Changes the interface's speed, also for what remains of the packet that it is sending.
+    pub fn set_line_rate(&mut self, now: Time, line_rate: Rate) {
+        let slowdown = self.line_rate.bytes_per_sec() / line_rate.bytes_per_sec();
+        self.interface.scale_remaining(now, slowdown);
         self.line_rate = line_rate;
     }
 

@@ -114,3 +114,20 @@ fn a_long_pause_restarts_the_window_and_a_short_one_does_not() {
         assert_eq!(round(20 + pause_millis, packets(100)), window_after);
     }
 }
+
+#[test]
+fn a_new_line_rate_applies_to_the_bytes_that_remain() {
+    // At the old rate a full packet takes a second, and at the new one a millisecond.
+    let config = Arc::new(reno(Rate(12_000)));
+    let mut sender = Sender::new(Time::ZERO, ID, config, Span::ZERO);
+    let mut receiver = Receiver::new(ID, None);
+    sender.offer(packets(9));
+    for hello in due_packets(&mut sender, Time::ZERO) {
+        deliver(&hello, &mut receiver, &mut sender, millis(500));
+    }
+    assert_eq!(due_packets(&mut sender, millis(500)).len(), 1);
+
+    sender.set_line_rate(millis(1000), Rate::mbit(12));
+    let due = millis(1000) + Span::micros(500);
+    assert!(sender.deadline().0.abs_diff(due.0) <= 1);
+}

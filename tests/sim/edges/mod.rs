@@ -1,3 +1,4 @@
 //! Runs at the edges of what a scenario allows, where a figure or a message is most easily wrong.
 
+mod capacity;
 mod figures;
