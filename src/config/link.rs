@@ -113,6 +113,7 @@ impl<'a> LinkReader<'a> {
             jitter: *spec.jitter.get_or_insert_default(),
             reorder: *spec.reorder.get_or_insert_default(),
             buffer,
+            buffer_fits_any_packet: matches!(buffer_size, BufferSize::Time(_) | BufferSize::Bdp(_)),
             loss,
             priorities,
             queue,

@@ -20,6 +20,9 @@ pub struct LinkConfig {
     /// Whether jitter may let one packet overtake another.
     pub reorder: bool,
     pub buffer: Limit,
+    /// Whether an empty buffer takes a packet that is larger than its limit. A buffer that was given
+    /// as a time does, so that it never turns out too small for a jumbo frame.
+    pub buffer_fits_any_packet: bool,
     pub loss: LossModel,
     /// The DSCP of each worse-service class, best first.
     pub priorities: Vec<Dscp>,

@@ -228,6 +228,7 @@ impl<B: Body> Link<B> {
         let mut surroundings = Surroundings {
             now: self.clock,
             config: &self.config,
+            is_sending: self.shaper.is_sending(self.clock),
             random: &mut self.queue_random,
             ledger: &mut self.ledger,
         };
@@ -268,6 +269,7 @@ impl<B: Body> Link<B> {
         let mut surroundings = Surroundings {
             now: self.clock,
             config: &self.config,
+            is_sending: self.shaper.is_sending(self.clock),
             random: &mut self.queue_random,
             ledger: &mut self.ledger,
         };

@@ -104,6 +104,32 @@ fn the_newest_of_the_worst_class_is_pushed_out_and_equals_are_not() {
     assert_eq!(drops.total(), 5);
 }
 
+#[test]
+fn a_buffer_holds_no_more_than_its_limit_however_small_that_is() {
+    let too_small = [
+        Limit::Packets(0),
+        Limit::Bytes(Bytes(0)),
+        Limit::Bytes(Bytes(1499)),
+    ];
+    for buffer in too_small {
+        for queue in Registry::builtin().queue_names() {
+            for capacity in [Capacity::Rate(Rate::mbit(12)), trace("1")] {
+                let config = LinkConfig {
+                    buffer,
+                    queue: queue_called(queue),
+                    ..with_capacity(capacity)
+                };
+                let mut link = Link::new(config, Seed(1));
+                for (number, arrival_millis) in (0..).zip([0, 0, 0, 5, 9]) {
+                    link.handle_packet(millis(arrival_millis), packet(number));
+                }
+                let delivered = numbers(&deliver(&mut link, MUCH_LATER));
+                assert_eq!(delivered, [0, 3, 4], "{buffer:?}, {queue}");
+            }
+        }
+    }
+}
+
 fn with_capacity(capacity: Capacity) -> LinkConfig {
     LinkConfig {
         capacity,

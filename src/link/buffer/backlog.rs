@@ -29,8 +29,8 @@ impl Backlog {
     }
 }
 
-/// How much may wait in a link's buffer. The packet that is being sent does not count, and an
-/// empty buffer takes a packet of any size.
+/// How much may wait in a link's buffer. The packet that is being sent does not count, nor one
+/// that an idle link has taken and that waits for its trace's next opportunity.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Limit {
     Bytes(Bytes),
@@ -49,6 +49,15 @@ impl Limit {
     pub fn amount(self) -> u64 {
         match self {
             Self::Bytes(Bytes(amount)) | Self::Packets(amount) => amount,
+        }
+    }
+
+    /// How much of the limit a packet of Ethernet's full size takes up.
+    #[inline]
+    pub(super) fn cost_of_full_packet(self) -> u64 {
+        match self {
+            Self::Bytes(_) => 1500,
+            Self::Packets(_) => 1,
         }
     }
 

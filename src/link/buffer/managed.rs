@@ -110,10 +110,12 @@ impl<B> ManagedQueue<B> {
         link: &mut Surroundings,
         method: impl FnOnce(&mut dyn Discipline, &mut Context) -> T,
     ) -> T {
+        // One packet is let in however small the room is, and should not look like many buffers' worth.
+        let room = room.max(link.config.buffer.cost_of_full_packet());
         let mut context = Context {
             now: link.now,
             rate: link.config.capacity.mean(),
-            fill: link.config.buffer.used_by(&self.backlog) as f64 / room.max(1) as f64,
+            fill: link.config.buffer.used_by(&self.backlog) as f64 / room as f64,
             link_marks: link.config.ecn,
             random: link.random,
             marks: &mut link.ledger.ecn_marks,

@@ -23,6 +23,8 @@ use crate::wire::Info;
 pub struct Surroundings<'a> {
     pub now: Time,
     pub config: &'a LinkConfig,
+    /// Whether a packet is being sent.
+    pub is_sending: bool,
     /// The source of the queue discipline's random choices.
     pub random: &'a mut Random,
     pub ledger: &'a mut Ledger,
@@ -167,7 +169,14 @@ impl<B> Buffer<B> {
     fn make_room(&mut self, class: Class, arrival: &Info, link: &mut Surroundings) -> bool {
         let limit = link.config.buffer;
         let cost = limit.cost_of(arrival);
-        while self.used(limit) + cost > limit.amount() && self.count_packets() > 0 {
+        while self.used(limit) + cost > limit.amount() {
+            if cost > limit.amount() && !link.config.buffer_fits_any_packet {
+                // No eviction could make room, so only an idle link can take this packet.
+                return self.count_packets() == 0 && !link.is_sending;
+            }
+            if self.count_packets() == 0 {
+                break;
+            }
             if let Some(victim) = self.worse.push_out_below(class) {
                 link.ledger.count_drop(victim, DropReason::PushedOut);
             } else if class.is_normal() {

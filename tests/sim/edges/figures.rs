@@ -50,3 +50,17 @@ flows: [{cc: none, rate: 120mbit, stop: 100.5ms}]",
     let expected_bps = (100.0 * 1500.0 * 8.0 / 0.1005_f64).round();
     assert_eq!(summary.groups[0].throughput_bps, Some(expected_bps));
 }
+
+#[test]
+fn no_packet_waits_in_a_buffer_of_zero_but_one_does_in_a_buffer_given_as_a_time() {
+    let flooded = Simulation::of(
+        "{duration: 1s, mtu: 9000, links: [{rate: 72mbit}], flows: [{cc: none, rate: 99mbit}]}",
+    );
+    let longest_wait_ms = |buffer: &str| {
+        let summary = flooded.clone().set("links.0.buffer", buffer).summary();
+        summary.links[0].queue_delay_ms.unwrap().max
+    };
+    assert_eq!(longest_wait_ms("0p"), 0.0);
+    // A packet takes 1 ms.
+    assert!((0.9..=1.0).contains(&longest_wait_ms("0.1ms")));
+}
