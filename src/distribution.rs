@@ -20,6 +20,8 @@ pub struct Distribution {
     zero_count: u64,
     /// The sum of all samples.
     sum_nanos: f64,
+    /// The shortest sample in the histogram. It means nothing while there is none.
+    min_above_zero: Span,
     max: Span,
 }
 
@@ -35,7 +37,9 @@ impl Distribution {
         self.max = self.max.max(delay);
         if self.histogram.is_none() {
             self.histogram = Histogram::new_with_max(LONGEST_DELAY.0, SIGNIFICANT_DIGITS).ok();
+            self.min_above_zero = delay;
         }
+        self.min_above_zero = self.min_above_zero.min(delay);
         if let Some(histogram) = &mut self.histogram {
             histogram.saturating_record_n(delay.0, count);
         }
@@ -48,8 +52,12 @@ impl Distribution {
                 Some(histogram) => {
                     // Adding fails only between different ranges, and all of these have the same.
                     let _ = histogram.add(other_histogram);
+                    self.min_above_zero = self.min_above_zero.min(other.min_above_zero);
                 }
-                None => self.histogram = Some(other_histogram.clone()),
+                None => {
+                    self.histogram = Some(other_histogram.clone());
+                    self.min_above_zero = other.min_above_zero;
+                }
             }
         }
         self.zero_count += other.zero_count;
@@ -87,10 +95,13 @@ impl Distribution {
     }
 
     /// Returns the delay that the share `quantile` of the samples does not exceed. So 0.99 gives
-    /// the 99th percentile. It is zero if there are no samples.
+    /// the 99th percentile. It is never outside the range of the samples, and is zero if there are none.
     pub fn quantile(&self, quantile: f64) -> Span {
         // A sample's rank is its place in sorted order, from 1. The zeros come first.
         let rank = (quantile * self.count() as f64).ceil();
+        if rank >= self.count() as f64 {
+            return self.max;
+        }
         let rank_in_histogram = rank - self.zero_count as f64;
         match &self.histogram {
             Some(histogram) if rank_in_histogram > 0.0 => {
@@ -99,7 +110,7 @@ impl Distribution {
                 let share = (rank_in_histogram - 0.5) / histogram.len() as f64;
                 let in_bucket = histogram.value_at_quantile(share);
                 let middle_of_bucket = Span(histogram.median_equivalent(in_bucket));
-                middle_of_bucket.min(self.max)
+                middle_of_bucket.clamp(self.min_above_zero, self.max)
             }
             _ => Span::ZERO,
         }
@@ -109,6 +120,32 @@ impl Distribution {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn every_percentile_of_equal_samples_is_that_sample() {
+        // The last delay is beyond what the histogram tells apart.
+        let delays = (1..500).map(Span::millis).chain([LONGEST_DELAY * 3]);
+        for delay in delays {
+            for count in [1, 1000] {
+                let mut recorded = Distribution::default();
+                recorded.record(delay, count);
+                let mut merged = Distribution::default();
+                merged.add(&recorded);
+                assert_eq!(merged.quantile(0.5), delay);
+                assert_eq!(merged.quantile(0.99), delay);
+            }
+        }
+    }
+
+    #[test]
+    fn the_99th_percentile_of_a_few_samples_is_the_longest() {
+        for millis in 2..500 {
+            let mut delays = Distribution::default();
+            delays.record(Span::millis(1), 50);
+            delays.record(Span::millis(millis), 1);
+            assert_eq!(delays.quantile(0.99), Span::millis(millis));
+        }
+    }
 
     #[test]
     fn zeros_count_in_percentiles_after_merging() {
