@@ -6,6 +6,7 @@ mod config;
 mod datagrams;
 mod frame;
 mod relay;
+mod topology;
 mod trace;
 mod transport;
 pub mod xcp;
@@ -51,5 +52,10 @@ pub const TARGETS: &[Target] = &[
         name: "config",
         check: config::check,
         samples: config::samples,
+    },
+    Target {
+        name: "topology",
+        check: topology::check,
+        samples: topology::samples,
     },
 ];

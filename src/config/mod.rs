@@ -3,7 +3,7 @@
 //! `text` decodes a file, and `yaml` parses the text into the tree that `node` defines. `load`
 //! joins those steps. `overrides` changes the tree as the command line asks, and `reader` turns it
 //! into Rust values. `link` and `box_config` say what the keys mean, and `registry` knows the
-//! algorithms that they can name.
+//! algorithms that they can name. `topology` reads the GML and GraphML files that a scenario names.
 //!
 //! A [`Node`] is one value of the tree, with its place. An [`Override`] is one `PATH=VALUE` from the
 //! command line. [`Either`] is a key with a short form and a long one, and a [`Switch`] is such a
@@ -23,6 +23,7 @@ mod reader;
 mod registry;
 mod routing;
 mod text;
+pub mod topology;
 mod warnings;
 mod workers;
 mod writer;

@@ -17,6 +17,12 @@ const NO_BREAK_SPACE: char = '\u{a0}';
 
 /// Reads and decodes the file at `path`, unless it is larger than `limit`.
 pub fn read(path: &Path, limit: Bytes) -> Result<String> {
+    let bytes = read_bytes(path, limit)?;
+    decode(&bytes).map_err(|problem| Error::Input(format!("{}: {problem}", path.display())))
+}
+
+/// Reads the file at `path`, unless it is larger than `limit`.
+pub fn read_bytes(path: &Path, limit: Bytes) -> Result<Vec<u8>> {
     let refuse = |problem: String| Error::Input(format!("{}: {problem}", path.display()));
     // One byte beyond the limit is enough to show that the file is too large.
     let bytes = read_at_most(path, limit.0 + 1)
@@ -26,7 +32,7 @@ pub fn read(path: &Path, limit: Bytes) -> Result<String> {
             "it is larger than {limit}, the most that weir reads; check that it is the right file"
         )));
     }
-    decode(&bytes).map_err(refuse)
+    Ok(bytes)
 }
 
 fn read_at_most(path: &Path, length: u64) -> io::Result<Vec<u8>> {
@@ -58,6 +64,22 @@ pub fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
         }
     }
     Ok(text)
+}
+
+/// Decodes as [`decode`] does, but takes what is neither UTF-8 nor UTF-16 to be in the `legacy`
+/// encoding.
+pub fn decode_or_legacy(
+    bytes: &[u8],
+    legacy: &'static Encoding,
+) -> std::result::Result<String, String> {
+    let is_unicode = Encoding::for_bom(bytes).is_some()
+        || guess_encoding(bytes) != UTF_8
+        || str::from_utf8(bytes).is_ok();
+    if is_unicode {
+        return decode(bytes);
+    }
+    let (text, _has_bad_bytes) = legacy.decode_without_bom_handling(bytes);
+    decode(text.as_bytes())
 }
 
 /// The encoding of a file without a byte-order mark. Its first character is taken to be ASCII,
