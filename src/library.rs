@@ -7,7 +7,7 @@ use std::process::ExitCode;
 
 use crate::config::{Node, Override, Registry};
 use crate::error::Error;
-use crate::results::Summary;
+use crate::results::{Summary, expect};
 use crate::scenario::{Scenario, name_from_path};
 use crate::{cli, sim};
 
@@ -46,6 +46,7 @@ pub struct Experiment {
 impl Experiment {
     fn resolve(root: Node, default_name: String, registry: Registry) -> Result<Self, Error> {
         let scenario = Scenario::resolve(root.clone(), &default_name, &registry)?;
+        expect::check(&scenario)?;
         Ok(Self {
             root,
             default_name,

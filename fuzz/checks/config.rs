@@ -2,9 +2,20 @@
 
 use weir::Registry;
 use weir::config::{self, BoxConfig, Node};
+use weir::results::expect;
 use weir::scenario::{Scenario, builtin};
 
-/// Returns the shipped configs.
+/// A scenario with each kind of expectation.
+const WITH_EXPECTATIONS: &str = "links: [{name: core}]
+flows: [{name: v1.2, client: ls}]
+expect:
+  - groups.v1.2.commands.download_bps >= 40mbit
+  - links.*.queue_delay_ms.p99 < 5ms
+  - phases.0.links.core.classes.tcp.drops <= 3
+  - fidelity.ok == true
+";
+
+/// Returns the shipped configs, and a scenario with expectations.
 pub fn samples() -> Vec<Vec<u8>> {
     let mut samples = Vec::new();
     for demo in builtin::SCENARIOS {
@@ -12,6 +23,7 @@ pub fn samples() -> Vec<Vec<u8>> {
     }
     samples.push(include_bytes!("../../configs/box-bridge.yaml").to_vec());
     samples.push(include_bytes!("../../configs/box-router.yaml").to_vec());
+    samples.push(WITH_EXPECTATIONS.into());
     samples
 }
 
@@ -25,7 +37,11 @@ pub fn check(bytes: &[u8]) {
         return;
     }
     if let Ok(scenario) = Scenario::parse(&text, "fuzz", &[], &Registry::builtin()) {
-        Scenario::parse(&scenario.resolved, "fuzz", &[], &Registry::builtin()).unwrap();
+        let again = Scenario::parse(&scenario.resolved, "fuzz", &[], &Registry::builtin()).unwrap();
+        assert_eq!(
+            expect::check(&scenario).is_ok(),
+            expect::check(&again).is_ok()
+        );
     }
     if let Ok(config) = parse_box_config(&text) {
         parse_box_config(&config.resolved).unwrap();

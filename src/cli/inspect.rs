@@ -13,6 +13,7 @@ use crate::config::keys::QueueSchema;
 use crate::config::{BoxConfig, BoxSpec, Node, Override, Registry};
 use crate::error::{Result, warn_once};
 use crate::link::{Limit, LinkConfig};
+use crate::results::expect;
 use crate::scenario::{Scenario, ScenarioSpec, name_from_path};
 
 #[derive(Args)]
@@ -44,6 +45,7 @@ pub fn check(args: &CheckArgs, registry: &Registry) -> Result<Status> {
         text += &config.resolved;
     } else {
         let scenario = Scenario::resolve(root, &name_from_path(&args.file), registry)?;
+        expect::check(&scenario)?;
         warn_once(&scenario.warnings);
         for (name, link) in scenario.link_names().iter().zip(scenario.fabric_links()) {
             text += &link_comment(name, &link.config);

@@ -2,6 +2,7 @@
 
 mod capture;
 mod demo;
+mod expect;
 mod inspect;
 mod output;
 mod report;
@@ -30,7 +31,7 @@ use crate::standalone;
 #[command(
     version,
     after_help = "Exit status: 0 done, 1 the run failed, 2 bad input, \
-                  3 the fidelity check failed under --strict."
+                  3 the fidelity check failed under --strict, 4 an expectation was missed."
 )]
 struct Cli {
     #[command(subcommand)]

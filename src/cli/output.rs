@@ -8,7 +8,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use crate::error::{Context, Result};
 
 /// The process's exit status.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Status(pub u8);
 
 impl Status {
@@ -18,6 +18,8 @@ impl Status {
     pub const BAD_INPUT: Self = Self(2);
     /// The machine did not keep up, and `--strict` was given.
     pub const FIDELITY_FAILED: Self = Self(3);
+    /// A figure missed what `expect` asked of it.
+    pub const EXPECTATION_MISSED: Self = Self(4);
 }
 
 /// Prints text on standard output. A reader that has gone, as after `| head`, is no failure.

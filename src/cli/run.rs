@@ -8,12 +8,13 @@ use clap::Args;
 use indicatif::ProgressBar;
 
 use super::capture::CaptureArgs;
+use super::expect::{ExpectArgs, print_misses};
 use super::output::{Status, print, progress_bar};
 use crate::config::{Override, Registry};
 use crate::error::{Context, Result, say, warn_once};
 use crate::ids::{End, RouteId};
 use crate::results::summary::bits_per_sec;
-use crate::results::{CaptureConfig, Engine, Folder, OnExisting, Results, Sample};
+use crate::results::{CaptureConfig, Engine, Folder, OnExisting, Results, Sample, expect};
 use crate::scenario::Scenario;
 use crate::sys::{OnHangup, Signals};
 use crate::units::Time;
@@ -36,6 +37,8 @@ pub struct RunArgs {
     /// Change a value, as in links.0.rate=1gbit or flows.*.rtt=20ms
     #[arg(long, value_name = "PATH=VALUE")]
     set: Vec<Override>,
+    #[command(flatten)]
+    expect: ExpectArgs,
     /// Print summary.json in place of the tables
     #[arg(long)]
     json: bool,
@@ -53,6 +56,7 @@ impl RunArgs {
         if let Some(seed) = self.seed {
             overrides.push(Override::new("seed", seed));
         }
+        overrides.extend(self.expect.overrides());
         overrides
     }
 }
@@ -91,6 +95,7 @@ pub fn run_scenario(
 ) -> Result<Status> {
     let load_and_warn = || {
         let scenario = load()?;
+        expect::check(&scenario)?;
         warn_once(&scenario.warnings);
         Ok(scenario)
     };
@@ -214,6 +219,7 @@ fn save_and_print(
         }
         print(text)?;
     }
+    print_misses(&results.summary);
     saved
 }
 
@@ -225,6 +231,8 @@ fn status_of(results: &Results, args: &RunArgs, lab_args: &LabArgs) -> Status {
         Status::FAILED
     } else if args.strict && !summary.fidelity.ok {
         Status::FIDELITY_FAILED
+    } else if summary.has_misses() {
+        Status::EXPECTATION_MISSED
     } else {
         Status::DONE
     }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::expect::ExpectArgs;
 use super::output::{Status, progress_bar};
 use super::report::print_comparison;
 use crate::config::{Node, Override, Registry};
@@ -27,6 +28,8 @@ pub struct SweepArgs {
     /// Change a value for every run
     #[arg(long, value_name = "PATH=VALUE")]
     set: Vec<Override>,
+    #[command(flatten)]
+    expect: ExpectArgs,
     /// Runs for each combination, from the scenario's seed upwards
     #[arg(long, value_name = "N", default_value_t = 1)]
     seeds: u64,
@@ -50,6 +53,7 @@ pub struct SweepArgs {
 pub fn run(args: SweepArgs, registry: &Registry) -> Result<Status> {
     let mut root = Node::load(&args.scenario)?;
     root.apply_all(&args.set)?;
+    root.apply_all(&args.expect.overrides())?;
     let name = name_from_path(&args.scenario);
     let mut plan = Plan::new(root, &name, args.vary, args.seeds, args.engine, registry)?;
     warn_once(&plan.warnings);
@@ -73,6 +77,10 @@ pub fn run(args: SweepArgs, registry: &Registry) -> Result<Status> {
     let comparison = sweep::gather(std::slice::from_ref(&folder))?;
     let page = sweep::save(&comparison, &folder)?;
     print_comparison(&comparison, &page)?;
+    let misses = sweep::misses(&plan, &folder)?;
+    for miss in &misses {
+        say(format_args!("missed: {miss}"));
+    }
     outcome?;
     if signals.should_stop() {
         let message = "the sweep was stopped; the same command goes on from here";
@@ -80,6 +88,9 @@ pub fn run(args: SweepArgs, registry: &Registry) -> Result<Status> {
     }
     if args.strict && comparison.has_doubts() {
         return Ok(Status::FIDELITY_FAILED);
+    }
+    if !misses.is_empty() {
+        return Ok(Status::EXPECTATION_MISSED);
     }
     Ok(Status::DONE)
 }

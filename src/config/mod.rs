@@ -43,7 +43,7 @@ pub use writer::to_yaml;
 use crate::error::Result;
 
 /// The most bytes in the name of a scenario, a link or a group.
-const LONGEST_NAME: usize = 64;
+pub const LONGEST_NAME: usize = 64;
 
 /// Refuses a name that is empty, too long or not on one line. Any other text will do: names reach
 /// file names, tables and labels, each of which escapes them in its own way.

@@ -25,6 +25,16 @@ pub struct Override {
     pub value: String,
     /// What messages call this change.
     pub origin: String,
+    pub action: Action,
+}
+
+/// What an [`Override`] does with its value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action {
+    /// The value is read as YAML, and replaces what is at the path.
+    Set,
+    /// The value is plain text, and is added to the list at one of the file's top keys.
+    Append,
 }
 
 impl Override {
@@ -34,6 +44,16 @@ impl Override {
             path: path.to_string(),
             value: value.to_string(),
             origin: format!("`{path}={value}`"),
+            action: Action::Set,
+        }
+    }
+
+    /// A change that adds `text` to the list at the top-level `key`. Messages call it `flag`.
+    pub fn append(key: &str, text: &str, flag: &str) -> Self {
+        Self {
+            origin: flag.to_owned(),
+            action: Action::Append,
+            ..Self::new(key, text)
         }
     }
 }
@@ -64,6 +84,12 @@ impl Node {
             line: None,
             path: change.path.to_lowercase(),
         };
+        if change.action == Action::Append {
+            let mut entry = Node::of_text(change.value.as_str());
+            entry.place.origin = flag.origin;
+            append(self.slot(&change.path), entry);
+            return Ok(());
+        }
         let steps: Vec<&str> = change.path.split('.').collect();
         if steps.len() > MOST_STEPS {
             return Err(flag.error("no key lies that deep; write a path such as links.0.rate"));
@@ -73,6 +99,17 @@ impl Node {
         make_traces_absolute(&mut value, Path::new(""));
         set(self, &steps, &value, &flag)
     }
+}
+
+/// Adds an `entry` to a `list`. A single value that stands in place of the list becomes its first.
+fn append(list: &mut Node, entry: Node) {
+    let mut entries = match &list.value {
+        Value::Null => Vec::new(),
+        Value::List(entries) => entries.clone(),
+        Value::Text(_) | Value::Map(_) => vec![list.clone()],
+    };
+    entries.push(entry);
+    list.value = Value::List(entries);
 }
 
 /// Follows `steps` down from `node`, and puts `value` at their end. `flag` is the place of the

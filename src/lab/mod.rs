@@ -82,7 +82,9 @@ pub fn run(
         recorder.bound_memory();
     }
     record_run(scenario, end, &mut running, &mut recorder);
-    Ok(running.finish(recorder))
+    let mut finished = running.finish(recorder);
+    finished.results.judge(scenario);
+    Ok(finished)
 }
 
 struct RunningLab<'a, P> {

@@ -62,6 +62,7 @@ pub fn run(
     let was_stopped = running.programs.client.was_stopped;
     let mut finished = running.finish(recorder);
     finished.results.summary.partial = was_stopped;
+    finished.results.judge(scenario);
     Ok(Exited { status, finished })
 }
 

@@ -23,6 +23,7 @@ pub fn of_run(summary: &Summary) -> Vec<Grid> {
         completion_by_size(summary),
         links(summary),
         phases(summary),
+        expectations(summary),
     ];
     grids
         .into_iter()
@@ -229,6 +230,20 @@ fn phases(summary: &Summary) -> Grid {
         let queue_delay = bottleneck.and_then(|link| link.queue_delay_ms);
         row.push(or_dash(queue_delay, |delay| millis(delay.mean)));
         grid.add_row(row);
+    }
+    grid
+}
+
+/// Makes a row for each entry of the scenario's `expect`.
+fn expectations(summary: &Summary) -> Grid {
+    let mut grid = Grid::new(&["expected", "found", "verdict"]);
+    for verdict in &summary.expectations {
+        let word = if verdict.met { "met" } else { "MISSED" };
+        grid.add_row([
+            verdict.expect.clone(),
+            verdict.figure_text(),
+            word.to_owned(),
+        ]);
     }
     grid
 }

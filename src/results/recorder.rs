@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use typed_index_collections::TiVec;
 
+use super::expect;
 use super::fairness::jain_index;
 use super::health::Health;
 use super::rows::RowWriter;
@@ -27,6 +28,13 @@ const MOST_LISTED_FLOWS: usize = 100_000;
 pub struct Results {
     pub summary: Summary,
     pub series: Series,
+}
+
+impl Results {
+    /// Adds the verdicts on the scenario's `expect`. Call it once every figure is in the summary.
+    pub fn judge(&mut self, scenario: &Scenario) {
+        self.summary.expectations = expect::judge(scenario, &self.summary);
+    }
 }
 
 /// Takes a run's samples in order, and makes its results of them.
@@ -174,6 +182,7 @@ impl<'a> Recorder<'a> {
             flows_omitted: self.omitted_flows,
             phases,
             fidelity: self.health.judge(),
+            expectations: Vec::new(),
         };
         Results {
             summary,

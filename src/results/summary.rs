@@ -8,21 +8,23 @@
 //! Later versions of weir may add fields, and keep the meaning of these.
 
 // A new field needs a serde default, so that the stored results of earlier versions still open.
+// `expect` learns its paths from these types' schema, and a figure's unit from the end of its name.
 
 use std::collections::BTreeMap;
 
 use clap::builder::PossibleValue;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::distribution::Distribution;
-use crate::link::{DropCounts, DropReason, Ledger};
+use crate::link::{Class, DropCounts, DropReason, Ledger};
 use crate::units::Span;
 
 /// The version of the layout of summary.json that this weir writes, and the latest that it reads.
 pub(crate) const FORMAT: u32 = 1;
 
 /// All the figures of one run.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Summary {
     /// The version of the file's layout, which is 1.
@@ -64,12 +66,21 @@ pub struct Summary {
     pub phases: Vec<PhaseSummary>,
     /// Whether the machine kept up, and so whether the figures can be trusted.
     pub fidelity: Fidelity,
+    /// The verdict on each entry of the scenario's `expect`, in the scenario's order.
+    #[serde(default)]
+    #[schemars(skip)]
+    pub expectations: Vec<ExpectationSummary>,
 }
 
 impl Summary {
     /// The group called `name`, or `None` if the scenario has no such group.
     pub fn group(&self, name: &str) -> Option<&GroupSummary> {
         self.groups.iter().find(|group| group.name == name)
+    }
+
+    /// Whether the run missed any entry of the scenario's `expect`.
+    pub fn has_misses(&self) -> bool {
+        self.expectations.iter().any(|verdict| !verdict.met)
     }
 
     /// The forward direction of the link called `name`, or `None` if the scenario has no such link.
@@ -79,7 +90,7 @@ impl Summary {
 }
 
 /// What runs a scenario.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Engine {
@@ -113,7 +124,7 @@ impl clap::ValueEnum for Engine {
 
 /// The figures of one direction of a link. A packet is at most one MTU (maximum transmission unit)
 /// long: a larger, offloaded frame counts once for each of its segments.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct LinkSummary {
     /// The link's name in the scenario.
@@ -145,6 +156,7 @@ pub struct LinkSummary {
     /// The classes that had traffic, by name. `xcp` is XCP's data, `tcp` is the data of other flows,
     /// and `other` is the rest, such as acknowledgements. `low1` to `low8` are the worse-service
     /// classes, which are sent only while no better packet waits.
+    #[schemars(extend("propertyNames" = {"enum": Vec::from_iter(Class::all().map(Class::name))}))]
     pub classes: BTreeMap<String, ClassSummary>,
 }
 
@@ -195,7 +207,7 @@ impl LinkSummary {
 
 /// Four figures of a set of delays, in milliseconds. The mean and the maximum are exact, and the
 /// percentiles are within 1%.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Delays {
     /// The mean, in milliseconds.
@@ -224,7 +236,7 @@ impl Delays {
 }
 
 /// The packets that a link dropped, by reason.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Drops {
     /// Packets that found the buffer full.
@@ -268,7 +280,7 @@ impl Drops {
 }
 
 /// How many flows an XCP router counted on its link.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct FlowEstimate {
     /// The number of XCP flows, as a mean over time.
@@ -278,7 +290,7 @@ pub struct FlowEstimate {
 }
 
 /// The figures of one class of traffic on one direction of a link.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct ClassSummary {
     /// The rate of the class's IP packets that left the queue, in bits per second.
@@ -294,7 +306,7 @@ pub struct ClassSummary {
 /// Its rates are over the part of the measured time in which any of its flows was active. A group
 /// of Poisson arrivals counts as active from its `start`, gaps between flows included. A group
 /// that was never active in the measured time has no rates.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct GroupSummary {
     /// The group's name in the scenario.
@@ -327,7 +339,7 @@ pub struct GroupSummary {
 }
 
 /// The figures of a group's `client` and `server`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct CommandsSummary {
     /// The part of the measured time in which the client ran, in seconds. It ends when the client
@@ -348,7 +360,7 @@ pub struct CommandsSummary {
 }
 
 /// How a command ended.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct CommandSummary {
     /// Its exit status. It is `None` if a signal ended the command, or if it never started.
@@ -358,7 +370,7 @@ pub struct CommandSummary {
 }
 
 /// The completion times of a group's flows of one size that started after the warm-up.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct SizeSummary {
     /// The payload of each flow, in bytes.
@@ -370,7 +382,7 @@ pub struct SizeSummary {
 }
 
 /// The figures of one flow.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct FlowSummary {
     /// The name of the flow's group.
@@ -400,7 +412,7 @@ pub struct FlowSummary {
 
 /// Round-trip times, as senders measured them. The kernel's TCP gives only its smoothed value, once
 /// an interval.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct RoundTrips {
     /// The shortest, in milliseconds.
@@ -411,7 +423,7 @@ pub struct RoundTrips {
 
 /// The figures of a stretch of the measured time in which no event comes and no group starts or
 /// stops. Each interval of the run counts towards the phase in which it began.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct PhaseSummary {
     /// What began the phase, in words for a reader.
@@ -429,7 +441,7 @@ pub struct PhaseSummary {
 
 /// Whether the machine kept up with what it was asked to emulate. An overloaded one drops and
 /// delays packets that no link asked it to. The simulator always keeps up.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Fidelity {
     /// Whether the machine kept up, which is so if [`Self::problems`] is empty.
@@ -448,7 +460,7 @@ pub struct Fidelity {
 }
 
 /// How long after their time packets left the box, in whole microseconds.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Lateness {
     /// The median, in microseconds.
@@ -457,6 +469,41 @@ pub struct Lateness {
     pub p99: f64,
     /// The longest, in microseconds.
     pub max: f64,
+}
+
+/// The verdict on one entry of a scenario's `expect`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ExpectationSummary {
+    /// The entry, as it was written.
+    pub expect: String,
+    /// Whether the run met it.
+    pub met: bool,
+    /// Where [`Self::figure`] is in the summary. If the entry's path has a `*`, this leads to the
+    /// first figure that missed, or else to the first of all.
+    pub path: String,
+    /// What the summary has there. Null is a miss.
+    pub figure: serde_json::Value,
+}
+
+impl ExpectationSummary {
+    /// Says what was expected and what was found.
+    pub(crate) fn describe(&self) -> String {
+        format!(
+            "expected {}, but {} is {}",
+            self.expect,
+            self.path,
+            self.figure_text()
+        )
+    }
+
+    /// The figure with all its digits, as a rounded one could seem to meet what it missed.
+    pub(crate) fn figure_text(&self) -> String {
+        match self.figure.as_f64() {
+            Some(number) => number.to_string(),
+            None => self.figure.to_string(),
+        }
+    }
 }
 
 /// The rate of `bytes` in `span` in bits per second, or `None` if no time passed.

@@ -8,6 +8,7 @@
 //! is a stretch of time in which no event comes and no group starts or stops.
 
 pub mod builtin;
+mod expectation;
 mod flow;
 mod group;
 mod links;
@@ -19,6 +20,7 @@ mod tests;
 mod timeline;
 mod traffic;
 
+pub use expectation::{Expectation, Operator};
 pub use flow::{FlowId, FlowPlan, FlowSample};
 pub use group::{Group, Starts};
 pub use links::{Duplex, Event, ONE_WAY_KEYS, REVERSE_SUFFIX};
@@ -52,6 +54,8 @@ pub struct Scenario {
     pub groups: TiVec<GroupId, Group>,
     /// The changes of the links, in order of time.
     pub events: Vec<Event>,
+    /// What the run's summary must show.
+    pub expectations: Vec<Expectation>,
     /// The file with every default written out.
     pub resolved: String,
     /// What the file says that is allowed, but probably not meant.
@@ -101,7 +105,8 @@ impl Scenario {
     /// path, so that copies of a scenario on different machines agree.
     pub fn fingerprint(&self) -> Seed {
         let mut hash = Seed(0);
-        for line in self.resolved.lines() {
+        // Expectations change no result. They come last in the resolved file.
+        for line in self.resolved.lines().take_while(|line| *line != "expect:") {
             let is_trace_path = line.trim_start_matches([' ', '-']).starts_with("trace:");
             if !is_trace_path {
                 hash = hash.branch(line, 0);

@@ -7,7 +7,7 @@ use typed_index_collections::TiVec;
 
 use super::group::{GroupReader, Surroundings};
 use super::links::{Chain, Network};
-use super::{Group, Scenario, ScenarioSpec, Starts};
+use super::{Expectation, Group, Scenario, ScenarioSpec, Starts};
 use crate::config::{self, Node, Override, Registry};
 use crate::error::{Context, Result};
 use crate::ids::GroupId;
@@ -57,6 +57,7 @@ impl Scenario {
     /// Reads and checks the tree of a whole file. `default_name` serves if it has no `name`.
     pub fn resolve(root: Node, default_name: &str, registry: &Registry) -> Result<Self> {
         refuse_box_config(&root)?;
+        let expectations = Expectation::read_all(&root.at("expect"))?;
         // Each default is put into `spec` as it is chosen, so that `spec` ends up as the resolved file.
         let mut spec: ScenarioSpec = root.read()?;
         let short_name = || default_name.chars().take(LONGEST_DEFAULT_NAME).collect();
@@ -109,11 +110,16 @@ impl Scenario {
 
         spec.links = None;
         spec.events = None;
+        spec.expect = None;
         let mut written = serde_json::to_value(&spec).cannot("write the scenario")?;
         written["links"] = written_links.into();
         written["flows"] = serde_json::to_value(flow_specs).cannot("write the scenario")?;
         if !events.is_empty() {
             written["events"] = root.at("events").to_json();
+        }
+        if !expectations.is_empty() {
+            let texts = expectations.iter().map(|entry| entry.text.as_str());
+            written["expect"] = texts.collect();
         }
         Ok(Self {
             name,
@@ -127,6 +133,7 @@ impl Scenario {
             links,
             groups,
             events,
+            expectations,
             resolved: config::to_yaml(&written)?,
             warnings: warnings.into_messages(),
         })

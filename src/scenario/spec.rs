@@ -38,6 +38,9 @@ optional_keys! {
         flows: Vec<FlowSpec>,
         /// Changes of the links during the run.
         events: Vec<EventSpec>,
+        /// What the summary must show, each as PATH OP VALUE: `links.core.utilization >= 95%`.
+        /// A miss makes the exit status 4.
+        expect: Either<String, Vec<String>>,
     }
 }
 

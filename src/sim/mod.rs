@@ -60,7 +60,9 @@ pub fn run(
         &mut recorder,
     );
     let errors = simulation.world.network.finish_captures();
-    Ok(recorder.finish(errors))
+    let mut results = recorder.finish(errors);
+    results.judge(scenario);
+    Ok(results)
 }
 
 struct Simulation<'a> {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::{Manifest, Run};
 use crate::error::{Error, Result};
 use crate::report::{Case, Comparison, Measures};
-use crate::results::{Folder, write_atomically};
+use crate::results::{Folder, Summary, write_atomically};
 
 /// The folder, within a sweep's, that has a folder for each run.
 const RUNS_FOLDER: &str = "runs";
@@ -23,15 +23,15 @@ pub(super) fn holds_results(folder: &Path) -> bool {
     folder.join(PAGE_FILE).exists() || folder.join(RUNS_FOLDER).exists()
 }
 
-/// Loads the figures of `run`, if it has finished.
+/// Loads the summary of `run`, if it has finished.
 ///
 /// A run that was stopped or failed does not count as finished, and so is run again.
-pub(super) fn load_finished(sweep_folder: &Path, run: Run) -> Option<Measures> {
+pub(super) fn load_finished(sweep_folder: &Path, run: Run) -> Option<Summary> {
     let summary = Folder::load_summary(&run_folder(sweep_folder, run)).ok()?;
     if summary.partial || !summary.errors.is_empty() {
         return None;
     }
-    Some(Measures::of(&summary))
+    Some(summary)
 }
 
 /// Gathers the finished runs of one sweep from its folder, or from its shards' folders.
@@ -47,7 +47,7 @@ pub fn gather(folders: &[PathBuf]) -> Result<Comparison> {
     for run in manifest.runs() {
         let finished = folders.iter().find_map(|folder| load_finished(folder, run));
         match finished {
-            Some(measures) => cases[run.case].runs.push(measures),
+            Some(summary) => cases[run.case].runs.push(Measures::of(&summary)),
             None => missing += 1,
         }
     }

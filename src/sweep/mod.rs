@@ -27,7 +27,7 @@ pub use shard::Shard;
 
 use self::folder::{load_finished, run_folder};
 use crate::error::{Error, Result};
-use crate::results::{Engine, Folder, OnExisting, Results};
+use crate::results::{Engine, Folder, OnExisting, Results, expect};
 use crate::scenario::Scenario;
 use crate::sys::Signals;
 use crate::{lab, report, sim};
@@ -41,6 +41,36 @@ pub fn pending(plan: &Plan, folder: &Path, shard: Shard) -> Vec<Run> {
         }
     }
     pending
+}
+
+/// Describes each expectation that a finished run in `folder` misses. The runs are judged anew, so
+/// a sweep can be held to other expectations without being run again.
+pub fn misses(plan: &Plan, folder: &Path) -> Result<Vec<String>> {
+    let mut misses = Vec::new();
+    if !plan.has_expectations {
+        return Ok(misses);
+    }
+    for run in plan.manifest.runs() {
+        let Some(summary) = load_finished(folder, run) else {
+            continue;
+        };
+        let mut settings = Vec::new();
+        for (axis, value) in plan
+            .manifest
+            .axes
+            .iter()
+            .zip(plan.manifest.values(run.case))
+        {
+            settings.push(format!("{}={value}", axis.path));
+        }
+        settings.push(format!("seed {}", run.seed));
+        for verdict in expect::judge(&plan.scenario(run)?, &summary) {
+            if !verdict.met {
+                misses.push(format!("{}: {}", settings.join(", "), verdict.describe()));
+            }
+        }
+    }
+    Ok(misses)
 }
 
 /// Does `runs`, up to `jobs` of them at once, and calls `done` after each.

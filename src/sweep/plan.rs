@@ -8,7 +8,7 @@ use super::{Axis, Manifest, Run};
 use crate::config::{Node, Override, Registry};
 use crate::error::{Context, Error, Result};
 use crate::random::{Seed, mix};
-use crate::results::Engine;
+use crate::results::{Engine, expect};
 use crate::results::create_folder;
 use crate::scenario::Scenario;
 use crate::sim;
@@ -21,6 +21,8 @@ pub struct Plan {
     pub manifest: Manifest,
     /// The warnings of all the cases. Many may be the same.
     pub warnings: Vec<String>,
+    /// Whether any case has an `expect`.
+    pub has_expectations: bool,
 }
 
 impl Plan {
@@ -60,6 +62,7 @@ impl Plan {
             registry: registry.clone(),
             manifest,
             warnings: Vec::new(),
+            has_expectations: false,
         };
         let first_case = plan.resolve(0, None)?;
         plan.manifest.fingerprint = plan.check_and_fingerprint_cases()?;
@@ -78,10 +81,12 @@ impl Plan {
         }
         for case in 0..self.manifest.case_count() {
             let scenario = self.resolve(case, None)?;
+            expect::check(&scenario)?;
             if engine == Engine::Sim {
                 sim::check(&scenario)?;
             }
             hash = Seed(hash.0 ^ scenario.fingerprint().0).branch("case", case);
+            self.has_expectations |= !scenario.expectations.is_empty();
             self.warnings.extend(scenario.warnings);
         }
         Ok(format!("{:016x}", hash.0))

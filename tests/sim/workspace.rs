@@ -10,6 +10,7 @@ use tempfile::TempDir;
 const DONE: i32 = 0;
 const FAILED: i32 = 1;
 const BAD_INPUT: i32 = 2;
+const EXPECTATION_MISSED: i32 = 4;
 
 /// A scenario that takes little time, and whose loss and arrivals make it depend on the seed.
 pub const SHORT_SCENARIO: &str = "
@@ -76,6 +77,12 @@ impl Workspace {
     #[track_caller]
     pub fn refuse(&self, line: &str) -> String {
         self.run(line, BAD_INPUT)
+    }
+
+    /// Runs a shell line that must miss an expectation, and returns all that it printed.
+    #[track_caller]
+    pub fn miss(&self, line: &str) -> String {
+        self.run(line, EXPECTATION_MISSED)
     }
 
     /// Asserts the line's exit status, and returns its standard output and then its standard error.
