@@ -9,6 +9,7 @@ mod report;
 mod run;
 mod sender;
 mod shell;
+mod shell_results;
 mod sweep;
 mod transfer;
 mod tunnel;

@@ -7,10 +7,13 @@ use std::process::Command;
 use clap::Args;
 
 use super::capture::CaptureArgs;
+use super::expect::ExpectArgs;
 use super::output::Status;
+use super::shell_results::{self, ResultArgs, shell_line};
 use crate::config::{Node, Override, Registry};
-use crate::error::{Error, Result, say, warn, warn_once};
+use crate::error::{Error, Result, say, warn_once};
 use crate::lab;
+use crate::results::{Summary, expect};
 use crate::scenario::{ONE_WAY_KEYS, Scenario};
 use crate::units::Span;
 
@@ -55,9 +58,10 @@ pub struct ShellArgs {
     server: Option<String>,
     #[command(flatten)]
     capture: CaptureArgs,
-    /// Overwrite earlier captures
-    #[arg(long)]
-    force: bool,
+    #[command(flatten)]
+    results: ResultArgs,
+    #[command(flatten)]
+    expect: ExpectArgs,
     /// The command [default: $SHELL]
     #[arg(last = true, value_name = "CMD")]
     command: Vec<OsString>,
@@ -116,7 +120,23 @@ impl ShellArgs {
         ONE_WAY_KEYS.contains(&key)
     }
 
-    fn scenario(&self, registry: &Registry) -> Result<Scenario> {
+    /// The keys with which `weir lab` would repeat the run that has this `summary`.
+    fn keys_to_repeat(&self, summary: &Summary) -> Vec<Override> {
+        // Another run may take a little longer.
+        let duration = Span::secs(summary.measured_s.ceil() as u64 + 1);
+        let mut keys = vec![Override::new("duration", duration)];
+        if !self.command.is_empty() {
+            let line = shell_line(&self.command);
+            keys.push(Override::new("flows.0.client", quoted(&line)));
+        }
+        if let Some(line) = &self.server {
+            keys.push(Override::new("flows.0.server", quoted(line)));
+        }
+        keys
+    }
+
+    /// The scenario that the flags describe, with some further `changes`.
+    fn scenario(&self, changes: &[Override], registry: &Registry) -> Result<Scenario> {
         let mut root = Node::parse(BARE_SCENARIO, "weir shell")?;
         root.apply(&Override::new("links.0.delay", self.rtt / 2))?;
         for change in self.link_keys() {
@@ -130,6 +150,8 @@ impl ShellArgs {
             root.apply(&under("links.0"))?;
         }
         root.apply_all(&self.tcp_keys()?)?;
+        root.apply_all(&self.expect.overrides())?;
+        root.apply_all(changes)?;
         Scenario::resolve(root, "shell", registry)
     }
 }
@@ -141,9 +163,11 @@ fn quoted(text: &str) -> String {
 
 /// Runs the command, and returns its exit status.
 pub fn run(args: &ShellArgs, registry: &Registry) -> Result<Status> {
-    let scenario = args.scenario(registry)?;
+    let scenario = args.scenario(&[], registry)?;
+    expect::check(&scenario)?;
     warn_once(&scenario.warnings);
-    let command = match args.command.split_first() {
+    let folder = args.results.claim_folder()?;
+    let mut command = match args.command.split_first() {
         Some((program, arguments)) => {
             let mut command = Command::new(program);
             command.args(arguments);
@@ -156,16 +180,24 @@ pub fn run(args: &ShellArgs, registry: &Registry) -> Result<Status> {
             Command::new(users_shell())
         }
     };
-    let capture = args.capture.config(Path::new("."), args.force);
+    if args.results.json {
+        // Standard output is kept for the summary alone, so that a script can parse it.
+        command.stdout(std::io::stderr());
+    }
+    let capture_folder = folder
+        .as_ref()
+        .map_or(Path::new("."), |folder| &folder.path);
+    let capture = args.capture.config(capture_folder, args.results.force);
     let exited = lab::shell::run(&scenario, command, args.server.as_deref(), capture.as_ref())?;
-    let summary = &exited.finished.results.summary;
-    for problem in &summary.fidelity.problems {
-        warn(format_args!("the machine did not keep up: {problem}"));
+    let results = &exited.finished.results;
+    let printed = args.results.print(results);
+    if let Some(folder) = &folder {
+        // This fails if the command has removed the trace, which is no reason to lose the results.
+        let as_run = args.scenario(&args.keys_to_repeat(&results.summary), registry);
+        shell_results::save(folder, results, &as_run.unwrap_or(scenario).resolved)?;
     }
-    for problem in &summary.errors {
-        warn(problem);
-    }
-    Ok(Status(exited.status))
+    printed?;
+    Ok(args.results.status_of(&exited))
 }
 
 fn users_shell() -> OsString {
@@ -192,7 +224,7 @@ mod tests {
     fn settings(flags: &str, direction: Direction) -> String {
         let line = format!("shell --rate 10mbit {flags}");
         let args = Line::parse_from(line.split_whitespace()).args;
-        let scenario = args.scenario(&Registry::builtin()).unwrap();
+        let scenario = args.scenario(&[], &Registry::builtin()).unwrap();
         format!("{:?}", scenario.links[DuplexId(0)].configs[direction])
     }
 

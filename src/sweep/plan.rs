@@ -8,8 +8,8 @@ use super::{Axis, Manifest, Run};
 use crate::config::{Node, Override, Registry};
 use crate::error::{Context, Error, Result};
 use crate::random::{Seed, mix};
-use crate::results::{Engine, expect};
 use crate::results::create_folder;
+use crate::results::{Engine, expect};
 use crate::scenario::Scenario;
 use crate::sim;
 

@@ -6,9 +6,11 @@ use std::process::Command;
 
 use dataplane_tests::frames::indescribable_frame;
 use dataplane_tests::{
-    Net, Process, TCP_EFFICIENCY, assert_timing, command, folder_with, in_turn, iperf_rate, median,
-    ping_times, weir, weir_binary,
+    Net, Process, TCP_EFFICIENCY, assert_timing, command, folder_with, in_turn, iperf_rate, lab,
+    median, ping_times, weir, weir_binary,
 };
+
+use crate::summary::{figure, read_summary};
 
 /// Runs `command`, and returns its exit status.
 fn exit_status(command: &mut Command) -> Option<i32> {
@@ -53,6 +55,30 @@ fn the_programs_at_both_ends_get_the_kernels_controller_that_is_named() {
 }
 
 #[test]
+fn a_shell_writes_results_that_a_lab_can_repeat() {
+    in_turn(&["ping"], || {
+        let folder = tempfile::tempdir().unwrap();
+        let mut shell = weir("shell --rtt 20ms --out out --json -- sh -c");
+        shell.arg("ping -c 3 -i 0.1 -s 972 $WEIR_PEER");
+        let output = shell.current_dir(&folder).output().unwrap();
+        assert!(output.status.success());
+        let summary: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert_eq!(summary, read_summary(&folder));
+        assert_eq!(summary["partial"], false);
+
+        let scenario = std::fs::read_to_string(folder.path().join("out/scenario.yaml")).unwrap();
+        for run in [summary, lab(&scenario, "").summary] {
+            // Each ping is an IP packet of 1,000 bytes, and so is its answer.
+            let commands = &run["groups"][0]["commands"];
+            for rate in ["upload_bps", "download_bps"] {
+                let bytes = figure(commands, rate) * figure(commands, "active_s") / 8.0;
+                assert_eq!(bytes.round(), 3000.0);
+            }
+        }
+    });
+}
+
+#[test]
 fn the_exit_status_is_the_commands_or_says_what_else_failed() {
     in_turn(&[], || {
         for (arguments, expected) in [
@@ -60,6 +86,10 @@ fn the_exit_status_is_the_commands_or_says_what_else_failed() {
             ("shell -- no-such-program", 127),
             ("shell --rate 20 -- true", 2),
             ("shell --cc kernel:no-such-controller -- true", 2),
+            ("shell --expect measured_s<1min -- true", 0),
+            ("shell --expect measured_s>1min -- true", 4),
+            ("shell --expect measured_s>1min -- false", 1),
+            ("shell --expect measure>1min -- true", 2),
             ("shell --server false -- true", 1),
         ] {
             assert_eq!(
