@@ -77,7 +77,6 @@ fn pass_frames(bencher: &mut Bencher, config: &LinkConfig, segments: u16) {
         let packet = Packet {
             info,
             route: RouteId::default(),
-            hop: 0,
             body: stored.share(0),
         };
         link.handle_packet(now, packet);

@@ -73,7 +73,7 @@ impl Not for End {
 }
 
 /// One value for each end of a flow.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ByEnd<T> {
     pub sender: T,
     pub receiver: T,
@@ -134,20 +134,26 @@ index_type! {
 }
 
 index_type! {
-    /// A link with both of its directions: an entry of a scenario's `links`.
+    /// A router or a host of a scenario's network.
+    NodeId(u32)
+}
+
+index_type! {
+    /// A link with both of its directions: an entry of a scenario's `links`, or a host's link.
     DuplexId(usize)
 }
 
 index_type! {
     /// A one-way link of the fabric. A scenario has two for each of its `links`, and a box has
     /// one for each port.
-    LinkId(usize)
+    LinkId(u32)
 }
 
 index_type! {
-    /// A one-way route through the fabric. A scenario has two for each group, and a box has one
-    /// for each port. Every packet carries one, so it is kept small.
-    RouteId(u16)
+    /// A one-way route through the fabric. A box has one for each port. A scenario has two for each
+    /// group, and after those two for each pair of ends that flows draw. Every packet carries one,
+    /// so it is kept small.
+    RouteId(u32)
 }
 
 index_type! {
@@ -164,14 +170,19 @@ impl LinkId {
     /// One direction of a scenario's link. The fabric lists each forward and then in reverse.
     pub fn new(duplex: DuplexId, direction: Direction) -> Self {
         match direction {
-            Direction::Forward => Self(2 * duplex.0),
-            Direction::Reverse => Self(2 * duplex.0 + 1),
+            Direction::Forward => Self::from(2 * duplex.0),
+            Direction::Reverse => Self::from(2 * duplex.0 + 1),
         }
     }
 
     /// The scenario's link of which this is one direction.
     pub fn duplex(self) -> DuplexId {
-        DuplexId(self.0 / 2)
+        DuplexId(usize::from(self) / 2)
+    }
+
+    /// The other direction of the same link of the scenario.
+    pub fn way_back(self) -> Self {
+        Self::new(self.duplex(), !self.direction())
     }
 
     /// Which direction of the scenario's link this is.
@@ -195,7 +206,7 @@ impl RouteId {
         }
     }
 
-    /// The scenario's group that uses this route.
+    /// The scenario's group that uses this route, if it is one that [`Self::new`] makes.
     #[inline]
     pub fn group(self) -> GroupId {
         GroupId(usize::from(self) / 2)
@@ -217,13 +228,13 @@ impl RouteId {
         !self.origin()
     }
 
-    /// The same group's route in the other direction.
+    /// The route between the same two hosts in the other direction.
     #[inline]
     pub fn way_back(self) -> Self {
         Self::new(self.group(), self.destination())
     }
 
-    /// The port by which this route leaves the box. Each port has exactly one route to it.
+    /// The port by which this route leaves the box, unless it is between ends that flows draw.
     #[inline]
     pub fn exit_port(self) -> PortId {
         PortId(self.into())

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use dataplane_tests::{Host, Net, sleep, take_turn};
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
 use weir::Registry;
-use weir::dataplane::{Dataplane, Layout, Port, Switch};
-use weir::ids::{Direction, DuplexId, LinkId, WorkerId};
+use weir::dataplane::{Dataplane, Exit, Layout, Port, Switch};
+use weir::ids::{Direction, DuplexId, LinkId, PortId, WorkerId};
 use weir::scenario::Scenario;
 use weir::sys::Clock;
 use weir::units::Span;
@@ -26,6 +26,7 @@ fn start_bridge(net: &Net) -> Dataplane {
     let layout = Layout {
         links: scenario.fabric_links(),
         routes: scenario.routes(),
+        exits: [PortId(0), PortId(1)].map(Exit::Port).to_vec().into(),
         readers: vec![WorkerId(0); 2].into(),
         owners: vec![WorkerId(0); 2].into(),
         counts_flows: true,

@@ -88,7 +88,6 @@ impl XcpLink {
         let packet = Packet {
             info,
             route: RouteId(0),
-            hop: 0,
             body: Request {
                 flow,
                 delta: stamp.delta,

@@ -153,9 +153,20 @@ fn step_into<'a>(node: &'a mut Node, step: &str, flag: &Place) -> Result<&'a mut
     }
 }
 
+/// The name of a list's entry. A link without a `name` is called after the nodes it is `between`.
+fn name_of(entry: &Node) -> Option<String> {
+    if let Some(name) = entry.get("name") {
+        return name.text().map(str::to_owned);
+    }
+    let [first, second] = entry.get("between")?.items() else {
+        return None;
+    };
+    Some(format!("{}-{}", first.text()?, second.text()?))
+}
+
 /// The entry whose index is `step`, or whose `name` is, if `step` is not a number.
 fn list_entry<'a>(items: &'a mut [Node], step: &str, flag: &Place) -> Result<&'a mut Node> {
-    let has_the_name = |item: &Node| item.get("name").and_then(Node::text) == Some(step);
+    let has_the_name = |item: &Node| name_of(item).is_some_and(|name| name == step);
     let index = match step.parse() {
         Ok(index) => Some(index),
         Err(_) => items.iter().position(has_the_name),

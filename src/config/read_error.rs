@@ -131,6 +131,9 @@ fn largest_unsigned(expected: &str) -> Option<u128> {
     }
 }
 
+/// A network may have thousands of names, and a message lists no more than this many.
+const MOST_LISTED_CHOICES: usize = 40;
+
 /// The remedy for a mistyped `word`: the nearest of `choices`, or all of them if none is near.
 pub fn suggestion(word: &str, choices: &[impl AsRef<str>]) -> String {
     let word = word.to_lowercase();
@@ -138,12 +141,22 @@ pub fn suggestion(word: &str, choices: &[impl AsRef<str>]) -> String {
     let most_mistakes = (word.chars().count() / LETTERS_PER_MISTAKE).max(1);
     let nearest = choices
         .iter()
-        .map(|choice| (strsim::damerau_levenshtein(&word, choice), choice))
+        .map(|choice| {
+            (
+                strsim::damerau_levenshtein(&word, &choice.to_lowercase()),
+                choice,
+            )
+        })
         .min();
     match nearest {
         Some((mistakes, choice)) if mistakes <= most_mistakes => {
             format!("did you mean `{choice}`?")
         }
+        _ if choices.len() > MOST_LISTED_CHOICES => format!(
+            "use one of: {}, or the {} others",
+            choices[..MOST_LISTED_CHOICES].join(", "),
+            choices.len() - MOST_LISTED_CHOICES
+        ),
         _ => format!("use one of: {}", choices.join(", ")),
     }
 }

@@ -9,10 +9,20 @@ use crate::link::LinkConfig;
 /// The worker that every dataplane has.
 pub(super) const FIRST_WORKER: WorkerId = WorkerId(0);
 
+/// Where the packets go that have finished a route.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Exit {
+    /// They leave the box.
+    Port(PortId),
+    /// They go on along this route, which is another worker's.
+    Route(RouteId),
+}
+
 /// The fabric to run, and which worker runs each part of it.
 pub struct Layout {
     pub links: TiVec<LinkId, LinkSetup>,
     pub routes: TiVec<RouteId, Route>,
+    pub exits: TiVec<RouteId, Exit>,
     /// The worker that reads each port.
     pub readers: TiVec<PortId, WorkerId>,
     /// The worker that runs each route's links and writes to its exit. Routes that share a link
@@ -29,25 +39,24 @@ impl Layout {
         usize::from(last) + 1
     }
 
+    /// For each link, the owner of the routes that cross it, or the first worker if none does.
     pub(super) fn link_owners(&self) -> TiVec<LinkId, WorkerId> {
-        let links = self.links.keys();
-        links.map(|link| self.link_owner(link)).collect()
-    }
-
-    /// The owner of the routes that cross `link`, or the first worker if none does.
-    fn link_owner(&self, link: LinkId) -> WorkerId {
-        match self.routes.position(|route| route.links.contains(&link)) {
-            Some(route) => self.owners[route],
-            None => FIRST_WORKER,
+        let mut link_owners: TiVec<LinkId, WorkerId> = vec![FIRST_WORKER; self.links.len()].into();
+        for (route, &owner) in self.routes.iter().zip(&self.owners) {
+            for &link in &route.links {
+                link_owners[link] = owner;
+            }
         }
+        link_owners
     }
 
     /// The links of one worker's fabric. Other workers' links are there too, so that a link has
     /// the same id everywhere, but they are blank and carry nothing.
     pub(super) fn links_for(&self, worker: WorkerId) -> TiVec<LinkId, LinkSetup> {
+        let link_owners = self.link_owners();
         let mut links = TiVec::new();
         for (link, setup) in self.links.iter_enumerated() {
-            let config = if self.link_owner(link) == worker {
+            let config = if link_owners[link] == worker {
                 setup.config.clone()
             } else {
                 LinkConfig::default()

@@ -1,8 +1,8 @@
 //! The dataplane: worker threads that move real frames from packet sockets, through the fabric,
 //! and out again.
 //!
-//! A frame is read from a [`Port`] and stored once. The [`Switch`] chooses its exit, and so its
-//! route, since each port has one route to it. If the [`Layout`] gives that route to another
+//! A frame is read from a [`Port`] and stored once. The [`Switch`] chooses its route.
+//! If the [`Layout`] gives that route to another
 //! worker, the frame is handed off to that worker. It crosses the route's links, and is written
 //! from the exit's outbox. This file starts the workers, and is how other threads talk to them.
 
@@ -23,10 +23,10 @@ use std::thread::{self, JoinHandle};
 use crossbeam_channel::{Sender, bounded, unbounded};
 use typed_index_collections::TiVec;
 
-pub use layout::Layout;
+pub use layout::{Exit, Layout};
 pub use port::Port;
 pub use store::Stored;
-pub use switch::Switch;
+pub use switch::{PortRoutes, Switch};
 pub use worker::Change;
 
 use self::handoff::HandoffQueue;

@@ -27,6 +27,8 @@ const FULL_BYTES: u32 = 60_000;
 /// Consecutive segments of one stored frame, which will be written as one frame.
 struct Write {
     frame: Stored,
+    /// The route by which the frame came.
+    route: RouteId,
     run: Run,
     /// The first packet's description, but with the bytes of all the packets.
     info: Info,
@@ -105,8 +107,7 @@ impl Write {
 /// The packets that wait to be written to one port.
 pub struct Outbox {
     socket: Arc<PacketSocket>,
-    /// The route that ends at this port.
-    route: RouteId,
+
     writes: Vec<Write>,
     /// The IP bytes of all the writes.
     bytes: u32,
@@ -119,10 +120,9 @@ pub struct Outbox {
 }
 
 impl Outbox {
-    pub fn new(socket: Arc<PacketSocket>, route: RouteId) -> Self {
+    pub fn new(socket: Arc<PacketSocket>) -> Self {
         Self {
             socket,
-            route,
             writes: Vec::new(),
             bytes: 0,
             feedback: Vec::new(),
@@ -179,6 +179,7 @@ impl Outbox {
         }
         self.writes.push(Write {
             frame: packet.body,
+            route: packet.route,
             run: Run {
                 segments: segment..segment + info.segments,
                 ecn: info.ecn,
@@ -208,7 +209,7 @@ impl Outbox {
                 write.record_lateness(now, health);
                 self.counts.sent += write.packets();
                 if let Some(counter) = &mut flow_counter {
-                    counter.count(self.route, &write.info, &frame);
+                    counter.count(write.route, &write.info, &frame);
                 }
             }
             let frames = self.writes.iter().map(|write| {

@@ -35,7 +35,6 @@ impl Body for Stored {
                 each(Packet {
                     info,
                     route: whole.route,
-                    hop: whole.hop,
                     body,
                 });
             }

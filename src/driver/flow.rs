@@ -1,7 +1,7 @@
 //! Both ends of one of weir's own flows, as the simulator and the lab run it.
 
 use super::Source;
-use crate::ids::End;
+use crate::ids::{End, RouteId};
 use crate::scenario::{FlowPlan, FlowSample, Traffic};
 use crate::transport::{Arrival, Flood, Receiver, Sender, SenderStats, Transmit};
 use crate::units::{Bytes, Rate, Span, Time};
@@ -19,6 +19,8 @@ enum SendingEnd {
 pub struct Flow {
     pub plan: FlowPlan,
     pub id: ConnectionId,
+    /// The route on which the simulator starts the flow's data.
+    pub route: RouteId,
     sending_end: SendingEnd,
     receiver: Receiver,
     /// The received bytes that earlier samples have covered.
@@ -48,6 +50,7 @@ impl Flow {
         Some(Self {
             plan,
             id,
+            route: RouteId::new(plan.id.group, End::Sender),
             sending_end,
             receiver: Receiver::new(id, None),
             bytes_sampled: 0,

@@ -18,6 +18,9 @@ pub struct Route {
     /// A delay with no queue and no limit. It gives flows that share links different RTTs.
     pub access_delay: Span,
     pub links: Vec<LinkId>,
+    /// Under which route samples count the bytes that reach this one's end, if they count them. All
+    /// the routes that a group's flows draw are counted as the group's own.
+    pub counted_as: Option<RouteId>,
 }
 
 /// What one of the fabric's links is built from.
@@ -46,7 +49,7 @@ impl<B, T: Tap<B>> Tap<B> for Option<T> {
 #[derive(Clone, Debug, Default)]
 pub struct FabricSample {
     pub links: TiVec<LinkId, LinkSample>,
-    /// The IP bytes that reached the end of each route.
+    /// The IP bytes that reached the end of each route, or of those [counted as](Route::counted_as) it.
     pub route_bytes: TiVec<RouteId, u64>,
 }
 
@@ -71,15 +74,34 @@ pub struct Fabric<B> {
 impl<B: Body> Fabric<B> {
     pub fn new(links: TiVec<LinkId, LinkSetup>, routes: TiVec<RouteId, Route>) -> Self {
         let links = links.into_iter();
-        Self {
+        let mut fabric = Self {
             links: links
                 .map(|setup| Link::new(setup.config, setup.seed))
                 .collect(),
-            access_lines: routes.iter().map(|_| DelayLine::default()).collect(),
-            route_bytes: routes.iter().map(|_| 0).collect(),
-            routes,
+            routes: TiVec::new(),
+            access_lines: TiVec::new(),
+            route_bytes: TiVec::new(),
             agenda: Agenda::default(),
+        };
+        for route in routes {
+            fabric.add_route(route);
         }
+        fabric
+    }
+
+    /// Adds a route, at any time.
+    pub fn add_route(&mut self, route: Route) -> RouteId {
+        if let Some(counted_as) = route.counted_as {
+            while self.route_bytes.next_key() <= counted_as {
+                self.route_bytes.push(0);
+            }
+        }
+        self.access_lines.push(DelayLine::default());
+        self.routes.push_and_get_key(route)
+    }
+
+    pub fn route(&self, id: RouteId) -> &Route {
+        &self.routes[id]
     }
 
     /// Starts a packet on `packet.route`. To keep exact order, the caller first polls every packet
@@ -89,7 +111,7 @@ impl<B: Body> Fabric<B> {
         let id = packet.route;
         let route = &self.routes[id];
         let access_is_empty = self.access_lines[id].segments() == 0;
-        packet.hop = 0;
+        packet.info.hops = 0;
         if route.access_delay.is_zero()
             && access_is_empty
             && let Some(&first_link) = route.links.first()
@@ -114,12 +136,13 @@ impl<B: Body> Fabric<B> {
             let Some(item) = self.poll_stage(slot, due, tap) else {
                 continue;
             };
-            let route = item.packet.route;
-            let next_link = self.routes[route].links.get(usize::from(item.packet.hop));
-            match next_link {
+            let route = &self.routes[item.packet.route];
+            match route.links.get(usize::from(item.packet.info.hops)) {
                 Some(&link) => self.enter(link, item.time, item.packet),
                 None => {
-                    self.route_bytes[route] += u64::from(item.packet.info.bytes);
+                    if let Some(counted_as) = route.counted_as {
+                        self.route_bytes[counted_as] += u64::from(item.packet.info.bytes);
+                    }
                     return Some(item);
                 }
             }
@@ -208,7 +231,7 @@ impl<B: Body> Fabric<B> {
 
     #[inline(never)]
     fn enter(&mut self, link: LinkId, now: Time, mut packet: Packet<B>) {
-        packet.hop += 1;
+        packet.info.hops += 1;
         self.links[link].handle_packet(now, packet);
         self.reschedule(link);
     }

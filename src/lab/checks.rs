@@ -10,12 +10,19 @@ use crate::sys::{privileges, tcp};
 /// The descriptors for each group's namespaces and ports, and for the lab as a whole.
 const DESCRIPTORS_A_GROUP: u64 = 8;
 const OTHER_DESCRIPTORS: u64 = 64;
+/// The descriptors for the namespace and the port of each host that flows draw.
+const DESCRIPTORS_A_HOST: u64 = 2;
 
 /// Refuses a scenario that needs more sockets than may be open, or a controller that the kernel
 /// does not have.
 pub fn check_machine(scenario: &Scenario, network: &Network) -> Result<()> {
     let allowed = privileges::raise_descriptor_limit();
-    let mut needed = OTHER_DESCRIPTORS;
+    let drawn_hosts = network
+        .wiring
+        .hosts
+        .iter()
+        .filter(|host| host.node.is_some());
+    let mut needed = OTHER_DESCRIPTORS + DESCRIPTORS_A_HOST * drawn_hosts.count() as u64;
     for (group, hosts) in scenario.groups.iter().zip(&network.pairs) {
         needed += descriptors_of(group);
         group.node.at("count").require(
@@ -56,7 +63,7 @@ fn check_kernel_controller(group: &Group, cc: &str, hosts: &Pair) -> Result<()> 
 /// Refuses a `new` file that differs from the `running` one in more than a reload can change.
 pub fn check_reload(running: &Scenario, new: &Scenario) -> Result<()> {
     match fixed_change(running, new) {
-        None => Ok(()),
+        None => check_routes_stay(running, new),
         Some(what) => Err(Error::Input(format!(
             "{what} cannot change while the lab runs; \
              restart it, or change only the links' keys and the flows' `rtt`"
@@ -68,6 +75,10 @@ pub fn check_reload(running: &Scenario, new: &Scenario) -> Result<()> {
 fn fixed_change(running: &Scenario, new: &Scenario) -> Option<&'static str> {
     if running.link_names() != new.link_names() {
         Some("the list of links")
+    } else if nodes_of_links(running) != nodes_of_links(new)
+        || running.graph.names != new.graph.names
+    {
+        Some("the nodes")
     } else if flows_without_rtt(running) != flows_without_rtt(new) {
         Some("`flows`")
     } else if running.duration != new.duration {
@@ -85,6 +96,21 @@ fn fixed_change(running: &Scenario, new: &Scenario) -> Option<&'static str> {
     } else {
         None
     }
+}
+
+/// Refuses new delays that would give a group with fixed ends another route.
+fn check_routes_stay(running: &Scenario, new: &Scenario) -> Result<()> {
+    for (before, after) in running.groups.iter().zip(&new.groups) {
+        after.node.require(
+            before.routes.sender.links == after.routes.sender.links,
+            "these delays would change its route, which a running lab cannot do; restart it",
+        )?;
+    }
+    Ok(())
+}
+
+fn nodes_of_links(scenario: &Scenario) -> Vec<&Option<[String; 2]>> {
+    scenario.links.iter().map(|link| &link.between).collect()
 }
 
 fn flows_without_rtt(scenario: &Scenario) -> Vec<serde_json::Value> {

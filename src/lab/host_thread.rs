@@ -9,6 +9,7 @@ use std::sync::Arc;
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
 use typed_index_collections::TiVec;
 
+use super::drawn::{DrawnPlacements, Placement};
 use super::host_io::{HostIo, SocketId};
 use super::network::Pair;
 use super::tcp_flow::TcpFlow;
@@ -30,6 +31,7 @@ pub enum Request {
     /// Take a sample, and send it here.
     Sample(Sender<HostSample>),
     SetLineRate(GroupId, Rate),
+    SetPlacements(Arc<DrawnPlacements>),
 }
 
 /// What a host thread has done since it was last asked.
@@ -74,6 +76,7 @@ pub struct HostThread {
     /// All the scenario's groups and their hosts, though only some have flows on this thread.
     pub groups: TiVec<GroupId, Group>,
     pub hosts: TiVec<GroupId, Pair>,
+    pub placements: Arc<DrawnPlacements>,
     pub flows: FlowTable<RealFlow>,
     pub io: HostIo,
     pub failure: Option<String>,
@@ -133,7 +136,11 @@ impl HostThread {
         };
         // A flow's times count from when it really starts, so that a late thread adds nothing to them.
         plan.start = now;
-        match self.open_flow(plan) {
+        // The lab has no hosts for ends that are first drawn after the run's end.
+        let Some(placement) = self.placement_of(&plan) else {
+            return;
+        };
+        match self.open_flow(plan, &placement) {
             Ok(flow) => {
                 let slot = self.flows.insert(flow);
                 self.advance_flow(slot);
@@ -142,15 +149,27 @@ impl HostThread {
         }
     }
 
-    fn open_flow(&self, plan: FlowPlan) -> io::Result<RealFlow> {
+    fn placement_of(&self, plan: &FlowPlan) -> Option<Placement> {
         let group = &self.groups[plan.id.group];
-        let hosts = &self.hosts[plan.id.group];
+        if group.ends.are_drawn() {
+            return self.placements.of(plan).cloned();
+        }
+        Some(Placement {
+            hosts: self.hosts[plan.id.group].clone(),
+            rtt: group.rtt,
+            line_rate: None,
+        })
+    }
+
+    fn open_flow(&self, plan: FlowPlan, placement: &Placement) -> io::Result<RealFlow> {
+        let group = &self.groups[plan.id.group];
+        let hosts = &placement.hosts;
         let slot = self.flows.next_slot();
         if let Traffic::Kernel { cc, framing } = &group.traffic {
             let flow = TcpFlow::open(plan, cc, framing, hosts, slot, &self.io)?;
             Ok(RealFlow::Tcp(flow))
         } else {
-            let flow = UdpFlow::open(plan, group, hosts, slot, &self.io)?;
+            let flow = UdpFlow::open(plan, group, placement, slot, &self.io)?;
             Ok(RealFlow::Udp(Box::new(flow)))
         }
     }
@@ -205,6 +224,7 @@ impl HostThread {
                 let _ = reply.send(self.take_sample(cpu));
             }
             Request::SetLineRate(group, rate) => self.set_line_rate(group, rate),
+            Request::SetPlacements(placements) => self.set_placements(placements),
         }
     }
 
@@ -230,6 +250,20 @@ impl HostThread {
             health,
             failure: self.failure.take(),
         }
+    }
+
+    /// Takes new placements for the flows still to come, and their line rates for those that run.
+    fn set_placements(&mut self, placements: Arc<DrawnPlacements>) {
+        for slot in self.flows.slots() {
+            if let Some(RealFlow::Udp(udp)) = self.flows.get_mut(slot)
+                && let Some(placement) = placements.of(&udp.flow.plan)
+                && let Some(rate) = placement.line_rate
+            {
+                udp.flow.set_line_rate(self.io.clock.now(), rate);
+                self.advance_flow(slot);
+            }
+        }
+        self.placements = placements;
     }
 
     /// Changes the line rate of a group's running flows, and of those still to come.

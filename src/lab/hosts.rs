@@ -7,6 +7,7 @@ use std::thread::{self, JoinHandle};
 use crossbeam_channel::{Sender, bounded, unbounded};
 use typed_index_collections::TiSlice;
 
+use super::drawn::DrawnPlacements;
 use super::host_io::HostIo;
 use super::host_thread::{HostThread, Request};
 use super::network::Pair;
@@ -69,8 +70,10 @@ impl Hosts {
     pub fn start(
         scenario: &Scenario,
         pairs: &TiSlice<GroupId, Pair>,
+        placements: DrawnPlacements,
         clock: Clock,
     ) -> Result<Self> {
+        let placements = Arc::new(placements);
         // The other half of the cores is for the box.
         let thread_count = (sys::cores() / 2).clamp(1, scenario.groups.len());
         let mut hosts = Self {
@@ -82,6 +85,7 @@ impl Hosts {
                 index,
                 groups: scenario.groups.clone(),
                 hosts: pairs.to_vec(),
+                placements: placements.clone(),
                 flows: FlowTable::new(schedule),
                 io: HostIo::new(clock).cannot("start the hosts")?,
                 failure: None,
@@ -96,6 +100,14 @@ impl Hosts {
     pub fn set_line_rate(&self, group: GroupId, rate: Rate) {
         let thread = &self.threads[thread_of(group, self.threads.len())];
         thread.ask(Request::SetLineRate(group, rate));
+    }
+
+    /// Gives the flows that draw their ends new line rates and round trips.
+    pub fn set_placements(&self, placements: DrawnPlacements) {
+        let placements = Arc::new(placements);
+        for thread in &self.threads {
+            thread.ask(Request::SetPlacements(placements.clone()));
+        }
     }
 
     /// Adds the flows and the threads' health to a `sample`. Returns the messages about any flows

@@ -8,9 +8,11 @@
 
 mod checks;
 mod commands;
+mod drawn;
 mod host_io;
 mod host_thread;
 mod hosts;
+mod layout;
 mod network;
 mod programs;
 pub mod shell;
@@ -21,10 +23,11 @@ use std::net::{SocketAddr, TcpListener};
 use std::path::Path;
 
 use self::commands::Commands;
+use self::drawn::DrawnPlacements;
 use self::hosts::Hosts;
 use self::network::Network;
 use self::programs::{Deliveries, Meter, Programs};
-use crate::dataplane::{Change, Dataplane, Layout, Switch};
+use crate::dataplane::{Change, Dataplane, Layout};
 use crate::driver::{Testbed, record_run};
 use crate::error::{Result, warn};
 use crate::metrics::{self, Exporter, Names};
@@ -127,23 +130,32 @@ impl<'a, P: Programs> RunningLab<'a, P> {
     ) -> Result<Self> {
         let listener = listen_for_scrapes(scenario, options)?;
         privileges::raise_descriptor_limit();
-        let (network, ports) = Network::build(scenario)?;
+        let end = match options.reload {
+            Some(_) => Time::NEVER,
+            None => Time::at(scenario.duration),
+        };
+        let (network, ports) = Network::build(scenario, end)?;
+        let layout = Layout {
+            counts_flows: listener.is_some(),
+            ..layout::layout(scenario, &network.wiring)
+        };
+        let switch = network.switch();
+        let placements = DrawnPlacements::new(scenario, &network);
         checks::check_machine(scenario, &network)?;
         let exporter = match listener {
-            Some(listener) => Some(Exporter::start(listener, Names::of_scenario(scenario))?),
+            Some(listener) => {
+                let names = Names::of_lab(scenario, &network.wiring.hosts, &layout.routes);
+                Some(Exporter::start(listener, names)?)
+            }
             None => None,
         };
         let captures = Capture::create_all(options.capture, &scenario.link_names())?;
         let programs = start_servers(&network)?;
 
         let clock = Clock::starting_in(TIME_TO_GET_READY);
-        let layout = Layout {
-            counts_flows: exporter.is_some(),
-            ..network::layout(scenario)
-        };
-        let dataplane = Dataplane::start(layout, ports, Switch::Pairs, captures, clock)?;
+        let dataplane = Dataplane::start(layout, ports, switch, captures, clock)?;
         let lab = Lab {
-            hosts: Hosts::start(scenario, &network.pairs, clock)?,
+            hosts: Hosts::start(scenario, &network.pairs, placements, clock)?,
             dataplane,
             network,
         };
@@ -209,10 +221,14 @@ impl<'a, P: Programs> RunningLab<'a, P> {
             dataplane.change(Change::AccessDelay(id, route.access_delay));
         }
         for (id, group) in new.groups.iter_enumerated() {
-            if let Traffic::Weir(config) = &group.traffic {
+            if let Traffic::Weir(config) = &group.traffic
+                && !group.ends.are_drawn()
+            {
                 self.lab.hosts.set_line_rate(id, config.line_rate);
             }
         }
+        let placements = DrawnPlacements::new(new, &self.lab.network);
+        self.lab.hosts.set_placements(placements);
         Ok(())
     }
 }

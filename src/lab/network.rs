@@ -1,23 +1,25 @@
 //! The lab's hosts and wiring.
 //!
-//! Each group of flows has two hosts. A host is a network namespace, joined by a virtual Ethernet
-//! cable (a veth) to one port of the box, which has a namespace of its own.
+//! Each group of flows has two hosts, or one for each node that its flows draw. A host is a network
+//! namespace, joined by a virtual Ethernet cable (a veth) to one port of the box, which has a
+//! namespace of its own.
 
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::sync::Arc;
 
+use ahash::AHashMap;
 use ipnet::IpNet;
 use typed_index_collections::TiVec;
 
-use crate::dataplane::{Layout, Port};
+use crate::dataplane::{Port, PortRoutes, Switch};
 use crate::error::{Context, Error, Result, warn_once};
-use crate::ids::{ByEnd, Direction, End, GroupId, PortId, RouteId, WorkerId};
-use crate::scenario::{Group, ProgramTcp, Scenario, Traffic};
+use crate::ids::{ByEnd, End, GroupId, PortId, RouteId};
+use crate::scenario::{Group, ProgramTcp, Scenario, Traffic, Wiring};
 use crate::sys::netlink::{self, FarEnd};
 use crate::sys::privileges::CONTAINER_FLAGS;
 use crate::sys::{self, Namespace, privileges, set_sysctl};
-use crate::units::Span;
+use crate::units::{Span, Time};
 use crate::wire::Mac;
 
 /// A group's number must fit in one byte of its hosts' addresses.
@@ -25,6 +27,10 @@ const MAX_GROUPS: usize = 250;
 /// The name that every host has for its end of the veth.
 const INTERFACE: &str = "eth0";
 const IPV4_PREFIX_LENGTH: u8 = 24;
+/// The hosts of all the groups that draw their ends share one larger subnet.
+const DRAWN_PREFIX_LENGTH: u8 = 16;
+/// Those hosts send from the lower half of that subnet, and receive in the upper half.
+const RECEIVER_ADDRESS_OFFSET: u32 = 1 << 15;
 const IPV6_PREFIX_LENGTH: u8 = 64;
 
 /// One of the lab's hosts. Clones refer to the same host.
@@ -33,6 +39,7 @@ pub struct Host {
     pub namespace: Arc<Namespace>,
     pub v4: Ipv4Addr,
     pub v6: Ipv6Addr,
+    v4_prefix_length: u8,
     mac: Mac,
 }
 
@@ -41,7 +48,11 @@ pub type Pair = ByEnd<Host>;
 
 /// The lab's namespaces. The kernel removes them, and their veths, once nothing holds them.
 pub struct Network {
+    /// For a group that draws its ends, these are the hosts of its first flow.
     pub pairs: TiVec<GroupId, Pair>,
+    /// The host that each port of the box leads to.
+    hosts: TiVec<PortId, Host>,
+    pub wiring: Wiring,
     _box_namespace: Namespace,
 }
 
@@ -58,7 +69,42 @@ impl Host {
             namespace: Arc::new(Namespace::new()?),
             v4: Ipv4Addr::new(198, 18, subnet, host),
             v6: Ipv6Addr::new(0xfd00, 0x18, subnet.into(), 0, 0, 0, 0, host.into()),
+            v4_prefix_length: IPV4_PREFIX_LENGTH,
             mac: Mac([2, 0, 198, 18, subnet, host]),
+        })
+    }
+
+    /// Makes a host for a group that draws its ends. Its addresses come from its `port`'s number.
+    fn drawn(port: PortId) -> io::Result<Self> {
+        let number = usize::from(port) as u16 + 1;
+        let [high, low] = number.to_be_bytes();
+        Ok(Self {
+            namespace: Arc::new(Namespace::new()?),
+            v4: Ipv4Addr::new(198, 19, high, low),
+            v6: Ipv6Addr::new(0xfd00, 0x19, 0, 0, 0, 0, 0, number),
+            v4_prefix_length: DRAWN_PREFIX_LENGTH,
+            mac: Mac([2, 0, 198, 19, high, low]),
+        })
+    }
+
+    /// A host of a group that draws its ends, as the flows that it receives know it. It may both
+    /// send and receive, and this second address lets the box tell data from acknowledgements.
+    fn as_receiver(&self) -> Self {
+        Self {
+            v4: Ipv4Addr::from_bits(self.v4.to_bits() + RECEIVER_ADDRESS_OFFSET),
+            ..self.clone()
+        }
+    }
+
+    /// Finishes a host of a group that draws its ends, once it is up: it gets its second address,
+    /// and the Ethernet addresses of its other `peers`.
+    fn configure_drawn(&self, peers: &[Self]) -> io::Result<()> {
+        self.namespace.run_inside(|| {
+            add_address(self.as_receiver().v4.into(), self.v4_prefix_length)?;
+            for peer in peers {
+                netlink::add_neighbour(INTERFACE, peer.v4.into(), peer.mac)?;
+            }
+            Ok(())
         })
     }
 
@@ -82,7 +128,7 @@ impl Host {
             sys::disable_unhandled_offloads(INTERFACE)?;
             netlink::bring_up("lo")?;
             netlink::bring_up(INTERFACE)?;
-            add_address(self.v4.into(), IPV4_PREFIX_LENGTH)?;
+            add_address(self.v4.into(), self.v4_prefix_length)?;
             netlink::add_neighbour(INTERFACE, peer.v4.into(), peer.mac)?;
             if uses_ipv6 {
                 add_address(self.v6.into(), IPV6_PREFIX_LENGTH)?;
@@ -175,51 +221,98 @@ fn tcp_buffer_limit(group: &Group) -> u32 {
 }
 
 impl Network {
-    /// Makes the hosts, and returns them with the box's ports. The process must have one thread,
-    /// as it may need to enter a user namespace.
-    pub fn build(scenario: &Scenario) -> Result<(Self, TiVec<PortId, Port>)> {
+    /// Makes the hosts of a run that lasts until `end`, and returns them with the box's ports. The
+    /// process must have one thread, as it may need to enter a user namespace.
+    pub fn build(scenario: &Scenario, end: Time) -> Result<(Self, TiVec<PortId, Port>)> {
         if let Some(first_extra) = scenario.groups.get(GroupId(MAX_GROUPS)) {
             return Err(first_extra.node.error(format_args!(
                 "the lab has room for {MAX_GROUPS} groups; use `count`, or `weir sim`"
             )));
         }
+        let wiring = Wiring::new(scenario, end)?;
         privileges::gain()?;
         let box_namespace = Namespace::new().map_err(|cause| privileges::refusal(&cause))?;
-        let pairs = make_hosts(scenario).cannot("make the hosts")?;
+        let hosts = make_hosts(&wiring).cannot("make the hosts")?;
         let ports = box_namespace
-            .run_inside(|| connect_hosts(scenario, &pairs))
+            .run_inside(|| connect_hosts(scenario, &wiring, &hosts))
             .map_err(explain_wiring_failure)?;
+        let mut pairs = TiVec::new();
+        for group in scenario.groups.keys() {
+            pairs.push(pair_of(&wiring, &hosts, RouteId::new(group, End::Sender)));
+        }
         let network = Self {
             pairs,
+            hosts,
+            wiring,
             _box_namespace: box_namespace,
         };
         Ok((network, ports))
     }
+
+    /// The hosts at the two ends of a route for data.
+    pub fn pair_of(&self, data_route: RouteId) -> Pair {
+        pair_of(&self.wiring, &self.hosts, data_route)
+    }
+
+    /// The switch that puts each host's frames on their routes.
+    pub fn switch(&self) -> Switch {
+        let mut table: TiVec<PortId, PortRoutes> = TiVec::new();
+        for (port, host) in self.wiring.hosts.iter_enumerated() {
+            table.push(match host.node {
+                Some(_) => PortRoutes::ByDestination(AHashMap::new()),
+                None => PortRoutes::One(port.partner().route()),
+            });
+        }
+        for route in self.wiring.routes.keys() {
+            if let PortRoutes::ByDestination(routes) = &mut table[self.wiring.entry(route)] {
+                let destination = host_at_end(&self.wiring, &self.hosts, route);
+                routes.insert(destination.v4.into(), route);
+            }
+        }
+        Switch::Wired(Arc::new(table))
+    }
 }
 
-fn make_hosts(scenario: &Scenario) -> io::Result<TiVec<GroupId, Pair>> {
-    let mut pairs = TiVec::new();
-    for group in scenario.groups.keys() {
-        pairs.push(Pair {
-            sender: Host::new(group, End::Sender)?,
-            receiver: Host::new(group, End::Receiver)?,
+/// The host at which a route ends, with the address to which the route's packets are sent.
+fn host_at_end(wiring: &Wiring, hosts: &TiVec<PortId, Host>, route: RouteId) -> Host {
+    let port = wiring.exits[route];
+    let is_drawn = wiring.hosts[port].node.is_some();
+    if is_drawn && route.destination() == End::Receiver {
+        hosts[port].as_receiver()
+    } else {
+        hosts[port].clone()
+    }
+}
+
+fn pair_of(wiring: &Wiring, hosts: &TiVec<PortId, Host>, data_route: RouteId) -> Pair {
+    Pair {
+        sender: host_at_end(wiring, hosts, data_route.way_back()),
+        receiver: host_at_end(wiring, hosts, data_route),
+    }
+}
+
+fn make_hosts(wiring: &Wiring) -> io::Result<TiVec<PortId, Host>> {
+    let mut hosts = TiVec::new();
+    for (port, host) in wiring.hosts.iter_enumerated() {
+        hosts.push(match host.node {
+            Some(_) => Host::drawn(port)?,
+            None => Host::new(host.group, port.route().destination())?,
         });
     }
-    Ok(pairs)
+    Ok(hosts)
 }
 
 /// Joins every host to the current namespace, which is the box's, and opens the ports there.
 fn connect_hosts(
     scenario: &Scenario,
-    pairs: &TiVec<GroupId, Pair>,
+    wiring: &Wiring,
+    hosts: &TiVec<PortId, Host>,
 ) -> io::Result<TiVec<PortId, Port>> {
     // The box's own network stack must stay silent. A kernel without IPv6 has no such setting.
     let _ = set_sysctl("ipv6/conf/default/disable_ipv6", "1");
-    // Each route ends at a port, which leads to the host that the route is for.
     let mut port_names = TiVec::new();
-    for route in scenario.routes().keys() {
-        let host = &pairs[route.group()][route.destination()];
-        let name = format!("port{}", route.exit_port());
+    for (port, host) in hosts.iter_enumerated() {
+        let name = format!("port{port}");
         let far_end = FarEnd {
             name: INTERFACE,
             mac: host.mac,
@@ -229,9 +322,17 @@ fn connect_hosts(
         netlink::bring_up(&name)?;
         port_names.push(name);
     }
-    for (pair, group) in pairs.iter().zip(&scenario.groups) {
-        for end in End::BOTH {
-            pair[end].configure(&pair[!end], group)?;
+    let mut peers: TiVec<PortId, Vec<Host>> = vec![Vec::new(); hosts.len()].into();
+    for route in wiring.routes.keys() {
+        peers[wiring.entry(route)].push(host_at_end(wiring, hosts, route));
+    }
+    for (port, host) in hosts.iter_enumerated() {
+        let wired = wiring.hosts[port];
+        if let [first_peer, other_peers @ ..] = &peers[port][..] {
+            host.configure(first_peer, &scenario.groups[wired.group])?;
+            if wired.node.is_some() {
+                host.configure_drawn(other_peers)?;
+            }
         }
     }
     Port::open_all(&port_names).into_iter().collect()
@@ -250,38 +351,4 @@ fn explain_wiring_failure(cause: io::Error) -> Error {
     Error::Run(format!(
         "cannot wire the lab: {cause}; it needs veth, AF_PACKET and a writable /proc/sys/net"
     ))
-}
-
-/// Lays out the lab's box, with at most one worker for each direction. A route crosses only
-/// forward links or only reverse links, so the two workers never hand each other a frame.
-pub fn layout(scenario: &Scenario) -> Layout {
-    let worker_count = scenario.workers.0.unwrap_or(sys::cores() / 2);
-    let forward_worker = WorkerId(0);
-    let reverse_worker = if worker_count > 1 {
-        WorkerId(1)
-    } else {
-        forward_worker
-    };
-
-    let routes = scenario.routes();
-    let mut owners: TiVec<RouteId, WorkerId> = TiVec::new();
-    for route in &routes {
-        let direction = route.links.first().map(|link| link.direction());
-        owners.push(match direction {
-            Some(Direction::Forward) | None => forward_worker,
-            Some(Direction::Reverse) => reverse_worker,
-        });
-    }
-    // What comes in by the port at the end of a route takes the way back, so that one's owner reads.
-    let mut readers = TiVec::new();
-    for route in routes.keys() {
-        readers.push(owners[route.way_back()]);
-    }
-    Layout {
-        links: scenario.fabric_links(),
-        routes,
-        readers,
-        owners,
-        counts_flows: false,
-    }
 }

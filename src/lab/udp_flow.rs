@@ -3,8 +3,9 @@
 use std::io;
 use std::net::SocketAddr;
 
+use super::drawn::Placement;
 use super::host_io::{HostIo, SocketId};
-use super::network::{Host, Pair};
+use super::network::Host;
 use crate::driver::{Flow, FlowSlot, Source};
 use crate::host::PACKETS_A_TURN;
 use crate::ids::{ByEnd, End};
@@ -33,14 +34,12 @@ pub struct UdpFlow {
     drops_sampled: u64,
 }
 
-fn quantum(group: &Group) -> Span {
+fn quantum(group: &Group, rtt: Span) -> Span {
     let usual = match &group.traffic {
         Traffic::Weir(config) if !config.pacing => ACK_CLOCKED_QUANTUM,
         _ => PACED_QUANTUM,
     };
-    usual
-        .min(group.rtt / QUANTA_A_ROUND_TRIP)
-        .max(SHORTEST_QUANTUM)
+    usual.min(rtt / QUANTA_A_ROUND_TRIP).max(SHORTEST_QUANTUM)
 }
 
 /// Opens a socket on a host. The thread stays in that host's namespace.
@@ -54,24 +53,28 @@ impl UdpFlow {
     pub fn open(
         plan: FlowPlan,
         group: &Group,
-        hosts: &Pair,
+        placement: &Placement,
         slot: FlowSlot,
         io: &HostIo,
     ) -> io::Result<Self> {
         let sockets = ByEnd {
-            sender: bind(&hosts.sender)?,
-            receiver: bind(&hosts.receiver)?,
+            sender: bind(&placement.hosts.sender)?,
+            receiver: bind(&placement.hosts.receiver)?,
         };
         for end in End::BOTH {
             sockets[end].connect(sockets[!end].address()?)?;
             let id = SocketId { flow: slot, end };
             io.poller.watch_reads(&sockets[end], id.to_token())?;
         }
-        let quantum = quantum(group);
+        let quantum = quantum(group, placement.rtt);
         let id = ConnectionId(rand::random());
         let flow = Flow::new(plan, id, &group.traffic, quantum + TOLERATED_LATENESS);
+        let mut flow = flow.ok_or(io::ErrorKind::InvalidInput)?;
+        if let Some(line_rate) = placement.line_rate {
+            flow.set_line_rate(plan.start, line_rate);
+        }
         Ok(Self {
-            flow: flow.ok_or(io::ErrorKind::InvalidInput)?,
+            flow,
             sockets,
             quantum,
             resting_until: Time::ZERO,

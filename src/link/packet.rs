@@ -11,8 +11,7 @@ pub struct Packet<B> {
     pub info: Info,
     /// The route that the packet takes through the fabric.
     pub route: RouteId,
-    /// How many links of that route it has entered.
-    pub hop: u8,
+
     pub body: B,
 }
 

@@ -34,7 +34,6 @@ fn packet(number: u32) -> Packet<u32> {
     Packet {
         info,
         route: RouteId::default(),
-        hop: 0,
         body: number,
     }
 }
@@ -442,6 +441,7 @@ fn any_packet(random: &mut Random, number: u32) -> Packet<u32> {
         flow: FlowHash(flow as u32),
         bytes: random.random_range(0..3000),
         segments: 1,
+        hops: 0,
         dscp,
         ecn: Ecn::capable_if(random.random()),
         kind,

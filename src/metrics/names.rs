@@ -2,8 +2,9 @@
 
 use typed_index_collections::{TiSlice, TiVec};
 
+use crate::fabric::Route;
 use crate::ids::{End, GroupId, LinkId, PortId, RouteId};
-use crate::scenario::Scenario;
+use crate::scenario::{Scenario, WiredHost};
 
 /// What the metrics need to know of the box or the lab that they describe.
 pub struct Names {
@@ -35,16 +36,22 @@ impl Names {
     }
 
     /// The names in a lab. Each port is named after the host to which it leads.
-    pub fn of_scenario(scenario: &Scenario) -> Self {
+    pub fn of_lab(
+        scenario: &Scenario,
+        hosts: &TiSlice<PortId, WiredHost>,
+        routes: &TiSlice<RouteId, Route>,
+    ) -> Self {
         let mut ports = TiVec::new();
-        let mut exit_links = TiVec::new();
-        // Each route ends at a port of its own, and the two are listed in the same order.
-        for (id, route) in scenario.routes().iter_enumerated() {
-            let host = match id.destination() {
-                End::Sender => "sender",
-                End::Receiver => "receiver",
+        for (port, host) in hosts.iter_enumerated() {
+            let name = match (host.node, port.route().destination()) {
+                (Some(node), _) => &scenario.graph.names[node],
+                (None, End::Sender) => "sender",
+                (None, End::Receiver) => "receiver",
             };
-            ports.push(format!("{}:{host}", scenario.groups[id.group()].name));
+            ports.push(format!("{}:{name}", scenario.groups[host.group].name));
+        }
+        let mut exit_links = TiVec::new();
+        for route in routes {
             exit_links.push(route.links.last().copied().unwrap_or_default());
         }
         let groups = scenario.groups.iter().map(|group| NamedGroup {

@@ -220,7 +220,7 @@ impl<'a> Recorder<'a> {
     fn end_flow(&mut self, totals: &FlowSample) {
         let id = totals.plan.id;
         let group = &self.scenario.groups[id.group];
-        let Some(summary) = totals.summary(group, &self.measured_time()) else {
+        let Some(summary) = totals.summary(self.scenario, &self.measured_time()) else {
             return;
         };
         let warmup_end = self.warmup_end();
@@ -279,7 +279,7 @@ impl LinkTallies {
     fn summaries(&self, scenario: &Scenario) -> Vec<LinkSummary> {
         self.ledgers
             .iter_enumerated()
-            .map(|(duplex, ledger)| LinkSummary::new(&scenario.links[duplex].name, ledger))
+            .map(|(duplex, ledger)| LinkSummary::new(&scenario.links[duplex], ledger))
             .collect()
     }
 }

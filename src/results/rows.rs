@@ -13,7 +13,7 @@ use super::summary::bits_per_sec;
 use crate::error::warn;
 use crate::ids::{End, GroupId, LinkId, RouteId};
 use crate::link::{DropReason, LinkSample};
-use crate::scenario::{FlowId, Group, Scenario, Starts};
+use crate::scenario::{FlowId, Group, MANY_LINKS, Scenario, Starts};
 use crate::transport::SenderStats;
 use crate::units::{Span, Time};
 
@@ -30,6 +30,8 @@ pub struct RowWriter {
     // Each name is stored once, and shared by all of its rows.
     run_name: Arc<str>,
     link_names: TiVec<LinkId, Arc<str>>,
+    /// Whether each link gets rows. In a large network, a link's rows begin with its first packet.
+    link_has_rows: TiVec<LinkId, bool>,
     group_names: TiVec<GroupId, Arc<str>>,
     flow_names: BTreeMap<FlowId, Arc<str>>,
     /// How long a row is kept, or `None` to keep it to the end.
@@ -41,10 +43,13 @@ pub struct RowWriter {
 impl RowWriter {
     pub fn new(scenario: &Scenario) -> Self {
         let groups = scenario.groups.iter();
+        let link_names = scenario.link_names();
+        let has_few_links = scenario.links.len() <= MANY_LINKS;
         Self {
             series: Series::default(),
             run_name: "all".into(),
-            link_names: scenario.link_names().into_iter().map(Arc::from).collect(),
+            link_has_rows: vec![has_few_links; link_names.len()].into(),
+            link_names: link_names.into_iter().map(Arc::from).collect(),
             group_names: groups.map(|group| group.name.as_str().into()).collect(),
             flow_names: BTreeMap::new(),
             row_lifetime: None,
@@ -84,9 +89,12 @@ impl RowWriter {
     }
 
     fn add_link_rows(&mut self, sample: &Sample) {
-        for (name, link) in self.link_names.iter().zip(&sample.fabric.links) {
-            let row = link_cells(link).into_row(sample.due, Scope::Link, name);
-            self.series.rows.push_back(row);
+        for (id, link) in sample.fabric.links.iter_enumerated() {
+            self.link_has_rows[id] |= link.ledger.arrived > 0;
+            if self.link_has_rows[id] {
+                let row = link_cells(link).into_row(sample.due, Scope::Link, &self.link_names[id]);
+                self.series.rows.push_back(row);
+            }
         }
     }
 

@@ -18,6 +18,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::distribution::Distribution;
 use crate::link::{Class, DropCounts, DropReason, Ledger};
+use crate::scenario::Duplex;
 use crate::units::Span;
 
 /// The version of the layout of summary.json that this weir writes, and the latest that it reads.
@@ -129,6 +130,10 @@ impl clap::ValueEnum for Engine {
 pub struct LinkSummary {
     /// The link's name in the scenario.
     pub name: String,
+    /// The link's two nodes, in the scenario's order: forward is from the first to the second.
+    /// Links in series have none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub between: Option<[String; 2]>,
     /// The part of what its rate or trace allowed that the link sent, from 0 to 1. Each packet's
     /// `overhead` counts as sent. It is `None` for a link without a limit, and for a trace that
     /// gave no chance to send.
@@ -162,7 +167,7 @@ pub struct LinkSummary {
 
 impl LinkSummary {
     /// The figures of the time that `ledger` covers.
-    pub(crate) fn new(name: &str, ledger: &Ledger) -> Self {
+    pub(crate) fn new(link: &Duplex, ledger: &Ledger) -> Self {
         let mut classes = BTreeMap::new();
         for (class, counts) in ledger.classes.iter() {
             let summary = ClassSummary {
@@ -179,7 +184,8 @@ impl LinkSummary {
             tcp: flows.tcp,
         });
         Self {
-            name: name.to_owned(),
+            name: link.name.clone(),
+            between: link.between.clone(),
             utilization: ledger.utilization(),
             throughput_bps: rate_over(ledger.sent_bytes(), ledger.span),
             queue_delay_ms: Delays::new(&ledger.queue_delay),
@@ -389,6 +395,12 @@ pub struct FlowSummary {
     pub group: String,
     /// The flow's number within its group, counted from 0.
     pub index: u64,
+    /// The node or the host that sent the flow. Links in series have no nodes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub from: Option<String>,
+    /// The node or the host that received it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub to: Option<String>,
     /// When the flow started, in seconds since the start of the run.
     pub start_s: f64,
     /// The payload that the flow had to send, in bytes, or `None` for an endless flow.

@@ -7,7 +7,7 @@ use rangemap::RangeSet;
 
 use super::summary::{Delays, FlowSummary, GroupSummary, RoundTrips, SizeSummary, rate_over};
 use crate::distribution::Distribution;
-use crate::scenario::{FlowSample, Group, Starts};
+use crate::scenario::{FlowSample, Group, Scenario, Starts};
 use crate::transport::SenderStats;
 use crate::units::{Bytes, Span, Time};
 
@@ -38,11 +38,19 @@ impl FlowSample {
 
     /// The figures of a flow whose totals these are, or `None` if it was not active in the
     /// `measured` time.
-    pub(super) fn summary(&self, group: &Group, measured: &Range<Time>) -> Option<FlowSummary> {
+    pub(super) fn summary(
+        &self,
+        scenario: &Scenario,
+        measured: &Range<Time>,
+    ) -> Option<FlowSummary> {
+        let group = &scenario.groups[self.plan.id.group];
+        let node_names = &scenario.graph.names;
         let goodput_bps = self.goodput(measured)?;
         Some(FlowSummary {
             group: group.name.clone(),
             index: self.plan.id.index,
+            from: self.plan.ends.map(|ends| node_names[ends.sender].clone()),
+            to: self.plan.ends.map(|ends| node_names[ends.receiver].clone()),
             start_s: self.plan.start.as_secs(),
             size: self.plan.size.map(|size| size.0),
             goodput_bps,

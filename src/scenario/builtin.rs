@@ -36,6 +36,7 @@ pub const SCENARIOS: &[Demo] = &demos![
     "yeah-meets-reno",
     "rc3-idle-path",
     "rc3-load",
+    "rc3-internet2",
     "worse-service",
     "bufferbloat",
 ];

@@ -1,6 +1,6 @@
 //! What is planned for one flow, and what is measured of it.
 
-use crate::ids::GroupId;
+use crate::ids::{ByEnd, GroupId, NodeId};
 use crate::transport::SenderStats;
 use crate::units::{Bytes, Time};
 
@@ -19,6 +19,8 @@ pub struct FlowPlan {
     pub stop: Time,
     /// The payload to send, or `None` for an endless flow.
     pub size: Option<Bytes>,
+    /// The nodes between which it runs. Links in series have none.
+    pub ends: Option<ByEnd<NodeId>>,
 }
 
 /// What a flow did since its last sample.

@@ -1,17 +1,18 @@
-//! A group of like flows between two hosts: an entry of a scenario's `flows`.
+//! A group of like flows: an entry of a scenario's `flows`.
 
 use std::collections::{HashMap, HashSet};
 use std::num::NonZeroU32;
 
-use typed_index_collections::TiSlice;
-
-use super::links::{Duplex, Event, Path};
+use super::ends::Ends;
+use super::graph::way_back;
+use super::links::PeakRates;
+use super::paths::Path;
 use super::spec::{FlowSpec, SizeChoice};
 use super::traffic::{Traffic, TrafficReader};
 use crate::config::{self, Either, Node, Registry, Warnings};
 use crate::error::Result;
 use crate::fabric::Route;
-use crate::ids::{ByEnd, DuplexId, LinkId};
+use crate::ids::{ByEnd, End, GroupId, LinkId, RouteId};
 use crate::units::{Positive, Rate, Span, Time};
 
 /// When a group's flows start.
@@ -27,11 +28,13 @@ pub enum Starts {
 pub struct Group {
     pub name: String,
     pub traffic: Traffic,
-    /// The route that leaves each end.
+    pub ends: Ends,
+    /// The route that leaves each end. If each flow draws its ends, these have no links.
     pub routes: ByEnd<Route>,
-    /// The round trip without any queueing.
+    /// The round trip without any queueing. If each flow draws its ends, it is the longest.
     pub rtt: Span,
-    /// The most that the data's route can ever carry, or `None` if it has no limit.
+    /// The most that the data's route can ever carry, or `None` if it has no limit. If each flow
+    /// draws its ends, it is the rate of the network's fastest link.
     pub bottleneck: Option<Rate>,
     pub start: Time,
     /// Counted flows end at this time. Poisson arrivals cease, and their flows go on to finish.
@@ -76,37 +79,26 @@ impl Group {
     }
 }
 
+/// The routes that leave the two ends of a flow of `group`, whose data crosses these `links`.
+pub fn routes_over(group: GroupId, links: Vec<LinkId>, access_delay: Span) -> ByEnd<Route> {
+    let route = |origin, links| Route {
+        access_delay,
+        links,
+        counted_as: Some(RouteId::new(group, origin)),
+    };
+    let links_back = way_back(&links);
+    ByEnd {
+        sender: route(End::Sender, links),
+        receiver: route(End::Receiver, links_back),
+    }
+}
+
 /// What the rest of the scenario says that a group depends on.
 pub struct Surroundings<'a> {
     pub duration: Span,
     pub mtu: u16,
-    pub links: &'a TiSlice<DuplexId, Duplex>,
-    pub events: &'a [Event],
+    pub peak_rates: &'a PeakRates,
     pub registry: &'a Registry,
-}
-
-impl Surroundings<'_> {
-    /// The peak rate of a route's slowest link, or `None` if none of them has a limit.
-    fn bottleneck(&self, route: &Route) -> Option<Rate> {
-        route
-            .links
-            .iter()
-            .filter_map(|&link| self.peak_rate(link))
-            .min()
-    }
-
-    /// The highest rate that a link has at any time, or `None` if it is ever without a limit.
-    fn peak_rate(&self, link: LinkId) -> Option<Rate> {
-        let mut peak = self.links[link.duplex()].configs[link.direction()]
-            .capacity
-            .peak()?;
-        for event in self.events {
-            if event.link == link.duplex() {
-                peak = peak.max(event.configs[link.direction()].capacity.peak()?);
-            }
-        }
-        Some(peak)
-    }
 }
 
 /// Reads a scenario's groups, one after another.
@@ -129,11 +121,22 @@ impl<'a> GroupReader<'a> {
     }
 
     /// Reads and checks the group in `node`, and writes its defaults into `spec`.
-    pub fn read(&mut self, node: &Node, spec: &mut FlowSpec, path: Path) -> Result<Group> {
+    pub fn read(
+        &mut self,
+        id: GroupId,
+        node: &Node,
+        spec: &mut FlowSpec,
+        path: Path,
+    ) -> Result<Group> {
         if let Some(cc) = &mut spec.cc {
             *cc = cc.trim().to_lowercase();
         }
-        let bottleneck = self.surroundings.bottleneck(&path.routes.sender);
+        let peak_rates = self.surroundings.peak_rates;
+        let bottleneck = if path.ends.are_drawn() {
+            peak_rates.highest()
+        } else {
+            peak_rates.bottleneck(&path.links)
+        };
         let traffic_reader = TrafficReader {
             node,
             mtu: self.surroundings.mtu,
@@ -149,7 +152,8 @@ impl<'a> GroupReader<'a> {
             .require(stop > start, "it is not after `start`; write a later time")?;
         let group = Group {
             name,
-            routes: path.routes,
+            ends: path.ends,
+            routes: routes_over(id, path.links, path.access_delay),
             rtt: path.rtt,
             bottleneck,
             start,

@@ -1,18 +1,21 @@
-//! A scenario's chain of links, the paths across it, and the events that change it.
+//! The keys of a scenario's links, and the events that change them.
 
-use serde_json::json;
+use serde_json::{Map, Value, json};
 use typed_index_collections::TiVec;
 
-use super::spec::{EventSpec, FlowSpec, NamedLinkSpec};
+use super::graph::Graph;
+use super::spec::EventSpec;
+use super::topology::Topology;
 use crate::config::link::{self, LinkReader, ResolvedLink};
-use crate::config::{self, Either, Node, Registry, Warnings, suggestion};
+use crate::config::{self, Node, Registry, Warnings};
 use crate::error::{Context, Result};
-use crate::fabric::Route;
-use crate::ids::{ByDirection, ByEnd, Direction, DuplexId, LinkId};
+use crate::ids::{ByDirection, Direction, DuplexId, LinkId};
 use crate::link::LinkConfig;
-use crate::units::{Span, Time};
+use crate::units::{Rate, Span, Time};
 
-const MOST_LINKS: usize = 100;
+/// A network with more links than this gets shorter output, in which idle links and default values
+/// are left out.
+pub const MANY_LINKS: usize = 100;
 /// The keys that a link's way back does not take over from its way there.
 pub const ONE_WAY_KEYS: [&str; 4] = ["trace", "loss", "jitter", "reorder"];
 /// What follows a link's name to name its way back.
@@ -22,6 +25,9 @@ pub const REVERSE_SUFFIX: &str = ":reverse";
 #[derive(Clone, Debug, PartialEq)]
 pub struct Duplex {
     pub name: String,
+    /// The node that its forward direction leaves, and the one that it reaches. Links in series
+    /// have none.
+    pub between: Option<[String; 2]>,
     pub configs: ByDirection<LinkConfig>,
 }
 
@@ -36,32 +42,51 @@ pub struct Event {
     pub label: String,
 }
 
-/// The way of one group of flows.
-pub struct Path {
-    /// The route that leaves each end.
-    pub routes: ByEnd<Route>,
-    /// The round trip without any queueing.
-    pub rtt: Span,
+/// The highest rate that each link has at any time.
+pub struct PeakRates {
+    /// A link that is ever without a limit has `None`.
+    rates: TiVec<LinkId, Option<Rate>>,
+}
+
+impl PeakRates {
+    pub fn new(links: &TiVec<DuplexId, Duplex>, events: &[Event]) -> Self {
+        let mut rates: TiVec<LinkId, Option<Rate>> = TiVec::new();
+        for link in links {
+            for direction in Direction::BOTH {
+                rates.push(link.configs[direction].capacity.peak());
+            }
+        }
+        for event in events {
+            for direction in Direction::BOTH {
+                let peak = &mut rates[LinkId::new(event.link, direction)];
+                *peak = match (*peak, event.configs[direction].capacity.peak()) {
+                    (Some(before), Some(after)) => Some(before.max(after)),
+                    _ => None,
+                };
+            }
+        }
+        Self { rates }
+    }
+
+    /// The peak rate of the slowest of these `links`, or `None` if none of them has a limit.
+    pub fn bottleneck(&self, links: &[LinkId]) -> Option<Rate> {
+        links.iter().filter_map(|&link| self.rates[link]).min()
+    }
+
+    /// The peak rate of the fastest link that has a limit, if any has.
+    pub fn highest(&self) -> Option<Rate> {
+        self.rates.iter().copied().max().flatten()
+    }
 }
 
 /// The links and the events, once they are resolved.
 pub struct Network {
     pub links: TiVec<DuplexId, Duplex>,
     pub events: Vec<Event>,
-    /// Each link's keys, with every default written out.
-    pub written_links: Vec<serde_json::Value>,
+    pub graph: Graph,
+    /// The keys `links`, `topology` and `hosts` of the resolved file.
+    pub written: Map<String, Value>,
     pub warnings: Warnings,
-}
-
-/// A link whose keys have yet to be resolved.
-struct Unresolved {
-    name: String,
-    /// Its keys, without `name`. Each event is laid over them in turn.
-    keys: Node,
-    /// The sum of its delays in both directions.
-    round_trip_delay: Span,
-    /// The longest round trip of the flows that cross it.
-    longest_rtt: Span,
 }
 
 /// An entry of `events` whose keys have yet to be resolved.
@@ -72,136 +97,42 @@ struct UnresolvedEvent {
     keys: Node,
 }
 
-/// The links in series. Add every group's path, and then resolve it.
-pub struct Chain<'a> {
-    links: TiVec<DuplexId, Unresolved>,
+/// Resolves the keys of a topology's links, and the events that change them.
+pub struct LinkResolver<'a> {
+    /// Each event is laid over its link's keys in turn.
+    topology: Topology,
+    /// The longest round trip of the flows that cross each link, if it is known.
+    longest_rtts: TiVec<DuplexId, Option<Span>>,
     reader: LinkReader<'a>,
 }
 
-impl<'a> Chain<'a> {
-    /// Reads the names and the delays in the scenario's `list` of links.
-    pub fn new(list: &Node, registry: &'a Registry) -> Result<Self> {
-        list.require(
-            (1..=MOST_LINKS).contains(&list.items().len()),
-            format_args!("list 1 to {MOST_LINKS} links, as in `- {{rate: 100mbit}}`"),
-        )?;
-        let mut links: TiVec<DuplexId, Unresolved> = TiVec::new();
-        for (number, node) in (1..).zip(list.items()) {
-            let spec: NamedLinkSpec = node.read()?;
-            let name = spec.name.unwrap_or_else(|| format!("link{number}"));
-            config::check_name(&node.at("name"), &name)?;
-            let is_taken =
-                name.ends_with(REVERSE_SUFFIX) || links.iter().any(|link| link.name == name);
-            node.at("name")
-                .require(!is_taken, "that name is taken; choose another")?;
-
-            let forward_delay = spec.delay.unwrap_or_default();
-            let reverse_delay = spec
-                .reverse
-                .and_then(|keys| keys.delay)
-                .unwrap_or(forward_delay);
-            links.push(Unresolved {
-                name,
-                keys: node.clone().without(&["name"]),
-                round_trip_delay: forward_delay + reverse_delay,
-                longest_rtt: Span::ZERO,
-            });
-        }
-        Ok(Self {
-            links,
+impl<'a> LinkResolver<'a> {
+    pub fn new(
+        topology: Topology,
+        longest_rtts: TiVec<DuplexId, Option<Span>>,
+        registry: &'a Registry,
+    ) -> Self {
+        Self {
+            topology,
+            longest_rtts,
             reader: LinkReader::new(registry),
-        })
+        }
     }
 
-    /// The link called `name`. Letter case counts only between links that differ in nothing else.
-    fn find(&self, node: &Node, name: &str) -> Result<DuplexId> {
-        let exact = self.links.position(|link| link.name == name);
-        let in_any_case = || {
-            self.links
-                .position(|link| link.name.eq_ignore_ascii_case(name.trim()))
-        };
-        exact.or_else(in_any_case).ok_or_else(|| {
-            let names: Vec<_> = self.links.iter().map(|link| &link.name).collect();
-            node.error(format_args!(
-                "there is no link `{name}`; {}",
-                suggestion(name, &names)
-            ))
-        })
-    }
-
-    /// Works out the path of the group in `node`, and writes its defaults into `flow`.
-    pub fn add_path(&mut self, node: &Node, flow: &mut FlowSpec) -> Result<Path> {
-        let names = match flow.path.take() {
-            Some(Either::Short(name)) => vec![name],
-            Some(Either::Long(names)) => names,
-            None => self.links.iter().map(|link| link.name.clone()).collect(),
-        };
-        let direction = *flow.direction.get_or_insert_default();
-        let hops = self.consecutive_links(&node.at("path"), &names, direction)?;
-        flow.path = Some(Either::Long(names));
-
-        let mut least_rtt = Span::ZERO;
-        for &hop in &hops {
-            least_rtt += self.links[hop].round_trip_delay;
-        }
-        let rtt = *flow.rtt.get_or_insert(least_rtt);
-        node.at("rtt").require(
-            rtt >= least_rtt,
-            format_args!("the links' delays alone take {least_rtt}; raise it or lower them"),
-        )?;
-        for &hop in &hops {
-            let link = &mut self.links[hop];
-            link.longest_rtt = link.longest_rtt.max(rtt);
-        }
-
-        // What the links' delays leave of the round trip is spent before the first link, half in
-        // each direction.
-        let access_delay = (rtt - least_rtt) / 2;
-        let routes = ByEnd {
-            sender: route(&hops, direction, access_delay),
-            receiver: route(&hops, !direction, access_delay),
-        };
-        Ok(Path { routes, rtt })
-    }
-
-    /// The links with these `names`, in the order of the chain. A group that sends in reverse may
-    /// also name them in the order in which it crosses them.
-    fn consecutive_links(
-        &self,
-        node: &Node,
-        names: &[String],
-        direction: Direction,
-    ) -> Result<Vec<DuplexId>> {
-        let mut hops = Vec::new();
-        for name in names {
-            hops.push(self.find(node, name)?);
-        }
-        if direction == Direction::Reverse && !hops.is_sorted() {
-            hops.reverse();
-        }
-        let are_consecutive = hops.is_sorted_by(|hop, next| next.0 == hop.0 + 1);
-        node.require(
-            !hops.is_empty() && are_consecutive,
-            "name consecutive links in the order of `links`; `direction` turns it round",
-        )?;
-        Ok(hops)
-    }
-
-    /// Resolves the links, and the scenario's `event_list`.
-    pub fn resolve(mut self, event_list: &Node, duration: Span) -> Result<Network> {
+    /// Resolves the links, and the events, of the scenario's file `root`.
+    pub fn resolve(mut self, root: &Node, duration: Span) -> Result<Network> {
         let mut links = TiVec::new();
-        let mut written_links = Vec::new();
-        for id in self.links.keys() {
-            let resolved = self.resolve_link(id)?;
-            written_links.push(self.write_link(id, &resolved.forward)?);
+        for id in self.topology.links.keys() {
             links.push(Duplex {
-                name: self.links[id].name.clone(),
-                configs: configs_of(resolved),
+                name: self.topology.links[id].name.clone(),
+                between: self.between(id),
+                configs: configs_of(self.resolve_link(id)?),
             });
         }
+        let written = self.write(root)?;
 
         let mut unresolved_events = Vec::new();
-        for node in event_list.items() {
+        for node in root.at("events").items() {
             unresolved_events.push(self.read_event(node, duration)?);
         }
         unresolved_events.sort_by_key(|event| event.at);
@@ -212,37 +143,102 @@ impl<'a> Chain<'a> {
         Ok(Network {
             links,
             events,
-            written_links,
+            graph: self.topology.graph,
+            written,
             warnings: self.reader.warnings,
         })
     }
 
     /// Both directions of a link, as its keys now stand.
     fn resolve_link(&mut self, id: DuplexId) -> Result<ByDirection<ResolvedLink>> {
-        let link = &self.links[id];
+        let link = &self.topology.links[id];
         let forward_keys = link.keys.clone().without(&["reverse"]);
         let mut reverse_keys = forward_keys.clone().without(&ONE_WAY_KEYS);
         link::overlay(&mut reverse_keys, &link.keys.at("reverse"));
-        let longest_rtt = (!link.longest_rtt.is_zero()).then_some(link.longest_rtt);
+        let longest_rtt = self.longest_rtts[id];
         Ok(ByDirection {
             forward: self.reader.read(&forward_keys, longest_rtt)?,
             reverse: self.reader.read(&reverse_keys, longest_rtt)?,
         })
     }
 
-    /// A link's entry in the resolved file. `reverse` stays as it was written, so that it still
-    /// follows the other keys if they are changed.
-    fn write_link(&self, id: DuplexId, forward: &ResolvedLink) -> Result<serde_json::Value> {
-        let link = &self.links[id];
-        let mut written = json!({"name": link.name});
+    /// The names of a link's two nodes, unless the links are in series.
+    fn between(&self, id: DuplexId) -> Option<[String; 2]> {
+        if self.topology.is_series {
+            return None;
+        }
+        let graph = &self.topology.graph;
+        let edge = graph.edges[id];
+        Some([edge.first, edge.second].map(|node| graph.names[node].clone()))
+    }
+
+    /// The keys of the resolved file that declare links.
+    fn write(&mut self, root: &Node) -> Result<Map<String, Value>> {
+        let mut written = Map::new();
+        let list = root.at("links");
+        if list.items().len() > MANY_LINKS {
+            // With all their defaults, so many links could make a file too large to read again.
+            written.insert("links".into(), list.to_json());
+        } else {
+            let mut links = Vec::new();
+            for id in (0..list.items().len()).map(DuplexId) {
+                links.push(self.write_link(id)?);
+            }
+            written.insert("links".into(), links.into());
+        }
+
+        let mut hosts = Vec::new();
+        for entry in std::mem::take(&mut self.topology.hosts) {
+            let spec = entry.spec;
+            let mut written = json!({"name": spec.name, "at": spec.at, "count": spec.count});
+            self.write_shared_keys(entry.first_link, &mut written)?;
+            hosts.push(written);
+        }
+        if !hosts.is_empty() {
+            written.insert("hosts".into(), hosts.into());
+        }
+        Ok(written)
+    }
+
+    /// A link's entry in the resolved file.
+    fn write_link(&mut self, id: DuplexId) -> Result<Value> {
+        let link = &self.topology.links[id];
+        let mut written = json!({});
+        // A name that is made of two nodes' may be too long to be written. It is then made again.
+        if config::check_name(&link.keys, &link.name).is_ok() {
+            written["name"] = json!(link.name);
+        }
+        if let Some(between) = self.between(id) {
+            written["between"] = json!(between);
+        }
+        self.write_keys(id, &mut written)?;
+        Ok(written)
+    }
+
+    /// Adds a link's keys to `written`, with every default. `reverse` stays as it was written, so
+    /// that it still follows the other keys if they are changed.
+    fn write_keys(&mut self, id: DuplexId, written: &mut Value) -> Result<()> {
+        let forward = self.resolve_link(id)?.forward;
         let keys = serde_json::to_value(&forward.spec).cannot("write a link")?;
         for (key, value) in keys.as_object().into_iter().flatten() {
             written[key] = value.clone();
         }
-        if let Some(reverse) = link.keys.get("reverse") {
+        if let Some(reverse) = self.topology.links[id].keys.get("reverse") {
             written["reverse"] = reverse.to_json();
         }
-        Ok(written)
+        Ok(())
+    }
+
+    /// Adds the keys that link `id` shares with others. A default buffer is left out, because it
+    /// depends on each link's flows.
+    fn write_shared_keys(&mut self, id: DuplexId, written: &mut Value) -> Result<()> {
+        self.write_keys(id, written)?;
+        if self.topology.links[id].keys.get("buffer").is_none()
+            && let Some(keys) = written.as_object_mut()
+        {
+            keys.shift_remove("buffer");
+        }
+        Ok(())
     }
 
     fn read_event(&mut self, node: &Node, duration: Span) -> Result<UnresolvedEvent> {
@@ -251,8 +247,8 @@ impl<'a> Chain<'a> {
             return Err(node.error("`at` is missing; add the time of the event"));
         };
         let link = match spec.link {
-            Some(name) => self.find(&node.at("link"), &name)?,
-            None if self.links.len() == 1 => DuplexId(0),
+            Some(name) => self.topology.link_names.find(&node.at("link"), &name)?,
+            None if self.topology.links.len() == 1 => DuplexId(0),
             None => return Err(node.error("`link` is missing; name the link that changes")),
         };
         if at >= duration {
@@ -272,7 +268,7 @@ impl<'a> Chain<'a> {
             event.keys.entries().next().is_some(),
             "it changes nothing; add a link key such as `rate`",
         )?;
-        let link = &mut self.links[event.link];
+        let link = &mut self.topology.links[event.link];
         link::overlay(&mut link.keys, &event.keys);
         let label = format!("{}: {}", link.name, event.keys.leaves().join(", "));
         Ok(Event {
@@ -288,20 +284,5 @@ fn configs_of(link: ByDirection<ResolvedLink>) -> ByDirection<LinkConfig> {
     ByDirection {
         forward: link.forward.config,
         reverse: link.reverse.config,
-    }
-}
-
-/// The route across some `hops`, which are in the order of the chain.
-fn route(hops: &[DuplexId], direction: Direction, access_delay: Span) -> Route {
-    let mut links: Vec<_> = hops
-        .iter()
-        .map(|&hop| LinkId::new(hop, direction))
-        .collect();
-    if direction == Direction::Reverse {
-        links.reverse();
-    }
-    Route {
-        access_delay,
-        links,
     }
 }

@@ -1,42 +1,57 @@
 //! A scenario: an experiment's links, flows and events, with every value resolved.
 //!
-//! `spec` has the file's keys. `links` and `group` turn them into what the simulator and the lab
-//! run, `schedule` says when each flow starts, and `timeline` says when the run is sampled.
+//! `spec` has the file's keys. `topology` makes a `graph` of them, and `paths` finds each group's
+//! way across it. `links` and `group` turn the keys into what the simulator and the lab run,
+//! `schedule` says when each flow starts, and `timeline` says when the run is sampled.
 //!
-//! A [`Duplex`] is a link with both of its directions. A [`Group`] is a set of flows between two hosts,
+//! A [`Duplex`] is a link with both of its directions. A [`Group`] is a set of like flows,
 //! and its [`Traffic`] is what they send. [`Ticks`] are the moments of the samples, and a [`Phase`]
 //! is a stretch of time in which no event comes and no group starts or stops.
 
 pub mod builtin;
+mod ends;
 mod expectation;
 mod flow;
+mod graph;
+#[cfg(test)]
+mod graph_tests;
 mod group;
 mod links;
+mod load;
+mod names;
+mod paths;
 mod resolve;
 mod schedule;
 mod spec;
+mod survey;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod topology;
 mod traffic;
+mod wiring;
 
+pub use ends::Ends;
 pub use expectation::{Expectation, Operator};
 pub use flow::{FlowId, FlowPlan, FlowSample};
+pub use graph::{Graph, RouteFinder};
 pub use group::{Group, Starts};
-pub use links::{Duplex, Event, ONE_WAY_KEYS, REVERSE_SUFFIX};
+pub use links::{Duplex, Event, MANY_LINKS, ONE_WAY_KEYS, PeakRates, REVERSE_SUFFIX};
+pub use load::OfferedLoad;
 pub use resolve::name_from_path;
 pub use schedule::Schedule;
 pub use spec::ScenarioSpec;
 pub use timeline::{LinkChange, Phase, Ticks};
 pub use traffic::{ProgramTcp, Traffic, check_rc3};
 use typed_index_collections::TiVec;
+pub use wiring::{DrawnEnds, WiredHost, Wiring};
 
 use crate::config::Workers;
 use crate::fabric::{LinkSetup, Route};
-use crate::ids::{Direction, DuplexId, End, GroupId, LinkId, RouteId};
+use crate::ids::{ByEnd, Direction, DuplexId, End, GroupId, LinkId, RouteId};
 use crate::link::Capacity;
 use crate::random::Seed;
-use crate::units::{Span, Time};
+use crate::units::{Rate, Span, Time};
 
 pub struct Scenario {
     pub name: String,
@@ -51,6 +66,8 @@ pub struct Scenario {
     pub mtu: u16,
     pub workers: Workers,
     pub links: TiVec<DuplexId, Duplex>,
+    pub graph: Graph,
+    pub peak_rates: PeakRates,
     pub groups: TiVec<GroupId, Group>,
     /// The changes of the links, in order of time.
     pub events: Vec<Event>,
@@ -99,6 +116,21 @@ impl Scenario {
             }
         }
         routes
+    }
+
+    /// The route that leaves each of two ends that a flow has drawn.
+    pub fn routes_between(&self, finder: &mut RouteFinder, drawn: DrawnEnds) -> ByEnd<Route> {
+        group::routes_over(drawn.group, finder.links(drawn.ends), Span::ZERO)
+    }
+
+    /// The line rate of a flow of `group` that has drawn this `route`, or `None` if the file gives
+    /// all the group's flows the same.
+    pub fn line_rate_over(&self, group: GroupId, route: &Route) -> Option<Rate> {
+        if self.groups[group].node.get("line_rate").is_some() {
+            return None;
+        }
+        let bottleneck = self.peak_rates.bottleneck(&route.links);
+        Some(traffic::default_line_rate(bottleneck))
     }
 
     /// A hash of all that decides a run's results. A trace counts by what it holds and not by its

@@ -6,7 +6,9 @@ use std::path::Path;
 use typed_index_collections::TiVec;
 
 use super::group::{GroupReader, Surroundings};
-use super::links::{Chain, Network};
+use super::links::{LinkResolver, Network, PeakRates};
+use super::paths::PathReader;
+use super::topology::Topology;
 use super::{Expectation, Group, Scenario, ScenarioSpec, Starts};
 use crate::config::{self, Node, Override, Registry};
 use crate::error::{Context, Result};
@@ -21,6 +23,8 @@ const ALLOWED_MTUS: RangeInclusive<u16> = 1280..=16_000;
 const SHORTEST_INTERVAL: Span = Span::millis(1);
 /// The default interval gives about this many samples.
 const WANTED_SAMPLES: u64 = 300;
+/// A large network gets fewer, so that its links times its samples come to no more than this.
+const WANTED_LINK_SAMPLES: u64 = 150_000;
 /// A name that comes from the file's name is cut to this many characters.
 const LONGEST_DEFAULT_NAME: usize = 48;
 const MOST_GROUPS: usize = 10_000;
@@ -65,7 +69,9 @@ impl Scenario {
         config::check_name(&root.at("name"), &name)?;
         let duration = *spec.duration.get_or_insert(DEFAULT_DURATION);
         let warmup = *spec.warmup.get_or_insert_default();
-        let interval = *spec.interval.get_or_insert(default_interval(duration));
+        let topology = Topology::read(&root)?;
+        let usual_interval = default_interval(duration, topology.links.len());
+        let interval = *spec.interval.get_or_insert(usual_interval);
         check_times(&root, duration, warmup, interval)?;
         let mtu = *spec.mtu.get_or_insert(DEFAULT_MTU);
         root.at("mtu")
@@ -82,37 +88,42 @@ impl Scenario {
 
         // A link's default buffer depends on the RTTs of its flows, and a flow's default line rate
         // on the rates of its links. So the paths come first, then the links, and then the flows.
-        let mut chain = Chain::new(&root.at("links"), registry)?;
+        let mut path_reader = PathReader::new(&topology);
         let mut paths = Vec::new();
         for (node, flow_spec) in flow_list.items().iter().zip(&mut flow_specs) {
-            paths.push(chain.add_path(node, flow_spec)?);
+            paths.push(path_reader.read(node, flow_spec)?);
         }
+        let longest_rtts = path_reader.into_longest_rtts();
         let Network {
             links,
             events,
-            written_links,
+            graph,
+            written: written_links,
             mut warnings,
-        } = chain.resolve(&root.at("events"), duration)?;
+        } = LinkResolver::new(topology, longest_rtts, registry).resolve(&root, duration)?;
+        let peak_rates = PeakRates::new(&links, &events);
 
         let surroundings = Surroundings {
             duration,
             mtu,
-            links: &links,
-            events: &events,
+            peak_rates: &peak_rates,
             registry,
         };
         let mut reader = GroupReader::new(surroundings, &mut warnings);
         let mut groups = TiVec::new();
         for ((node, flow_spec), path) in flow_list.items().iter().zip(&mut flow_specs).zip(paths) {
-            groups.push(reader.read(node, flow_spec, path)?);
+            groups.push(reader.read(groups.next_key(), node, flow_spec, path)?);
         }
         check_number_of_flows(&groups)?;
 
         spec.links = None;
+        spec.hosts = None;
         spec.events = None;
         spec.expect = None;
         let mut written = serde_json::to_value(&spec).cannot("write the scenario")?;
-        written["links"] = written_links.into();
+        for (key, value) in written_links {
+            written[key] = value;
+        }
         written["flows"] = serde_json::to_value(flow_specs).cannot("write the scenario")?;
         if !events.is_empty() {
             written["events"] = root.at("events").to_json();
@@ -131,6 +142,8 @@ impl Scenario {
             mtu,
             workers,
             links,
+            graph,
+            peak_rates,
             groups,
             events,
             expectations,
@@ -148,9 +161,10 @@ fn refuse_box_config(root: &Node) -> Result<()> {
 }
 
 /// The shortest round interval that gives no more than the wanted number of samples, up to 1 s.
-fn default_interval(duration: Span) -> Span {
+fn default_interval(duration: Span, link_count: usize) -> Span {
+    let samples = WANTED_SAMPLES.min(WANTED_LINK_SAMPLES / link_count as u64);
     let choices = [10, 20, 50, 100, 200, 500].map(Span::millis);
-    let is_long_enough = |interval: &Span| *interval * WANTED_SAMPLES >= duration;
+    let is_long_enough = |interval: &Span| *interval * samples >= duration;
     choices
         .into_iter()
         .find(is_long_enough)

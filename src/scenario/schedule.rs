@@ -1,10 +1,10 @@
-//! When each flow starts, and how large it is.
+//! When each flow starts, how large it is, and where it runs.
 
 use rand::RngExt;
 use typed_index_collections::TiVec;
 
 use super::spec::SizeChoice;
-use super::{FlowId, FlowPlan, Scenario, Starts};
+use super::{Ends, FlowId, FlowPlan, Scenario, Starts};
 use crate::agenda::Agenda;
 use crate::ids::GroupId;
 use crate::random::{Random, Seed};
@@ -19,6 +19,10 @@ struct GroupSchedule {
     /// Each group draws from a generator of its own, so that two runs which differ in anything
     /// else still see the same flows.
     random: Random,
+    ends: Ends,
+    /// The ends have a generator of their own, so that a change of the network leaves the flows'
+    /// starts and sizes as they were.
+    random_for_ends: Random,
     flows_started: u64,
 }
 
@@ -70,6 +74,8 @@ impl Schedule {
                 starts: group.starts,
                 sizes: group.sizes.clone(),
                 random: Seed(scenario.seed).branch("flows", id.into()).generator(),
+                ends: group.ends.clone(),
+                random_for_ends: Seed(scenario.seed).branch("ends", id.into()).generator(),
                 flows_started: 0,
             };
             if is_included(id) {
@@ -108,6 +114,7 @@ impl Schedule {
                 Starts::Poisson { .. } => Time::NEVER,
             },
             size: group.draw_size(),
+            ends: group.ends.draw(&mut group.random_for_ends),
         };
         group.flows_started += 1;
         self.next_starts

@@ -32,9 +32,11 @@ optional_keys! {
         /// The hosts' largest IP packet, in bytes.
         mtu: u16,
         workers: Workers,
-        /// Bottlenecks in series.
+        /// Bottlenecks in series, or a graph if they have `between`.
         links: Vec<NamedLinkSpec>,
-        /// Groups of flows, each with a sending and a receiving host of its own.
+        /// Hosts at the nodes of a graph, each behind an access link of its own.
+        hosts: Vec<HostsSpec>,
+        /// Groups of like flows.
         flows: Vec<FlowSpec>,
         /// Changes of the links during the run.
         events: Vec<EventSpec>,
@@ -49,7 +51,24 @@ with_link_keys! {
     NamedLinkSpec {
         /// The name that paths, events and results use.
         name: String,
+        /// The link's two nodes. Forward is from the first to the second.
+        #[schemars(length(equal = 2))]
+        between: Vec<String>,
         /// Link keys for the way back.
+        reverse: LinkSpec,
+    }
+}
+
+with_link_keys! {
+    /// Like hosts, and the keys of their access links. Forward is from the host to its node.
+    HostsSpec {
+        /// The name by which `from` and `to` know all these hosts.
+        name: String,
+        /// The nodes that get hosts: a name, a list, or "*" for all.
+        at: Names,
+        /// The number of hosts at each of those nodes.
+        count: NonZeroU32,
+        /// Link keys for the way to the host.
         reverse: LinkSpec,
     }
 }
@@ -82,8 +101,16 @@ optional_keys! {
         arrivals: Frequency,
         /// The whole round trip, without any queueing.
         rtt: Span,
-        /// The names of consecutive links. It defaults to all of them.
-        path: Either<String, Vec<String>>,
+        /// Where the flows begin: a node, an entry of `hosts`, a list of them, or "*" for all
+        /// nodes. Each flow draws one.
+        from: Names,
+        /// Where the flows end, written as `from` is.
+        to: Names,
+        /// Never draw two ends that are at one node.
+        apart: bool,
+        /// The names of consecutive links. It defaults to all links in series, or to the shortest
+        /// route in a graph.
+        path: Names,
         /// The way in which the data crosses the links.
         direction: Direction,
         /// When the first flow starts.
@@ -118,6 +145,18 @@ optional_keys! {
         client: String,
         /// A shell command for the receiving host.
         server: String,
+    }
+}
+
+/// One name, or a list of them.
+pub type Names = Either<String, Vec<String>>;
+
+impl Names {
+    pub fn as_slice(&self) -> &[String] {
+        match self {
+            Self::Short(name) => std::slice::from_ref(name),
+            Self::Long(names) => names,
+        }
     }
 }
 

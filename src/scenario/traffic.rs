@@ -18,7 +18,17 @@ const LINE_RATE_WITHOUT_BOTTLENECK: Rate = Rate::mbit(10_000);
 const ALLOWED_INITIAL_WINDOWS: RangeInclusive<f64> = 1.0..=1e7;
 
 /// The keys of every group.
-const GROUP_KEYS: &[&str] = &["name", "rtt", "path", "direction", "start", "stop"];
+const GROUP_KEYS: &[&str] = &[
+    "name",
+    "rtt",
+    "from",
+    "to",
+    "apart",
+    "path",
+    "direction",
+    "start",
+    "stop",
+];
 const COMMAND_KEYS: &[&str] = &["client", "server"];
 /// The keys that choose the TCP of a group's commands.
 const PROGRAM_TCP_KEYS: &[&str] = &["cc", "stack"];
@@ -88,6 +98,14 @@ pub fn check_rc3(algorithm: &Algorithm, cc_key: &str) -> std::result::Result<(),
         "fills what a TCP's slow start leaves idle, and `{}` has none; choose another `{cc_key}`",
         algorithm.name
     ))
+}
+
+/// Twice the bottleneck's rate, so that the queue forms at the link and not at the sender.
+pub fn default_line_rate(bottleneck: Option<Rate>) -> Rate {
+    match bottleneck {
+        Some(rate) => Rate(2 * rate.0).min(Rate::FASTEST),
+        None => LINE_RATE_WITHOUT_BOTTLENECK,
+    }
 }
 
 /// Reads the traffic of one group. Its methods write the defaults that they choose into `spec`.
@@ -226,7 +244,7 @@ impl TrafficReader<'_> {
         )?;
         // The default line rate is not written out, so that it still follows the links when the
         // resolved file is run again at another rate.
-        let line_rate = spec.line_rate.unwrap_or(self.default_line_rate());
+        let line_rate = spec.line_rate.unwrap_or(default_line_rate(self.bottleneck));
         Ok(SenderConfig {
             initial_window,
             framing,
@@ -234,14 +252,6 @@ impl TrafficReader<'_> {
             rc3,
             ..SenderConfig::new(algorithm, line_rate)
         })
-    }
-
-    /// Twice the bottleneck's rate, so that the queue forms at the link and not at the sender.
-    fn default_line_rate(&self) -> Rate {
-        match self.bottleneck {
-            Some(rate) => Rate(2 * rate.0).min(Rate::FASTEST),
-            None => LINE_RATE_WITHOUT_BOTTLENECK,
-        }
     }
 
     fn initial_window(&self, spec: &mut FlowSpec) -> Result<Window> {

@@ -7,7 +7,7 @@ use typed_index_collections::TiVec;
 use super::packet::Headers;
 use crate::error::Result;
 use crate::fabric::Tap;
-use crate::ids::{End, GroupId, LinkId};
+use crate::ids::{End, GroupId, LinkId, RouteId};
 use crate::link::Timed;
 use crate::results::{Capture, CaptureConfig};
 use crate::scenario::Scenario;
@@ -24,6 +24,8 @@ const PORTS: u64 = 16_384;
 
 pub struct Captures {
     files: TiVec<LinkId, Capture>,
+    /// The group that uses each route.
+    groups: TiVec<RouteId, GroupId>,
     /// The frame being written. It is kept to save an allocation for each packet.
     frame: Vec<u8>,
 }
@@ -32,8 +34,14 @@ impl Captures {
     pub fn create(config: &CaptureConfig, scenario: &Scenario) -> Result<Self> {
         Ok(Self {
             files: Capture::create_all(Some(config), &scenario.link_names())?,
+            groups: scenario.routes().keys().map(RouteId::group).collect(),
             frame: Vec::new(),
         })
+    }
+
+    /// Notes that the fabric's next two routes are between ends that a flow of `group` has drawn.
+    pub fn add_routes_of(&mut self, group: GroupId) {
+        self.groups.extend(End::BOTH.map(|_| group));
     }
 
     /// Closes the files, and returns what went wrong with them.
@@ -58,7 +66,7 @@ impl Tap<Headers> for Captures {
     fn on_departure(&mut self, link: LinkId, item: &Timed<Headers>) {
         let packet = &item.packet;
         let datagram = packet.datagram();
-        let group = packet.route.group();
+        let group = self.groups[packet.route];
         let key = FlowKey {
             protocol: build::UDP,
             source: socket_address(group, packet.route.origin(), datagram.id),

@@ -1,5 +1,7 @@
 //! The simulated network, as its hosts see it: a place to send datagrams into and to get them from.
 
+use std::collections::HashMap;
+
 use super::capture::Captures;
 use super::packet::Headers;
 use crate::driver::FlowSlot;
@@ -7,26 +9,49 @@ use crate::fabric::Fabric;
 use crate::ids::RouteId;
 use crate::link::{Packet, Timed};
 use crate::random::{Seed, mix};
-use crate::scenario::Scenario;
+use crate::scenario::{DrawnEnds, RouteFinder, Scenario};
 use crate::transport::{Framing, Transmit};
 use crate::units::Time;
 use crate::wire::{FlowHash, Info};
 
-pub struct Network {
+pub struct Network<'a> {
+    scenario: &'a Scenario,
     pub fabric: Fabric<Headers>,
+    finder: RouteFinder<'a>,
+    /// The route for the data between each two ends that a flow has drawn so far.
+    drawn_routes: HashMap<DrawnEnds, RouteId>,
     captures: Option<Captures>,
     /// This stands in for the random ports that real flows have, so that which flows share a hash
     /// changes with the scenario's seed.
     ports_seed: Seed,
 }
 
-impl Network {
-    pub fn new(scenario: &Scenario, captures: Option<Captures>) -> Self {
+impl<'a> Network<'a> {
+    pub fn new(scenario: &'a Scenario, captures: Option<Captures>) -> Self {
         Self {
+            scenario,
+            finder: RouteFinder::new(&scenario.graph),
+            drawn_routes: HashMap::new(),
             fabric: Fabric::new(scenario.fabric_links(), scenario.routes()),
             captures,
             ports_seed: Seed(scenario.seed).branch("ports", 0),
         }
+    }
+
+    /// The route for the data between two ends. The first flow that draws them adds it to the
+    /// fabric, with its way back.
+    pub fn route_between(&mut self, drawn: DrawnEnds) -> RouteId {
+        if let Some(&known) = self.drawn_routes.get(&drawn) {
+            return known;
+        }
+        let routes = self.scenario.routes_between(&mut self.finder, drawn);
+        let data_route = self.fabric.add_route(routes.sender);
+        self.fabric.add_route(routes.receiver);
+        self.drawn_routes.insert(drawn, data_route);
+        if let Some(captures) = &mut self.captures {
+            captures.add_routes_of(drawn.group);
+        }
+        data_route
     }
 
     /// Starts a datagram of `flow` on `route`.
@@ -40,6 +65,7 @@ impl Network {
             flow: FlowHash(mix(self.ports_seed.0 ^ half_connection) as u32),
             bytes: Framing::ETHERNET.ip_bytes(&datagram).0 as u32,
             segments: 1,
+            hops: 0,
             dscp: transmit.dscp,
             ecn: transmit.ecn,
             kind: classification.kind,
@@ -48,7 +74,6 @@ impl Network {
         let packet = Packet {
             info,
             route,
-            hop: 0,
             body: Headers { datagram, flow },
         };
         self.fabric.handle_packet(now, packet);

@@ -8,7 +8,7 @@ use crate::cache::prefetch;
 use crate::driver::{Flow, FlowSlot, FlowTable, Source, pump};
 use crate::ids::{End, RouteId};
 use crate::link::Timed;
-use crate::scenario::{FlowSample, Scenario, Schedule};
+use crate::scenario::{DrawnEnds, FlowSample, Scenario, Schedule};
 use crate::transport::Arrival;
 use crate::units::{Span, Time};
 use crate::wire::datagram::ConnectionId;
@@ -28,7 +28,7 @@ struct Upcoming {
 
 pub struct World<'a> {
     scenario: &'a Scenario,
-    pub network: Network,
+    pub network: Network<'a>,
     /// A flow's timer is never later than its deadline, but may be earlier.
     flows: FlowTable<Flow>,
     flows_started: u64,
@@ -84,12 +84,23 @@ impl<'a> World<'a> {
         };
         self.flows_started += 1;
         let id = ConnectionId(self.flows_started);
-        let traffic = &self.scenario.groups[plan.id.group].traffic;
+        let group = &self.scenario.groups[plan.id.group];
         // The simulator is never late, so its flows need no slack.
-        if let Some(flow) = Flow::new(plan, id, traffic, Span::ZERO) {
-            let slot = self.flows.insert(flow);
-            self.handle_timer(now, slot);
+        let Some(mut flow) = Flow::new(plan, id, &group.traffic, Span::ZERO) else {
+            return;
+        };
+        if group.ends.are_drawn()
+            && let Some(ends) = plan.ends
+        {
+            let group = plan.id.group;
+            flow.route = self.network.route_between(DrawnEnds { group, ends });
+            let route = self.network.fabric.route(flow.route);
+            if let Some(line_rate) = self.scenario.line_rate_over(group, route) {
+                flow.set_line_rate(now, line_rate);
+            }
         }
+        let slot = self.flows.insert(flow);
+        self.handle_timer(now, slot);
     }
 
     #[inline]
@@ -148,7 +159,7 @@ impl<'a> World<'a> {
     #[inline]
     fn send_due_packets(&mut self, now: Time, slot: FlowSlot) -> Option<Time> {
         let flow = self.flows.get_mut(slot)?;
-        let route = RouteId::new(flow.plan.id.group, End::Sender);
+        let route = flow.route;
         let send = |transmit| self.network.send(now, slot, route, transmit);
         let pumped = pump(flow, now, usize::MAX, send);
         if flow.is_over(now) {

@@ -9,7 +9,7 @@
 use typed_index_collections::TiVec;
 
 use crate::config::{BoxConfig, Workers};
-use crate::dataplane::Layout;
+use crate::dataplane::{Exit, Layout};
 use crate::fabric::{LinkSetup, Route};
 use crate::ids::{LinkId, PortId, WorkerId};
 use crate::random::Seed;
@@ -42,6 +42,7 @@ pub fn layout(config: &BoxConfig) -> Layout {
         routes.push(Route {
             access_delay: Span::ZERO,
             links: vec![link],
+            counted_as: Some(port.route()),
         });
         // The last of an odd number of ports has no partner, so its own reader owns its route.
         let owner = readers.get(port.partner()).unwrap_or(&readers[port]);
@@ -50,6 +51,7 @@ pub fn layout(config: &BoxConfig) -> Layout {
     Layout {
         links,
         routes,
+        exits: readers.keys().map(Exit::Port).collect(),
         readers,
         owners: route_owners,
         counts_flows: config.metrics.is_some(),

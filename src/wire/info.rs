@@ -13,6 +13,9 @@ pub struct Info {
     pub bytes: u32,
     /// The number of packets described, which exceeds one while an offloaded frame is still whole.
     pub segments: u16,
+    /// How many links of its route the packet has entered. The fabric keeps the count here, where
+    /// it takes no more memory.
+    pub hops: u16,
     pub dscp: Dscp,
     pub ecn: Ecn,
     pub kind: Kind,

@@ -97,6 +97,11 @@ const HOMES: &[Home] = &[
         headings: &["Link keys"],
     },
     Home {
+        parents: &["hosts"],
+        page: "scenarios.md",
+        headings: &["Scenario files", "Link keys"],
+    },
+    Home {
         parents: &["flows"],
         page: "scenarios.md",
         headings: &["Flow keys"],

@@ -38,8 +38,8 @@ impl Egress {
         clock: Clock,
     ) -> Self {
         let mut outboxes = TiVec::new();
-        for (port, socket) in sockets.iter_enumerated() {
-            outboxes.push(Outbox::new(socket.clone(), port.route()));
+        for socket in sockets {
+            outboxes.push(Outbox::new(socket.clone()));
         }
         Self {
             outboxes,
@@ -56,10 +56,9 @@ impl Egress {
         (0..self.outboxes.len()).map(PortId::from)
     }
 
-    /// Puts a packet in the outbox at the end of its route, and flushes the outbox if it is full.
+    /// Puts a packet in the outbox of a `port`, and flushes the outbox if it is full.
     #[inline]
-    pub fn push(&mut self, item: Timed<Stored>, health: &mut Health) {
-        let port = item.packet.route.exit_port();
+    pub fn push(&mut self, port: PortId, item: Timed<Stored>, health: &mut Health) {
         let outbox = &mut self.outboxes[port];
         if outbox.is_empty() && !self.pending.contains(&port) {
             self.pending.push(port);

@@ -4,8 +4,7 @@ use super::Worker;
 use crate::agenda::Earliest;
 use crate::dataplane::handoff::HandoffFrame;
 use crate::dataplane::store::{Store, Stored};
-use crate::dataplane::switch::{Decision, Switch};
-use crate::fabric::bridge::Verdict;
+use crate::dataplane::switch::{Action, Decision, Switch};
 use crate::ids::{PortId, RouteId};
 use crate::link::Packet;
 use crate::sys::{ClockReading, Ring};
@@ -86,21 +85,21 @@ impl Worker {
     fn switch_frame(&mut self, port: PortId, stored: Stored) {
         let now = self.logical_time;
         let decision = stored.edit(|bytes| self.switch.handle_frame(now, port, bytes));
-        let Some(Decision { info, verdict }) = decision else {
+        let Some(Decision { info, action }) = decision else {
             self.health.unusable_frames += 1;
             return;
         };
         let counts = self.egress.counts_mut(port);
         counts.received += u64::from(info.segments);
-        match verdict {
-            Verdict::Port(exit) => self.forward(exit.route(), info, stored),
-            Verdict::Filter => {
+        match action {
+            Action::Forward(route) => self.forward(route, info, stored),
+            Action::Filter => {
                 counts.unforwarded += u64::from(info.segments);
                 // The router may have cut this frame into fragments, or learned from it where some
                 // waiting frames go. Those must not be overtaken by the next arrival.
                 self.forward_router_frames();
             }
-            Verdict::Flood => self.flood(port, &stored),
+            Action::Flood => self.flood(port, &stored),
         }
     }
 
@@ -159,12 +158,7 @@ impl Worker {
     fn forward(&mut self, route: RouteId, info: Info, body: Stored) {
         let owner = self.layout.owners[route];
         if owner == self.id {
-            let packet = Packet {
-                info,
-                route,
-                hop: 0,
-                body,
-            };
+            let packet = Packet { info, route, body };
             self.fabric.handle_packet(self.logical_time, packet);
         } else {
             Store::with(|store| {

@@ -18,16 +18,18 @@ pub use ingress::Input;
 use self::egress::Egress;
 use self::sleep::Sleeper;
 use super::capture::Captures;
-use super::handoff::{HandoffQueue, HandoffSender};
+use super::handoff::{HandoffFrame, HandoffQueue, HandoffSender};
 use super::seen_flows::{FlowCounter, SeenFlows};
-use super::store::Stored;
-use super::{Layout, Switch};
+use super::store::{Store, Stored};
+use super::{Exit, Layout, Switch};
 use crate::agenda::Agenda;
 use crate::fabric::Fabric;
-use crate::ids::{PortId, WorkerId};
+use crate::ids::{PortId, RouteId, WorkerId};
+use crate::link::{Packet, Timed};
 use crate::results::Health;
 use crate::sys::{self, Clock, CpuTimes, PacketSocket};
 use crate::units::{Span, Time};
+use crate::wire::{self, Frame, Kind, Run};
 
 /// What all the workers have in common.
 #[derive(Clone)]
@@ -95,6 +97,8 @@ struct Worker {
     /// The frames that other workers have read for this worker's routes.
     handoff_queue: HandoffQueue,
     handoff_senders: TiVec<WorkerId, HandoffSender>,
+    /// A packet that is being handed off in mid-route. The buffer is kept so that none allocates.
+    handoff_buffer: Vec<u8>,
 
     fabric: Fabric<Stored>,
     /// The time up to which the fabric has run. It follows the frames' timestamps, and so it is
@@ -129,6 +133,7 @@ impl Worker {
             switch: assignment.switch,
             flood_buffer: Vec::new(),
             handoff_queue: queues[id].clone(),
+            handoff_buffer: Vec::new(),
             handoff_senders: queues.iter().cloned().map(HandoffSender::new).collect(),
             fabric: Fabric::new(layout.links_for(id), layout.routes.clone()),
             logical_time: Time::ZERO,
@@ -169,7 +174,38 @@ impl Worker {
             .fabric
             .poll_packet(self.logical_time, &mut self.captures)
         {
-            self.egress.push(item, &mut self.health);
+            match self.layout.exits[item.packet.route] {
+                Exit::Port(port) => self.egress.push(port, item, &mut self.health),
+                Exit::Route(next) => self.hand_off(next, &item),
+            }
         }
+    }
+
+    /// Passes a packet to the worker that owns the `next` part of its way. It travels as a frame of
+    /// its own, with the marks and the feedback that the links so far have given it.
+    #[inline(never)]
+    fn hand_off(&mut self, next: RouteId, item: &Timed<Stored>) {
+        let Packet { info, body, .. } = &item.packet;
+        let run = Run {
+            segments: body.segment..body.segment + info.segments,
+            ecn: info.ecn,
+        };
+        let bytes = &mut self.handoff_buffer;
+        bytes.clear();
+        Store::with(|store| {
+            if let Some(frame) = Frame::parse_with_offload(store.bytes(body)) {
+                frame.write(&run, bytes);
+            }
+        });
+        // An offloaded frame that is still whole has passed no XCP router.
+        if info.kind == Kind::Xcp && info.segments == 1 {
+            wire::write_feedback(bytes, &[info.stamp.delta]);
+        }
+        let frame = HandoffFrame {
+            arrival: item.time,
+            route: next,
+            bytes,
+        };
+        self.handoff_senders[self.layout.owners[next]].push(frame, info.segments);
     }
 }

@@ -8,7 +8,6 @@ use super::Worker;
 use super::egress::MERGE_WINDOW;
 use crate::dataplane::Switch;
 use crate::dataplane::handoff::HandoffSender;
-use crate::ids::PortId;
 use crate::sys::{self, PacketSocket, Waker};
 use crate::units::{Span, Time};
 
@@ -116,8 +115,7 @@ impl Worker {
     /// have no delay, so a frame that may need a handoff is never kept waiting.
     pub(super) fn update_least_delay(&mut self) {
         let entries = self.inputs.iter().map(|input| input.port);
-        let exits = self.switch.possible_exits(entries, self.egress.ports());
-        let routes = exits.into_iter().map(PortId::route);
-        self.least_delay = self.fabric.least_delay(routes);
+        let routes = self.switch.possible_routes(entries, self.egress.ports());
+        self.least_delay = self.fabric.least_delay(routes.into_iter());
     }
 }
