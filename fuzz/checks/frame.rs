@@ -5,7 +5,8 @@ use std::net::{IpAddr, SocketAddr};
 use weir::fabric::router::{Interface, Router, RoutingTable};
 use weir::ids::PortId;
 use weir::units::{Span, Time};
-use weir::wire::control::{Discovery, Station};
+use weir::wire::control::{Discovery, IcmpError, Station};
+use weir::wire::proxy::Handshake;
 use weir::wire::{self, Ecn, FlowKey, Frame, Mac, Macs, Offload, Run, build};
 
 use super::datagrams;
@@ -26,8 +27,8 @@ const NO_SEGMENTATION: u8 = 0;
 /// The traffic class of a packet that can be marked: DSCP 0, and ECT(0) of RFC 3168.
 const ECN_CAPABLE: u8 = 2;
 
-/// Returns, for IPv4 and IPv6, a question for the router's Ethernet address and three frames to
-/// forward: one datagram, offloaded datagrams, and offloaded TCP segments.
+/// Returns, for IPv4 and IPv6, a question for the router's Ethernet address and four frames to
+/// forward: one datagram, offloaded datagrams, offloaded TCP segments, and a SYN.
 pub fn samples() -> Vec<Vec<u8>> {
     let mut samples = Vec::new();
     for [source, destination, gateway] in [
@@ -48,6 +49,9 @@ pub fn samples() -> Vec<Vec<u8>> {
                 destination,
             };
             samples.push(data_frame(&flow, segmentation));
+            if protocol == build::TCP {
+                samples.push(syn_frame(&flow));
+            }
         }
     }
     samples
@@ -79,11 +83,22 @@ fn data_frame(flow: &FlowKey, segmentation: u8) -> Vec<u8> {
     frame
 }
 
+/// Returns a frame of the TCP `flow` that asks for a connection.
+fn syn_frame(flow: &FlowKey) -> Vec<u8> {
+    const FLAGS_OFFSET: usize = 13;
+    const SYN: u8 = 0x02;
+    let mut frame = data_frame(flow, NO_SEGMENTATION);
+    let tcp_start = frame.len() - BODY_LENGTH;
+    frame[tcp_start + FLAGS_OFFSET] = SYN;
+    frame
+}
+
 /// Checks that a frame which parses can be cut into its segments, and can be routed.
 pub fn check(bytes: &[u8]) {
     if let Some(frame) = Frame::parse_with_offload(bytes) {
         check_segments(&frame);
         check_routing(bytes);
+        check_handshake(frame.bytes());
     }
 }
 
@@ -108,6 +123,26 @@ fn check_segments(frame: &Frame) {
         wire::finish_checksum(&mut written);
     }
     assert_eq!(total_bytes, whole.bytes);
+}
+
+/// Checks that a gateway can answer whatever it takes for a SYN, and that the SYN which it sends on
+/// is still the same one.
+fn check_handshake(bytes: &[u8]) {
+    let Some(Handshake::Syn(syn)) = Handshake::parse(bytes) else {
+        return;
+    };
+    let ip_start = Frame::parse(bytes, Offload::default())
+        .unwrap()
+        .ip()
+        .unwrap()
+        .start;
+    let parse = |packet: &[u8]| Handshake::parse(&[&bytes[..ip_start], packet].concat());
+    assert!(matches!(parse(syn.packet()), Some(Handshake::Syn(again)) if again.flow == syn.flow));
+    assert!(matches!(
+        parse(&syn.refusal()),
+        Some(Handshake::Reset { flow, .. }) if flow == syn.flow.reversed()
+    ));
+    assert!(syn.error(IcmpError::NoRoute).is_some());
 }
 
 /// Checks that every frame which a router makes in answer parses. Five seconds of polling give it

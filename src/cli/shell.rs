@@ -13,6 +13,7 @@ use super::shell_results::{self, ResultArgs, shell_line};
 use crate::config::{Node, Override, Registry};
 use crate::error::{Error, Result, say, warn_once};
 use crate::lab;
+use crate::lab::shell::Reach;
 use crate::results::{Summary, expect};
 use crate::scenario::{ONE_WAY_KEYS, Scenario};
 use crate::units::Span;
@@ -53,6 +54,9 @@ pub struct ShellArgs {
     /// The congestion control of the programs' TCP, as in kernel:cubic [default: the kernel's]
     #[arg(long, value_name = "NAME")]
     cc: Option<String>,
+    /// Reach all that you can reach, through the link; $WEIR_HOST is your loopback
+    #[arg(long)]
+    outside: bool,
     /// A command to start on the far host first
     #[arg(long, value_name = "CMD")]
     server: Option<String>,
@@ -68,6 +72,13 @@ pub struct ShellArgs {
 }
 
 impl ShellArgs {
+    fn reach(&self) -> Reach {
+        if self.outside {
+            Reach::Outside
+        } else {
+            Reach::FarHost
+        }
+    }
     /// The link keys that the flags set. Their paths start at the link.
     fn link_keys(&self) -> Vec<Override> {
         let quoted_trace = self.trace.as_deref().map(quoted);
@@ -97,6 +108,12 @@ impl ShellArgs {
             return Ok(Vec::new());
         };
         let cc = cc.trim().to_lowercase();
+        if self.outside && !cc.starts_with(KERNEL_PREFIX) {
+            return Err(Error::Input(format!(
+                "--cc: with `--outside`, name one of the kernel's controllers, as in \
+                 `{KERNEL_PREFIX}cubic`; weir's own carry connections only to $WEIR_PEER"
+            )));
+        }
         let Some(name) = cc.strip_prefix(KERNEL_PREFIX) else {
             return Err(Error::Input(format!(
                 "--cc: write `{KERNEL_PREFIX}{cc}` for the kernel's controller of that name"
@@ -174,9 +191,13 @@ pub fn run(args: &ShellArgs, registry: &Registry) -> Result<Status> {
             command
         }
         None => {
-            say(
-                "This shell is behind the link, and reaches only $WEIR_PEER. Leave it with `exit`.",
-            );
+            let reaches = match args.reach() {
+                Reach::FarHost => "only $WEIR_PEER",
+                Reach::Outside => "what you reach, with your loopback as $WEIR_HOST",
+            };
+            say(format_args!(
+                "This shell is behind the link, and reaches {reaches}. Leave it with `exit`."
+            ));
             Command::new(users_shell())
         }
     };
@@ -188,7 +209,13 @@ pub fn run(args: &ShellArgs, registry: &Registry) -> Result<Status> {
         .as_ref()
         .map_or(Path::new("."), |folder| &folder.path);
     let capture = args.capture.config(capture_folder, args.results.force);
-    let exited = lab::shell::run(&scenario, command, args.server.as_deref(), capture.as_ref())?;
+    let exited = lab::shell::run(
+        &scenario,
+        command,
+        args.server.as_deref(),
+        args.reach(),
+        capture.as_ref(),
+    )?;
     let results = &exited.finished.results;
     let printed = args.results.print(results);
     if let Some(folder) = &folder {

@@ -53,11 +53,17 @@ pub fn spawn(
     processes.spawn(command, pair[end].namespace.clone())
 }
 
-/// Waits until a socket is open on the server's host. It gives up if the server fails, if it takes
-/// too long, or if weir is told to stop.
-pub fn await_server(processes: &mut PidNamespace, server: ChildId, host: &Host, signals: &Signals) {
+/// Waits until the server's host has more sockets than the `sockets_before` that it had without the
+/// server. It gives up if the server fails, if it takes too long, or if weir is told to stop.
+pub fn await_server(
+    processes: &mut PidNamespace,
+    server: ChildId,
+    host: &Host,
+    sockets_before: usize,
+    signals: &Signals,
+) {
     let started = Instant::now();
-    while !has_socket(host) {
+    while count_sockets(host) <= sockets_before {
         // A server that ended well may have left a daemon, which is still worth waiting for.
         let status = processes.status(server);
         let has_failed = status.is_some_and(|status| !status.success());
@@ -68,19 +74,19 @@ pub fn await_server(processes: &mut PidNamespace, server: ChildId, host: &Host, 
     }
 }
 
-/// Whether any TCP or UDP socket is open on `host`.
-fn has_socket(host: &Host) -> bool {
-    let found = host.namespace.run_inside(|| {
+/// How many TCP and UDP sockets are open on `host`.
+pub fn count_sockets(host: &Host) -> usize {
+    let counted = host.namespace.run_inside(|| {
+        let mut count = 0;
         for protocol in ["tcp", "tcp6", "udp", "udp6"] {
             // The kernel's table has a heading, and then a line for each socket.
-            let table = fs::read_to_string(format!("/proc/thread-self/net/{protocol}"));
-            if table.is_ok_and(|text| text.lines().count() > 1) {
-                return Ok(true);
+            if let Ok(table) = fs::read_to_string(format!("/proc/thread-self/net/{protocol}")) {
+                count += table.lines().skip(1).count();
             }
         }
-        Ok(false)
+        Ok(count)
     });
-    found.unwrap_or(false)
+    counted.unwrap_or(0)
 }
 
 /// How far a job has come.
@@ -199,7 +205,14 @@ impl Job {
         let State::Running(server) = self.state else {
             return None;
         };
-        await_server(processes, server, &self.pair[self.end], signals);
+        let sockets_before = 0;
+        await_server(
+            processes,
+            server,
+            &self.pair[self.end],
+            sockets_before,
+            signals,
+        );
         let status = processes.status(server)?;
         self.record.ended = self.record.started.clone();
         let failure = self.on_exit(status)?;

@@ -14,6 +14,7 @@ mod host_thread;
 mod hosts;
 mod layout;
 mod network;
+mod outside;
 mod programs;
 pub mod shell;
 mod tcp_flow;

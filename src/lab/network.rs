@@ -25,7 +25,7 @@ use crate::wire::Mac;
 /// A group's number must fit in one byte of its hosts' addresses.
 const MAX_GROUPS: usize = 250;
 /// The name that every host has for its end of the veth.
-const INTERFACE: &str = "eth0";
+pub const INTERFACE: &str = "eth0";
 const IPV4_PREFIX_LENGTH: u8 = 24;
 /// The hosts of all the groups that draw their ends share one larger subnet.
 const DRAWN_PREFIX_LENGTH: u8 = 16;
@@ -108,6 +108,14 @@ impl Host {
         })
     }
 
+    /// The subnets that the host shares with its peer.
+    pub fn subnets(&self) -> [IpNet; 2] {
+        [
+            IpNet::new_assert(self.v4.into(), self.v4_prefix_length).trunc(),
+            IpNet::new_assert(self.v6.into(), IPV6_PREFIX_LENGTH).trunc(),
+        ]
+    }
+
     /// Brings the host up. It is told its peer's Ethernet address, so that no flow waits for the
     /// Address Resolution Protocol (ARP) or for neighbour discovery.
     fn configure(&self, peer: &Self, group: &Group) -> io::Result<()> {
@@ -150,7 +158,7 @@ impl Host {
 ///
 /// It is set on the hosts' routes. A namespace's default controller would not do, as Linux allows
 /// only those in the machine's `tcp_allowed_congestion_control` there.
-fn controller_of_programs(group: &Group) -> Option<&str> {
+pub fn controller_of_programs(group: &Group) -> Option<&str> {
     let Traffic::Commands {
         tcp: ProgramTcp::Kernel(cc),
         ..

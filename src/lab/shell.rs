@@ -6,8 +6,11 @@ use std::io::{self, IsTerminal};
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, ExitStatus};
 
-use super::commands::{EXIT_CANNOT_RUN, EXIT_NOT_FOUND, await_server, shell_command, spawn};
+use super::commands::{
+    EXIT_CANNOT_RUN, EXIT_NOT_FOUND, await_server, count_sockets, shell_command, spawn,
+};
 use super::network::Pair;
+use super::outside::Gateway;
 use super::programs::{Meter, Programs, Reading, Record};
 use super::{Finished, Options, RunningLab};
 use crate::driver::record_run;
@@ -27,6 +30,14 @@ const STOP_TIMEOUT: Span = Span::millis(700);
 /// The scenario's one group.
 const GROUP: GroupId = GroupId(0);
 
+/// What the command can reach through the link.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reach {
+    FarHost,
+    /// The far host, and through it all that weir's caller can reach.
+    Outside,
+}
+
 /// A shell whose command has ended.
 pub struct Exited {
     /// The command's exit status, as a shell would report it.
@@ -40,6 +51,7 @@ pub fn run(
     scenario: &Scenario,
     command: Command,
     server: Option<&str>,
+    reach: Reach,
     capture: Option<&CaptureConfig>,
 ) -> Result<Exited> {
     let signals = Signals::watch(OnHangup::Stop)?;
@@ -52,7 +64,12 @@ pub fn run(
     };
     let mut watch = |_: &_| {};
     let mut running = RunningLab::start(scenario, &options, &mut watch, |network| {
-        Shell::start_server(command, server, &network.pairs[GROUP], signals)
+        let pair = &network.pairs[GROUP];
+        let gateway = match reach {
+            Reach::FarHost => None,
+            Reach::Outside => Some(Gateway::start(pair, &scenario.groups[GROUP])?),
+        };
+        Shell::start_server(command, server, pair, gateway, signals)
     })?;
     let mut recorder = Recorder::new(scenario, Engine::Lab);
     recorder.bound_series();
@@ -76,6 +93,8 @@ enum State {
 
 /// The user's command and its server.
 struct Shell {
+    /// This is dropped before the processes are killed, so that their streams end with a reset.
+    gateway: Option<Gateway>,
     processes: PidNamespace,
     pair: Pair,
     signals: Signals,
@@ -94,12 +113,16 @@ struct Server {
 impl Shell {
     /// Starts the server, if there is one, and keeps the `command` for the run's time zero.
     fn start_server(
-        command: Command,
+        mut command: Command,
         server_line: Option<&str>,
         pair: &Pair,
+        gateway: Option<Gateway>,
         signals: Signals,
     ) -> Result<Self> {
         let mut processes = PidNamespace::new().cannot("make a PID namespace for the command")?;
+        if gateway.is_some() {
+            Gateway::introduce(&mut command);
+        }
         let mut server = None;
         if let Some(line) = server_line {
             server = Some(Server {
@@ -111,6 +134,7 @@ impl Shell {
             });
         }
         Ok(Self {
+            gateway,
             processes,
             pair: pair.clone(),
             signals,
@@ -200,7 +224,13 @@ impl Programs for Shell {
             server.record.status = self.processes.status(server.child);
             server.record.was_stopped = server.record.status.is_none();
         }
-        Vec::new()
+        let Some(mut gateway) = self.gateway.take() else {
+            return Vec::new();
+        };
+        if !self.client.was_stopped {
+            gateway.await_last_data(&self.signals);
+        }
+        gateway.stop()
     }
 
     fn record(&self, _group: GroupId, end: End) -> Option<&Record> {
@@ -221,8 +251,9 @@ fn start_server(
     let mut command = shell_command(line);
     // Standard output is kept for the user's command alone.
     command.stdout(io::stderr());
+    let sockets_before = count_sockets(&pair.receiver);
     let server = spawn(processes, command, pair, End::Receiver).cannot("start the server")?;
-    await_server(processes, server, &pair.receiver, signals);
+    await_server(processes, server, &pair.receiver, sockets_before, signals);
     match processes.status(server) {
         Some(status) if !status.success() => Err(Error::Run(format!(
             "the server ended at once with {status}; check `--server`"

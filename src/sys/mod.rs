@@ -12,7 +12,9 @@
 
 mod clock;
 mod cpu;
+pub mod intercept;
 mod interface;
+pub mod mounts;
 mod namespace;
 pub mod netlink;
 pub mod nftables;
@@ -37,5 +39,6 @@ pub use packet::{Attachment, PacketSocket};
 pub use process::{ChildId, PidNamespace};
 pub use ring::{Ring, Slot};
 pub use signals::{OnHangup, Signals};
+pub use socket::receive_drops;
 pub use udp::{Peer, Received, UdpPort};
 pub use wait::{Poller, Waker, minimize_timer_slack, wait};

@@ -111,6 +111,45 @@ pub fn add_route_with_controller(
     request(RouteNetlinkMessage::NewRoute(message), NLM_F_CREATE)
 }
 
+/// Adds a route to every address of its family by way of `gateway`, on the interface `name`. TCP
+/// connections that take it use the kernel's congestion `controller`, if one is named.
+pub fn add_default_route(name: &str, gateway: IpAddr, controller: Option<&str>) -> io::Result<()> {
+    let mut message = default_route(name, family_of(gateway))?;
+    message.header.kind = RouteType::Unicast;
+    message
+        .attributes
+        .push(RouteAttribute::Gateway(gateway.into()));
+    if let Some(controller) = controller {
+        let metric = RouteMetric::CcAlgo(controller.to_owned());
+        message
+            .attributes
+            .push(RouteAttribute::Metrics(vec![metric]));
+    }
+    request(RouteNetlinkMessage::NewRoute(message), NLM_F_CREATE)
+}
+
+/// Has the host take for its own every address of that family to which it has no other route. Its
+/// own programs reach those from the address `source`.
+pub fn add_local_default_route(source: IpAddr) -> io::Result<()> {
+    let mut message = default_route("lo", family_of(source))?;
+    message.header.kind = RouteType::Local;
+    message.header.scope = RouteScope::Host;
+    message
+        .attributes
+        .push(RouteAttribute::PrefSource(source.into()));
+    request(RouteNetlinkMessage::NewRoute(message), NLM_F_CREATE)
+}
+
+/// The start of a message about a route to every address of `family`, by the interface `name`.
+fn default_route(name: &str, family: AddressFamily) -> io::Result<RouteMessage> {
+    let mut message = RouteMessage::default();
+    message.header.address_family = family;
+    message.header.table = RouteHeader::RT_TABLE_MAIN;
+    message.header.protocol = RouteProtocol::Static;
+    message.attributes = vec![RouteAttribute::Oif(interface_index(name)?)];
+    Ok(message)
+}
+
 /// Sends one request to the kernel, and waits for it to be acknowledged or refused.
 fn request(message: RouteNetlinkMessage, flags: u16) -> io::Result<()> {
     let mut request = NetlinkMessage::from(message);

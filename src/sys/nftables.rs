@@ -6,7 +6,7 @@
 //! register, some compare the register and leave the rule if it differs, and the rest act.
 
 use std::io;
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use ipnet::IpNet;
 use libc::c_int;
@@ -14,10 +14,11 @@ use netlink_packet_core::{
     DefaultNla, Emitable, ErrorBuffer, NLA_F_NESTED, NLM_F_ACK, NLM_F_APPEND, NLM_F_CREATE,
     NLM_F_REQUEST, NetlinkBuffer, NetlinkHeader,
 };
+use pnet_packet::tcp::TcpFlags;
 
 /// The one table of each family that holds all of weir's chains.
 const TABLE: &str = "weir";
-/// The register that every expression here loads or reads. It has room for an IPv6 address.
+/// The register that the expressions here load and read. It has room for an IPv6 address.
 const REGISTER: c_int = libc::NFT_REG_1;
 /// Sending on the socket needs no flags of send(2).
 const NO_SEND_FLAGS: c_int = 0;
@@ -126,6 +127,13 @@ impl Chain {
     }
 }
 
+/// What becomes of a packet. The chain's later rules do not see it.
+#[derive(Clone, Copy)]
+pub enum Verdict {
+    Accept,
+    Drop,
+}
+
 /// Conditions on a packet, followed by what to do with one that meets them all.
 #[derive(Default)]
 pub struct Rule {
@@ -150,6 +158,68 @@ impl Rule {
     pub fn if_protocol(self, protocol: c_int) -> Self {
         self.load_meta(libc::NFT_META_L4PROTO)
             .require(&[protocol as u8])
+    }
+
+    /// Requires a TCP segment that asks for a connection: one with SYN and without ACK.
+    pub fn if_syn(self) -> Self {
+        const FLAGS_OFFSET: c_int = 13;
+        self.load_payload(
+            libc::NFT_PAYLOAD_TRANSPORT_HEADER,
+            FLAGS_OFFSET,
+            size_of::<u8>(),
+        )
+        .keep_bits(&[TcpFlags::SYN | TcpFlags::ACK])
+        .require(&[TcpFlags::SYN])
+    }
+
+    /// Requires a packet that does not have `mark`, which its sender may set with `SO_MARK`.
+    pub fn unless_mark(self, mark: u32) -> Self {
+        self.load_meta(libc::NFT_META_MARK)
+            .compare(libc::NFT_CMP_NEQ, &mark.to_ne_bytes())
+    }
+
+    /// Gives the packet, unchanged, to the transparent socket of its connection, or else to the one
+    /// at `address`. It leaves the rule if there is neither. `nft` calls this `tproxy`.
+    pub fn hand_to(self, address: SocketAddr) -> Self {
+        const NFTA_TPROXY_FAMILY: u16 = 1;
+        const NFTA_TPROXY_REG_ADDR: u16 = 2;
+        const NFTA_TPROXY_REG_PORT: u16 = 3;
+        const PORT_REGISTER: c_int = libc::NFT_REG_2;
+        let attributes = [
+            number(NFTA_TPROXY_FAMILY, Family::of(address.ip()).number()),
+            number(NFTA_TPROXY_REG_ADDR, REGISTER),
+            number(NFTA_TPROXY_REG_PORT, PORT_REGISTER),
+        ];
+        self.load_constant(REGISTER, &octets(address.ip()))
+            .load_constant(PORT_REGISTER, &address.port().to_be_bytes())
+            .with("tproxy", &attributes)
+    }
+
+    /// Drops the packet, and answers with the ICMP error "administratively prohibited".
+    pub fn reject(self, family: Family) -> Self {
+        const NFTA_REJECT_TYPE: u16 = 1;
+        const NFTA_REJECT_ICMP_CODE: u16 = 2;
+        // The codes are from RFC 1812, section 5.2.7.1, and RFC 4443, section 3.1.
+        let code = match family {
+            Family::Ipv4 => 13,
+            Family::Ipv6 => 1,
+        };
+        let attributes = [
+            number(NFTA_REJECT_TYPE, libc::NFT_REJECT_ICMP_UNREACH),
+            bytes(NFTA_REJECT_ICMP_CODE, &[code]),
+        ];
+        self.with("reject", &attributes)
+    }
+
+    pub fn then(self, verdict: Verdict) -> Self {
+        const NFTA_DATA_VERDICT: u16 = 2;
+        const NFTA_VERDICT_CODE: u16 = 1;
+        let code = match verdict {
+            Verdict::Accept => libc::NF_ACCEPT,
+            Verdict::Drop => libc::NF_DROP,
+        };
+        let content = nested(NFTA_DATA_VERDICT, &[number(NFTA_VERDICT_CODE, code)]);
+        self.load_immediate(libc::NFT_REG_VERDICT, content)
     }
 
     /// Sends the packet's connection to `port` on the loopback address. It needs a `nat` chain.
@@ -215,12 +285,17 @@ impl Rule {
 
     /// Leaves the rule unless the register holds `value`.
     fn require(self, value: &[u8]) -> Self {
+        self.compare(libc::NFT_CMP_EQ, value)
+    }
+
+    /// Leaves the rule unless the register and `value` stand in `relation`, one of `NFT_CMP_*`.
+    fn compare(self, relation: c_int, value: &[u8]) -> Self {
         const NFTA_CMP_SREG: u16 = 1;
         const NFTA_CMP_OP: u16 = 2;
         const NFTA_CMP_DATA: u16 = 3;
         let attributes = [
             number(NFTA_CMP_SREG, REGISTER),
-            number(NFTA_CMP_OP, libc::NFT_CMP_EQ),
+            number(NFTA_CMP_OP, relation),
             constant(NFTA_CMP_DATA, value),
         ];
         self.with("cmp", &attributes)

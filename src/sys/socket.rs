@@ -66,6 +66,14 @@ pub fn get_option<T: AnyBytes>(socket: impl AsFd, level: c_int, name: c_int) -> 
     Ok(value)
 }
 
+/// How often the kernel has dropped a packet for `socket`, as it does when the buffer is full.
+pub fn receive_drops(socket: impl AsFd) -> u64 {
+    // The option's value is an array of counters, which is read only as far as this one.
+    const DROPS: usize = libc::SK_MEMINFO_DROPS as usize;
+    get_option::<[u32; DROPS + 1]>(socket, libc::SOL_SOCKET, libc::SO_MEMINFO)
+        .map_or(0, |counters| counters[DROPS].into())
+}
+
 /// Asks for large receive and send buffers, so that a burst is not lost while a thread is late.
 ///
 /// A privileged process may exceed the system's limits, `net.core.rmem_max` and `wmem_max`. Any

@@ -3,13 +3,15 @@
 
 use std::io;
 use std::net::SocketAddr;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsFd, AsRawFd};
 use std::time::Duration;
 
+use nix::poll::{PollFd, PollFlags};
 use nix::sys::socket::{MsgFlags, recv};
 use socket2::{Domain, Socket, Type};
 
 use super::socket::get_option;
+use super::wait;
 use crate::units::Span;
 
 /// A socket accepts data until this many bytes wait to be sent. That is enough for it not to run
@@ -72,6 +74,36 @@ pub fn discard(socket: &Socket, scratch: &mut [u8]) -> io::Result<usize> {
     // On a TCP socket, `MSG_TRUNC` has the kernel drop the bytes without copying them.
     let flags = MsgFlags::MSG_TRUNC | MsgFlags::MSG_DONTWAIT;
     Ok(recv(socket.as_raw_fd(), scratch, flags)?)
+}
+
+/// Copies received bytes into `buffer`, and leaves them in the socket.
+pub fn peek(socket: &Socket, buffer: &mut [u8]) -> io::Result<usize> {
+    let flags = MsgFlags::MSG_PEEK | MsgFlags::MSG_DONTWAIT;
+    Ok(recv(socket.as_raw_fd(), buffer, flags)?)
+}
+
+/// The bytes that have arrived and have not been read.
+pub fn unread(socket: &Socket) -> u64 {
+    queue_length(socket, libc::FIONREAD)
+}
+
+/// The bytes that have been written and not acknowledged. A FIN counts as one.
+pub fn unacknowledged(socket: &Socket) -> u64 {
+    queue_length(socket, libc::TIOCOUTQ)
+}
+
+/// Asks for the length of one of a socket's queues. It is zero if the kernel does not tell.
+fn queue_length(socket: &Socket, request: libc::Ioctl) -> u64 {
+    let mut bytes: libc::c_int = 0;
+    // SAFETY: Both requests above write one `int` at the pointer, which points to one.
+    unsafe { libc::ioctl(socket.as_raw_fd(), request, &raw mut bytes) };
+    u64::try_from(bytes).unwrap_or(0)
+}
+
+/// Whether the peer has ended its stream or reset it, even if data before that is still unread.
+pub fn has_peer_finished(socket: &Socket) -> bool {
+    let peer_hung_up = PollFlags::from_bits_retain(libc::POLLRDHUP);
+    wait(&mut [PollFd::new(socket.as_fd(), peer_hung_up)], Span::ZERO)
 }
 
 /// Asks the kernel for the state of the connection's sender.

@@ -17,7 +17,7 @@ use nix::sys::socket::{
     ControlMessage, ControlMessageOwned, MsgFlags, SockaddrStorage, recvmsg, sendmsg,
 };
 
-use super::socket::{enable_option, enlarge_buffers, get_option, set_option};
+use super::socket::{enable_option, enlarge_buffers, get_option, receive_drops, set_option};
 use crate::wire::Dscp;
 
 /// Linux gives an IPv4 packet a priority in the host's own queue by reading its traffic class as
@@ -162,10 +162,7 @@ impl UdpPort {
 
     /// How often the kernel has dropped a datagram or a batch because the receive buffer was full.
     pub fn drops(&self) -> u64 {
-        // The option's value is an array of counters, which is read only as far as this one.
-        const DROPS: usize = libc::SK_MEMINFO_DROPS as usize;
-        get_option::<[u32; DROPS + 1]>(&self.socket, libc::SOL_SOCKET, libc::SO_MEMINFO)
-            .map_or(0, |counters| counters[DROPS].into())
+        receive_drops(&self.socket)
     }
 
     /// Reads the next batch into `buffer`, or returns `None` if none is waiting.
@@ -310,7 +307,7 @@ impl AsFd for UdpPort {
 }
 
 /// Converts one of the kernel's addresses, if it is of IPv4 or IPv6.
-fn to_socket_address(address: &SockaddrStorage) -> Option<SocketAddr> {
+pub(super) fn to_socket_address(address: &SockaddrStorage) -> Option<SocketAddr> {
     if let Some(&ipv4) = address.as_sockaddr_in() {
         return Some(ipv4.into());
     }

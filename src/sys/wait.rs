@@ -84,6 +84,11 @@ pub struct Poller {
     events: Vec<EpollEvent>,
 }
 
+fn every_change(token: u64) -> EpollEvent {
+    let flags = EpollFlags::EPOLLIN | EpollFlags::EPOLLOUT | EpollFlags::EPOLLET;
+    EpollEvent::new(flags, token)
+}
+
 impl Poller {
     pub fn new() -> io::Result<Self> {
         Ok(Self {
@@ -107,8 +112,13 @@ impl Poller {
     /// Reports `token` once each time that `socket` gets more to read, gets room to write, or
     /// fails. The caller must remember that until a read or a write would block.
     pub fn watch_changes(&self, socket: impl AsFd, token: u64) -> io::Result<()> {
-        let flags = EpollFlags::EPOLLIN | EpollFlags::EPOLLOUT | EpollFlags::EPOLLET;
-        Ok(self.epoll.add(socket, EpollEvent::new(flags, token))?)
+        Ok(self.epoll.add(socket, every_change(token))?)
+    }
+
+    /// Has a socket of [`Self::watch_changes`] reported once more, if it can be read or written.
+    pub fn report_again(&self, socket: impl AsFd, token: u64) {
+        // This fails only for a socket that is not watched.
+        let _ = self.epoll.modify(socket, &mut every_change(token));
     }
 
     /// Stops watching a socket that stays open.

@@ -84,7 +84,7 @@ impl IpHeader {
     }
 
     /// The header of an ordinary packet of the flow `key`.
-    fn of_flow(key: &FlowKey, traffic_class: u8, body_length: usize) -> Self {
+    pub(super) fn of_flow(key: &FlowKey, traffic_class: u8, body_length: usize) -> Self {
         Self {
             source: key.source.ip(),
             destination: key.destination.ip(),

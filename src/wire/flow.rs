@@ -17,6 +17,14 @@ pub struct FlowKey {
 }
 
 impl FlowKey {
+    /// The key of the other direction.
+    pub fn reversed(&self) -> Self {
+        Self {
+            protocol: self.protocol,
+            source: self.destination,
+            destination: self.source,
+        }
+    }
     /// Reads the key of the packet that `ip` describes in `frame`.
     pub(super) fn of(ip: &Ip, frame: &[u8]) -> Self {
         let addresses = ip.addresses(frame);

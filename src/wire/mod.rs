@@ -34,6 +34,7 @@ mod frame;
 mod info;
 mod ip;
 mod offload;
+pub mod proxy;
 mod segment;
 mod traffic_class;
 pub mod xcp;

@@ -10,6 +10,7 @@ mod faults;
 mod fidelity;
 mod host_queue;
 mod lab;
+mod outside;
 mod redirect;
 mod router;
 mod shell;
