@@ -32,8 +32,10 @@ pub fn check(bytes: &[u8]) {
     let Ok(text) = config::decode(bytes) else {
         return;
     };
-    // A `trace` key would have weir open files of the fuzzer's choice, and an escape could spell it.
-    if text.to_lowercase().contains("trace") || text.contains('\\') {
+    // These keys would have weir open files of the fuzzer's choice, and an escape could spell them.
+    let in_lower_case = text.to_lowercase();
+    let file_keys = ["trace", "cdf", "topology"];
+    if file_keys.iter().any(|key| in_lower_case.contains(key)) || text.contains('\\') {
         return;
     }
     if let Ok(scenario) = Scenario::parse(&text, "fuzz", &[], &Registry::builtin()) {

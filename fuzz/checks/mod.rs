@@ -2,6 +2,7 @@
 //!
 //! `make fuzz` runs these checks under libFuzzer, and tests/sim/hostile.rs runs them briefly.
 
+mod cdf;
 mod config;
 mod datagrams;
 mod frame;
@@ -57,5 +58,10 @@ pub const TARGETS: &[Target] = &[
         name: "topology",
         check: topology::check,
         samples: topology::samples,
+    },
+    Target {
+        name: "cdf",
+        check: cdf::check,
+        samples: cdf::samples,
     },
 ];

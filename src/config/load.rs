@@ -11,12 +11,12 @@ use crate::units::Bytes;
 const LARGEST_FILE: Bytes = Bytes(4_000_000);
 
 impl Node {
-    /// Reads the file at `path`. The paths of its traces are relative to its folder.
+    /// Reads the file at `path`. The paths in it are relative to its folder.
     pub fn load(path: &Path) -> Result<Self> {
         let text = text::read(path, LARGEST_FILE)?;
         let mut root = Self::parse(&text, &path.display().to_string())?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        make_traces_absolute(&mut root, folder);
+        make_paths_absolute(&mut root, folder);
         Ok(root)
     }
 
@@ -36,24 +36,24 @@ impl Node {
     }
 }
 
-/// Makes the path in every `trace` key absolute, so that a copy of the file works from any folder.
+/// Makes every path of another file absolute, so that a copy of this one works from any folder.
 /// A relative path starts at `folder`.
-pub fn make_traces_absolute(node: &mut Node, folder: &Path) {
+pub fn make_paths_absolute(node: &mut Node, folder: &Path) {
     let last_step = node.place.path.rsplit('.').next();
     match &mut node.value {
-        Value::Text(path) if last_step == Some("trace") => {
+        Value::Text(path) if matches!(last_step, Some("trace" | "cdf")) => {
             let joined = folder.join(path.as_ref());
             let absolute = std::path::absolute(&joined).unwrap_or(joined);
             *path = absolute.display().to_string().into();
         }
         Value::List(items) => {
             for item in items {
-                make_traces_absolute(item, folder);
+                make_paths_absolute(item, folder);
             }
         }
         Value::Map(entries) => {
             for (_, value) in entries {
-                make_traces_absolute(value, folder);
+                make_paths_absolute(value, folder);
             }
         }
         Value::Text(_) | Value::Null => {}

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::path::Path;
 use std::str::FromStr;
 
-use super::load::make_traces_absolute;
+use super::load::make_paths_absolute;
 use super::node::{Node, Place, Value};
 use super::yaml;
 use crate::error::Result;
@@ -96,7 +96,7 @@ impl Node {
         }
         let mut value = yaml::parse(&change.value, &flag)?;
         // A path in a flag is relative to the working folder.
-        make_traces_absolute(&mut value, Path::new(""));
+        make_paths_absolute(&mut value, Path::new(""));
         set(self, &steps, &value, &flag)
     }
 }

@@ -42,7 +42,9 @@ pub fn check_machine(scenario: &Scenario, network: &Network) -> Result<()> {
 /// The descriptors that a group is sure to hold at one time. Flows with a size may never overlap.
 fn descriptors_of(group: &Group) -> u64 {
     match group.starts {
-        Starts::Counted { count, .. } if group.sizes.is_empty() => DESCRIPTORS_A_GROUP + 2 * count,
+        Starts::Counted { count, .. } if group.sizes.is_endless() => {
+            DESCRIPTORS_A_GROUP + 2 * count
+        }
         Starts::Counted { .. } => DESCRIPTORS_A_GROUP,
         Starts::Poisson { .. } => 0,
     }

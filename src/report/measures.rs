@@ -117,6 +117,14 @@ fn add_group(group: &GroupSummary, figures: &mut Vec<Figure>) {
     if let Some(fct) = group.fct_ms {
         figures.add("fct_mean_ms", "mean FCT", ShownUnit::MILLIS, fct.mean);
         figures.add("fct_p99_ms", "p99 FCT", ShownUnit::MILLIS, fct.p99);
+        if let Some(mean) = fct.mean_by_bytes {
+            figures.add(
+                "fct_mean_by_bytes_ms",
+                "mean FCT by bytes",
+                ShownUnit::MILLIS,
+                mean,
+            );
+        }
     }
 }
 

@@ -260,6 +260,11 @@ pub fn completion_times(groups: &[LabelledGroup]) -> Chart {
         .iter()
         .map(|&size| numbers::size(size as f64))
         .collect();
-    Chart::over_categories(title, "flow size", categories, "ms", series)
-        .with_caption("The mean, from the first handshake packet to the last byte's arrival.")
+    let mut chart = Chart::over_categories(title, "flow size", categories, "ms", series)
+        .with_caption("The mean, from the first handshake packet to the last byte's arrival.");
+    let mut entries = completing_groups().flat_map(|group| &group.summary.fct_by_size);
+    if entries.any(|of_size| of_size.above_size.is_some()) {
+        chart.caption += " Sizes from a file are in bins, and each bin is at its upper limit.";
+    }
+    chart
 }

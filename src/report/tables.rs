@@ -7,7 +7,7 @@ use super::grid::Grid;
 use super::numbers::{DASH, millis, number, or_dash, percent, rate, size, without_trailing_zeros};
 use crate::link::DropReason;
 use crate::results::Summary;
-use crate::results::summary::{Drops, GroupSummary, LinkSummary, PhaseSummary};
+use crate::results::summary::{Drops, GroupSummary, LinkSummary, PhaseSummary, SizeSummary};
 
 /// The most flows that are listed one by one. A run with more shows only its groups.
 const MAX_LISTED_FLOWS: usize = 16;
@@ -71,6 +71,7 @@ fn groups(summary: &Summary) -> Grid {
         "RTT",
         "completed",
         "mean FCT",
+        "by bytes",
         "p99 FCT",
     ]);
     for group in &summary.groups {
@@ -91,10 +92,29 @@ fn groups(summary: &Summary) -> Grid {
             or_dash(group.rtt_ms, |rtt| millis(rtt.mean)),
             completed,
             or_dash(group.fct_ms, |fct| millis(fct.mean)),
+            or_dash(mean_by_bytes(group), millis),
             or_dash(group.fct_ms, |fct| millis(fct.p99)),
         ]);
     }
     grid
+}
+
+/// Returns the mean FCT that is weighted by size, for a group of mixed sizes. In any other group it
+/// would repeat the plain mean.
+fn mean_by_bytes(group: &GroupSummary) -> Option<f64> {
+    if group.fct_by_size.len() <= 1 {
+        return None;
+    }
+    group.fct_ms?.mean_by_bytes
+}
+
+/// Writes a size, or a bin of sizes as in `≤ 20.0 kB`.
+fn size_label(of_size: &SizeSummary) -> String {
+    let largest = size(of_size.size as f64);
+    match of_size.above_size {
+        Some(_) => format!("≤ {largest}"),
+        None => largest,
+    }
 }
 
 /// Returns whether `group` runs the user's own commands, whose flows and payload weir cannot know.
@@ -112,7 +132,7 @@ fn completion_by_size(summary: &Summary) -> Grid {
         for of_size in &group.fct_by_size {
             grid.add_row([
                 group.name.clone(),
-                size(of_size.size as f64),
+                size_label(of_size),
                 of_size.completed.to_string(),
                 millis(of_size.fct_ms.mean),
                 millis(of_size.fct_ms.p99),

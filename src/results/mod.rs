@@ -17,6 +17,7 @@
 //! | [`StoredRun`] | a run that was read back from its folder |
 
 mod capture;
+mod completion;
 pub mod expect;
 mod fairness;
 mod files;

@@ -336,8 +336,9 @@ pub struct GroupSummary {
     pub unfinished: u64,
     /// The flow completion times of the flows in [`Self::completed`], in milliseconds, or `None` if
     /// there are none. Each runs from the first handshake packet to the last byte's arrival.
-    pub fct_ms: Option<Delays>,
-    /// The same completion times for each size of flow, with the smallest size first.
+    pub fct_ms: Option<CompletionTimes>,
+    /// The same completion times for each size of flow, with the smallest size first. Sizes that
+    /// are drawn from a file's distribution share bins, which end at 1, 2, 5, 10, 20 bytes and so on.
     pub fct_by_size: Vec<SizeSummary>,
     /// What the group's `client` and `server` did, or `None` if it has neither.
     #[serde(default)]
@@ -379,12 +380,34 @@ pub struct CommandSummary {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct SizeSummary {
-    /// The payload of each flow, in bytes.
+    /// The payload of each flow, in bytes. For a bin of sizes, it is the bin's upper limit.
     pub size: u64,
+    /// For a bin of sizes, the size that all of its flows exceed, in bytes.
+    #[serde(default)]
+    pub above_size: Option<u64>,
     /// The number of these flows that completed.
     pub completed: u64,
     /// Their flow completion times, in milliseconds.
-    pub fct_ms: Delays,
+    pub fct_ms: CompletionTimes,
+}
+
+/// Figures of the completion times of some flows, in milliseconds. The means and the maximum are
+/// exact, and the percentiles are within 1%.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct CompletionTimes {
+    /// The mean over the flows, in milliseconds.
+    pub mean: f64,
+    /// The median, in milliseconds.
+    pub p50: f64,
+    /// The 99th percentile, in milliseconds.
+    pub p99: f64,
+    /// The longest, in milliseconds.
+    pub max: f64,
+    /// The mean in which each flow is weighted by its size, in milliseconds. It is `None` only in
+    /// stored results that were written without it.
+    #[serde(default)]
+    pub mean_by_bytes: Option<f64>,
 }
 
 /// The figures of one flow.

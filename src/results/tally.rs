@@ -1,15 +1,14 @@
 //! Running totals of flows and groups over the measured time.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use rangemap::RangeSet;
 
-use super::summary::{Delays, FlowSummary, GroupSummary, RoundTrips, SizeSummary, rate_over};
-use crate::distribution::Distribution;
+use super::completion::Completions;
+use super::summary::{FlowSummary, GroupSummary, RoundTrips, rate_over};
 use crate::scenario::{FlowSample, Group, Scenario, Starts};
 use crate::transport::SenderStats;
-use crate::units::{Bytes, Span, Time};
+use crate::units::{Span, Time};
 
 impl FlowSample {
     /// Extends this sample by a `later` one of the same flow, so that it holds the flow's totals.
@@ -76,8 +75,8 @@ pub struct GroupTally {
     active_times: RangeSet<Time>,
     /// The finite flows that started after the warm-up and did not complete.
     unfinished: u64,
-    /// The completion times of those that did, by the size of the flow.
-    completion_times: BTreeMap<Bytes, Distribution>,
+    /// The completion times of those that did.
+    completions: Completions,
 }
 
 impl GroupTally {
@@ -100,11 +99,7 @@ impl GroupTally {
             && flow.plan.start >= warmup_end
         {
             match flow.completion_time() {
-                Some(time) => self
-                    .completion_times
-                    .entry(size)
-                    .or_default()
-                    .record(time, 1),
+                Some(time) => self.completions.record(size, &group.sizes, time),
                 None => self.unfinished += 1,
             }
         }
@@ -112,19 +107,6 @@ impl GroupTally {
 
     /// The figures of `group`, once all of its flows have been added.
     pub fn summary(&self, group: &Group, measured: &Range<Time>) -> GroupSummary {
-        let mut all_times = Distribution::default();
-        let mut fct_by_size = Vec::new();
-        for (size, times) in &self.completion_times {
-            all_times.add(times);
-            if let Some(fct_ms) = Delays::new(times) {
-                fct_by_size.push(SizeSummary {
-                    size: size.0,
-                    completed: times.count(),
-                    fct_ms,
-                });
-            }
-        }
-
         let span = self.active_span(group, measured);
         let goodput_bps = rate_over(self.payload_bytes, span);
         GroupSummary {
@@ -134,10 +116,10 @@ impl GroupTally {
             flows: self.flows,
             retransmits: group.has_goodput().then_some(self.stats.retransmits),
             rtt_ms: round_trips(&self.stats),
-            completed: all_times.count(),
+            completed: self.completions.count(),
             unfinished: self.unfinished,
-            fct_ms: Delays::new(&all_times),
-            fct_by_size,
+            fct_ms: self.completions.overall(),
+            fct_by_size: self.completions.by_size(),
             commands: None,
         }
     }

@@ -7,13 +7,14 @@ use super::ends::Ends;
 use super::graph::way_back;
 use super::links::PeakRates;
 use super::paths::Path;
-use super::spec::{FlowSpec, SizeChoice};
+use super::sizes::{SizeReader, Sizes};
+use super::spec::FlowSpec;
 use super::traffic::{Traffic, TrafficReader};
-use crate::config::{self, Either, Node, Registry, Warnings};
+use crate::config::{self, Node, Registry, Warnings};
 use crate::error::Result;
 use crate::fabric::Route;
 use crate::ids::{ByEnd, End, GroupId, LinkId, RouteId};
-use crate::units::{Positive, Rate, Span, Time};
+use crate::units::{Rate, Span, Time};
 
 /// When a group's flows start.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,8 +41,8 @@ pub struct Group {
     /// Counted flows end at this time. Poisson arrivals cease, and their flows go on to finish.
     pub stop: Time,
     pub starts: Starts,
-    /// The sizes that each flow draws from. There are none if the flows are endless.
-    pub sizes: Vec<SizeChoice>,
+    /// The sizes that each flow draws from.
+    pub sizes: Sizes,
     /// The group as it was written, for messages about it.
     pub node: Node,
 }
@@ -49,7 +50,7 @@ pub struct Group {
 impl Group {
     /// Whether its flows count towards Jain's index: they are endless, and congestion-controlled.
     pub fn competes(&self) -> bool {
-        self.sizes.is_empty() && matches!(self.traffic, Traffic::Weir(_) | Traffic::Kernel { .. })
+        self.sizes.is_endless() && matches!(self.traffic, Traffic::Weir(_) | Traffic::Kernel { .. })
     }
 
     /// Whether weir knows how much payload it delivers. Of commands it sees only the packets.
@@ -105,6 +106,7 @@ pub struct Surroundings<'a> {
 pub struct GroupReader<'a> {
     surroundings: Surroundings<'a>,
     warnings: &'a mut Warnings,
+    size_reader: SizeReader,
     taken_names: HashSet<String>,
     /// How many names have been tried for the unnamed groups of each `cc`.
     names_tried: HashMap<String, usize>,
@@ -115,6 +117,7 @@ impl<'a> GroupReader<'a> {
         Self {
             surroundings,
             warnings,
+            size_reader: SizeReader::default(),
             taken_names: HashSet::new(),
             names_tried: HashMap::new(),
         }
@@ -158,7 +161,7 @@ impl<'a> GroupReader<'a> {
             bottleneck,
             start,
             stop,
-            sizes: sizes(node, spec)?,
+            sizes: self.size_reader.read(node, spec)?,
             starts: starts(node, spec, &traffic)?,
             traffic,
             node: node.clone(),
@@ -198,22 +201,6 @@ impl<'a> GroupReader<'a> {
             }
         }
     }
-}
-
-fn sizes(node: &Node, spec: &FlowSpec) -> Result<Vec<SizeChoice>> {
-    let choices = match &spec.size {
-        None => return Ok(Vec::new()),
-        Some(Either::Short(size)) => vec![SizeChoice {
-            size: *size,
-            weight: Positive(1.0),
-        }],
-        Some(Either::Long(choices)) => choices.clone(),
-    };
-    node.at("size").require(
-        !choices.is_empty() && choices.iter().all(|choice| choice.size.0 > 0),
-        "a flow needs at least one byte; leave `size` out for an endless one",
-    )?;
-    Ok(choices)
 }
 
 fn starts(node: &Node, spec: &mut FlowSpec, traffic: &Traffic) -> Result<Starts> {

@@ -5,7 +5,7 @@ use typed_index_collections::TiVec;
 use super::survey::Survey;
 use super::{Ends, Group, Scenario, Starts, Traffic};
 use crate::ids::LinkId;
-use crate::units::{Bytes, Time};
+use crate::units::Time;
 
 /// The most [work](Survey::work) that goes into the loads. It takes some seconds.
 const MOST_SURVEY_WORK: usize = 100_000_000;
@@ -139,21 +139,10 @@ fn demand_of(group: &Group) -> Option<Demand> {
         Traffic::Flood { .. } | Traffic::Commands { .. } => return None,
     };
     let payload = u64::from(framing.packet_size) - headers;
-    let packets = mean_over_sizes(group, |size| size.0.div_ceil(payload) as f64);
-    let payload_bytes = mean_over_sizes(group, |size| size.0 as f64);
+    let packets = group.sizes.mean_of(|size| size.0.div_ceil(payload) as f64);
+    let payload_bytes = group.sizes.mean_of(|size| size.0 as f64);
     Some(Demand {
         packets: per_second * packets,
         ip_bytes: per_second * (payload_bytes + packets * headers as f64),
     })
-}
-
-/// The mean of `value_of` over the sizes that a group's flows draw.
-fn mean_over_sizes(group: &Group, value_of: impl Fn(Bytes) -> f64) -> f64 {
-    let mut sum = 0.0;
-    let mut total_weight = 0.0;
-    for choice in &group.sizes {
-        sum += choice.weight.0 * value_of(choice.size);
-        total_weight += choice.weight.0;
-    }
-    sum / total_weight
 }

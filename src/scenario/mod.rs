@@ -22,6 +22,7 @@ mod names;
 mod paths;
 mod resolve;
 mod schedule;
+mod sizes;
 mod spec;
 mod survey;
 #[cfg(test)]
@@ -40,6 +41,7 @@ pub use links::{Duplex, Event, MANY_LINKS, ONE_WAY_KEYS, PeakRates, REVERSE_SUFF
 pub use load::OfferedLoad;
 pub use resolve::name_from_path;
 pub use schedule::Schedule;
+pub use sizes::Sizes;
 pub use spec::ScenarioSpec;
 pub use timeline::{LinkChange, Phase, Ticks};
 pub use traffic::{ProgramTcp, Traffic, check_rc3};
@@ -133,16 +135,20 @@ impl Scenario {
         Some(traffic::default_line_rate(bottleneck))
     }
 
-    /// A hash of all that decides a run's results. A trace counts by what it holds and not by its
-    /// path, so that copies of a scenario on different machines agree.
+    /// A hash of all that decides a run's results. A trace or a distribution of sizes counts by
+    /// what it holds and not by its path, so that copies of a scenario on different machines agree.
     pub fn fingerprint(&self) -> Seed {
         let mut hash = Seed(0);
         // Expectations change no result. They come last in the resolved file.
         for line in self.resolved.lines().take_while(|line| *line != "expect:") {
-            let is_trace_path = line.trim_start_matches([' ', '-']).starts_with("trace:");
-            if !is_trace_path {
+            let entry = line.trim_start_matches([' ', '-']);
+            let is_path = entry.starts_with("trace:") || entry.starts_with("cdf:");
+            if !is_path {
                 hash = hash.branch(line, 0);
             }
+        }
+        for group in &self.groups {
+            hash = group.sizes.fingerprint(hash);
         }
         let at_start = self.links.iter().map(|link| &link.configs);
         let after_events = self.events.iter().map(|event| &event.configs);

@@ -3,7 +3,7 @@
 use rand::RngExt;
 use typed_index_collections::TiVec;
 
-use super::spec::SizeChoice;
+use super::sizes::Sizes;
 use super::{Ends, FlowId, FlowPlan, Scenario, Starts};
 use crate::agenda::Agenda;
 use crate::ids::GroupId;
@@ -15,7 +15,7 @@ struct GroupSchedule {
     start: Time,
     stop: Time,
     starts: Starts,
-    sizes: Vec<SizeChoice>,
+    sizes: Sizes,
     /// Each group draws from a generator of its own, so that two runs which differ in anything
     /// else still see the same flows.
     random: Random,
@@ -40,18 +40,9 @@ impl GroupSchedule {
         if next < self.stop { next } else { Time::NEVER }
     }
 
-    /// Chooses among the sizes by their weights. It is `None` for an endless flow.
+    /// The size of the next flow. It is `None` for an endless flow.
     fn draw_size(&mut self) -> Option<Bytes> {
-        let total_weight: f64 = self.sizes.iter().map(|choice| choice.weight.0).sum();
-        let mut weight_left = self.random.random::<f64>() * total_weight;
-        for choice in &self.sizes {
-            weight_left -= choice.weight.0;
-            if weight_left < 0.0 {
-                return Some(choice.size);
-            }
-        }
-        // Rounding can leave a trace of weight after the last choice.
-        self.sizes.last().map(|choice| choice.size)
+        self.sizes.draw(self.random.random())
     }
 }
 

@@ -5,7 +5,9 @@ use std::num::NonZeroU32;
 use std::str::FromStr;
 
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
+use serde::de::{MapAccess, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::config::keys::{Deferred, optional_keys, with_link_keys};
 use crate::config::link::LinkSpec;
@@ -119,8 +121,9 @@ optional_keys! {
         stop: Span,
         /// The gap between the group's starts.
         stagger: Span,
-        /// The bytes of each flow, or weighted choices. Without it, the flows are endless.
-        size: Either<Bytes, Vec<SizeChoice>>,
+        /// The bytes of each flow, weighted choices, or a file of their distribution. Without it,
+        /// the flows are endless.
+        size: Either<Bytes, SizeSource>,
         /// With `cc: none`, the rate of each flow's IP packets.
         rate: Rate,
         /// The IP bytes of a full packet, if it is to be smaller than the MTU.
@@ -166,6 +169,50 @@ pub enum Stack {
     #[default]
     Weir,
     Kernel,
+}
+
+// The long forms of `size`: a list or a map.
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+#[serde(untagged)]
+#[schemars(inline)]
+pub enum SizeSource {
+    Choices(Vec<SizeChoice>),
+    File(CdfSpec),
+}
+
+// Deriving this would lose the place and the words of any error within the list or the map.
+impl<'de> Deserialize<'de> for SizeSource {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_seq(SizeSourceVisitor)
+    }
+}
+
+struct SizeSourceVisitor;
+
+impl<'de> Visitor<'de> for SizeSourceVisitor {
+    type Value = SizeSource;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("a list of sizes, or `{cdf: FILE}`")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, list: A) -> Result<SizeSource, A::Error> {
+        Vec::deserialize(SeqAccessDeserializer::new(list)).map(SizeSource::Choices)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<SizeSource, A::Error> {
+        CdfSpec::deserialize(MapAccessDeserializer::new(map)).map(SizeSource::File)
+    }
+}
+
+/// Sizes that follow a cumulative distribution function (CDF).
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct CdfSpec {
+    /// A file with a size and a cumulative share on each line, relative to this file.
+    pub cdf: String,
+    /// The bytes that a size of 1 in that file stands for.
+    pub unit: Option<Bytes>,
 }
 
 /// One of the sizes that a group's flows draw from.

@@ -38,7 +38,7 @@ pub struct Bytes(
 impl Bytes {
     /// The largest size that users may write. It fits in the 48 bits that a stream offset has on
     /// the wire.
-    const LARGEST_WRITTEN: Self = Self(100_000_000_000_000);
+    pub(crate) const LARGEST_WRITTEN: Self = Self(100_000_000_000_000);
 
     /// The size of a flow that never runs out of data.
     ///

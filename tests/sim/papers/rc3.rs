@@ -1,7 +1,7 @@
 //! By how much RC3 shortens flows, from Mittal, Sherry, Ratnasamy and Shenker, "How to Improve your
 //! Network Performance by Asking your Provider for Worse Service".
 
-use weir::results::summary::{Delays, SizeSummary};
+use weir::results::summary::{CompletionTimes, SizeSummary};
 
 use super::Claim;
 use crate::run::Simulation;
@@ -57,7 +57,7 @@ fn modelled_percent_saved_of_mean(sizes: &[SizeSummary]) -> f64 {
 }
 
 /// Returns the percentage by which RC3 lowers the mean of some flow completion times.
-fn percent_saved(plain: Delays, with_rc3: Delays) -> f64 {
+fn percent_saved(plain: CompletionTimes, with_rc3: CompletionTimes) -> f64 {
     100.0 * (1.0 - with_rc3.mean / plain.mean)
 }
 
