@@ -7,12 +7,13 @@ use std::str::FromStr;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::link::{LinkReader, LinkSpec};
+use super::link::{DEFAULT_PRIORITIES, LinkReader, LinkSpec};
 use super::{Node, Registry, Workers, routing, to_yaml};
 use crate::error::Result;
 use crate::fabric::router::RoutingTable;
 use crate::link::LinkConfig;
 use crate::units::written_as_text;
+use crate::wire::Dscp;
 
 const MOST_PORTS: usize = 1000;
 const DEFAULT_METRICS_PORT: u16 = 9347;
@@ -123,6 +124,22 @@ pub struct BoxConfig {
     pub warnings: Vec<String>,
 }
 
+/// Says what is wrong with `priorities` that have RC3's first level, and lack some of the others.
+fn rc3_problem(link: &LinkConfig) -> Option<String> {
+    let is_listed = |level: &u8| link.priorities.contains(&Dscp(*level));
+    let mut unlisted = DEFAULT_PRIORITIES.to_vec();
+    let is_meant_for_rc3 = unlisted.first().is_some_and(is_listed);
+    unlisted.retain(|level| !is_listed(level));
+    if !is_meant_for_rc3 || unlisted.is_empty() || link.capacity.is_unlimited() {
+        return None;
+    }
+    Some(format!(
+        "RC3 also sends with DSCP {unlisted:?}. Those packets would travel as normal traffic and \
+         never slow down, so they would starve other flows; if RC3 crosses this port, write \
+         `{DEFAULT_PRIORITIES:?}`"
+    ))
+}
+
 impl BoxConfig {
     /// Reads and checks the tree of a whole file.
     pub fn resolve(root: &Node, registry: &Registry) -> Result<Self> {
@@ -137,6 +154,10 @@ impl BoxConfig {
         let mut ports: Vec<PortConfig> = Vec::new();
         for (node, port_spec) in port_list.items().iter().zip(&mut spec.ports) {
             let egress = link_reader.read(&node.at("egress"), None)?;
+            if let Some(problem) = rc3_problem(&egress.config) {
+                let place = node.at("egress").at("priorities");
+                link_reader.warnings.add(&place, problem);
+            }
             port_spec.egress = Some(egress.spec);
             let port = PortConfig {
                 interface: port_spec.interface.trim().to_owned(),

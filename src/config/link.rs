@@ -27,7 +27,7 @@ const BUFFER_WITHOUT_RTT: Span = Span::millis(50);
 const LONGEST_DELAY: Span = Span::secs(3600);
 const LARGEST_OVERHEAD: Bytes = Bytes(65_535);
 /// The DSCPs of RC3's four levels.
-const DEFAULT_PRIORITIES: [u8; 4] = [1, 2, 3, 4];
+pub(super) const DEFAULT_PRIORITIES: [u8; 4] = [1, 2, 3, 4];
 
 /// The value of a link's `loss`.
 pub type LossSpec = Either<LossRate, LossPattern>;

@@ -32,8 +32,8 @@ use crate::dataplane::{Change, Dataplane, Layout};
 use crate::driver::{Testbed, record_run};
 use crate::error::{Result, warn};
 use crate::metrics::{self, Exporter, Names};
-use crate::results::{Capture, CaptureConfig, Engine, Recorder, Results, Sample};
-use crate::scenario::{LinkChange, Scenario, Traffic};
+use crate::results::{Capture, CaptureConfig, Engine, Recorder, Results, Sample, StarvationWatch};
+use crate::scenario::{Group, LinkChange, Scenario, Traffic};
 use crate::sys::{Clock, Signals, privileges};
 use crate::units::{Span, Time};
 
@@ -98,6 +98,8 @@ struct RunningLab<'a, P> {
     lab: Lab,
     programs: P,
     deliveries: Deliveries,
+    /// It is there only if commands run. What all other flows send is known from the file.
+    starvation: Option<StarvationWatch>,
     exporter: Option<Exporter>,
     clock: Clock,
     was_reloaded: bool,
@@ -160,6 +162,9 @@ impl<'a, P: Programs> RunningLab<'a, P> {
             dataplane,
             network,
         };
+        let is_command = |group: &Group| matches!(group.traffic, Traffic::Commands { .. });
+        let has_commands = scenario.groups.iter().any(is_command);
+        let starvation = has_commands.then(|| StarvationWatch::new(scenario.link_names()));
         std::thread::sleep(clock.until(Time::ZERO).into());
         Ok(Self {
             scenario,
@@ -168,6 +173,7 @@ impl<'a, P: Programs> RunningLab<'a, P> {
             lab,
             programs,
             deliveries: Deliveries::new(scenario),
+            starvation,
             exporter,
             clock,
             was_reloaded: false,
@@ -286,6 +292,11 @@ impl<P: Programs> Testbed for RunningLab<'_, P> {
     fn publish(&mut self, sample: &Sample) {
         if let Some(exporter) = &self.exporter {
             exporter.publish(sample);
+        }
+        if let Some(starvation) = &mut self.starvation {
+            for warning in starvation.handle_samples(&sample.fabric.links) {
+                warn(warning);
+            }
         }
         (self.watch)(sample);
     }

@@ -6,7 +6,7 @@ use super::xcp::XcpSample;
 use super::{ByClass, Class, XcpAndTcp};
 use crate::distribution::Distribution;
 use crate::units::Span;
-use crate::wire::Info;
+use crate::wire::{Dscp, Info};
 
 /// Why a link dropped a packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -140,6 +140,12 @@ impl Ledger {
 
     /// Extends this ledger by the time that `other` covers.
     pub fn add(&mut self, other: &Self) {
+        self.add_counts(other);
+        self.queue_delay.add(&other.queue_delay);
+    }
+
+    /// Adds all of `other` but its queue's delays, which take much longer to add than the rest.
+    pub fn add_counts(&mut self, other: &Self) {
         self.span += other.span;
         self.arrived += other.arrived;
         self.delivered += other.delivered;
@@ -150,7 +156,6 @@ impl Ledger {
             ours.drops.add(&theirs.drops);
         }
         self.ecn_marks += other.ecn_marks;
-        self.queue_delay.add(&other.queue_delay);
         self.capacity_bytes += other.capacity_bytes;
         self.used_bytes += other.used_bytes;
         self.flow_counts.xcp.add(&other.flow_counts.xcp);
@@ -208,5 +213,9 @@ pub struct LinkSample {
     pub held: u64,
     /// The bytes that wait in each class, or `None` for a class that the link does not have.
     pub queued_bytes: ByClass<Option<u64>>,
+    /// The DSCP that selects each of the link's worse-service classes.
+    pub dscps: ByClass<Option<Dscp>>,
+    /// The DSCP of one packet in the queue that TCP's packets join, as a hint of who fills it.
+    pub dscp_in_normal_queue: Option<Dscp>,
     pub xcp: Option<XcpSample>,
 }

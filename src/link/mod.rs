@@ -186,7 +186,13 @@ impl<B: Body> Link<B> {
     /// Returns what the link has done since the last call, and how it stands at `now`.
     pub fn take_sample(&mut self, now: Time) -> LinkSample {
         self.count_time(now);
+        let mut dscps = ByClass::default();
+        for (level, &dscp) in self.config.priorities.iter().enumerate() {
+            dscps[Class::of_level(level)] = Some(dscp);
+        }
         LinkSample {
+            dscps,
+            dscp_in_normal_queue: self.buffer.any_in_shared_queue().map(|info| info.dscp),
             xcp: self.xcp_router.as_ref().map(XcpRouter::sample),
             ledger: std::mem::take(&mut self.ledger),
             held: self.buffer.packets() + self.delay_line.segments(),

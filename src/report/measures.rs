@@ -39,7 +39,9 @@ pub struct Measures {
     /// The figures, in the order in which they are shown.
     pub(super) figures: Vec<Figure>,
     /// The headlines of the run's warnings.
-    pub(super) doubts: Vec<&'static str>,
+    pub(super) warnings: Vec<&'static str>,
+    /// Whether any of those is a reason to doubt the figures.
+    is_doubtful: bool,
 }
 
 impl Measures {
@@ -66,13 +68,14 @@ impl Measures {
         let warnings = verdict::warnings(summary);
         Self {
             figures,
-            doubts: warnings.iter().map(|warning| warning.headline).collect(),
+            warnings: warnings.iter().map(|warning| warning.headline).collect(),
+            is_doubtful: !verdict::doubts(summary).is_empty(),
         }
     }
 
-    /// Returns whether the run has any warning.
+    /// Returns whether there is a reason to doubt the run's figures.
     pub(super) fn is_doubtful(&self) -> bool {
-        !self.doubts.is_empty()
+        self.is_doubtful
     }
 }
 

@@ -23,7 +23,7 @@ use self::html::Page;
 use self::verdict::Warning;
 use crate::results::{Results, Summary};
 
-/// Returns a paragraph for each reason to doubt the run's figures.
+/// Returns a paragraph for each reason to doubt the run's figures, and one for any silent flows.
 pub fn warnings(summary: &Summary) -> Vec<String> {
     let warnings = verdict::warnings(summary);
     warnings.iter().map(Warning::text).collect()

@@ -3,7 +3,10 @@
 use super::numbers::number;
 use crate::results::{Engine, Summary};
 
-/// A reason for doubt, which a reader must know before any figure.
+/// A warning lists at most this many entries of the summary's `silent_flows`.
+const MOST_SILENT_ENTRIES: usize = 10;
+
+/// Something that a reader must know before any figure, such as a reason for doubt.
 pub struct Warning {
     /// What is wrong. It is the same in every run that has this kind of problem.
     pub headline: &'static str,
@@ -21,8 +24,38 @@ impl Warning {
     }
 }
 
-/// Lists the reasons to doubt a run's figures.
+/// Lists all that a reader must know before any figure.
 pub fn warnings(summary: &Summary) -> Vec<Warning> {
+    let mut warnings = doubts(summary);
+    warnings.extend(silent_flows(summary));
+    warnings
+}
+
+/// Says which flows delivered nothing, and why. Their zeros are true, so this is no doubt.
+fn silent_flows(summary: &Summary) -> Option<Warning> {
+    let mut details = Vec::new();
+    for silent in summary.silent_flows.iter().take(MOST_SILENT_ENTRIES) {
+        let group = &silent.group;
+        let flows = match silent.indices[..] {
+            [only] => format!("{group}/{only}"),
+            _ => format!("{} flows of {group}", silent.flows),
+        };
+        details.push(format!("{flows}: {}", silent.reason));
+    }
+    let omitted = summary.silent_flows.len() - details.len();
+    if omitted > 0 {
+        details.push(format!(
+            "{omitted} more under `silent_flows` in summary.json"
+        ));
+    }
+    (!details.is_empty()).then_some(Warning {
+        headline: "Some flows delivered nothing in the measured time",
+        details,
+    })
+}
+
+/// Lists the reasons to doubt a run's figures.
+pub fn doubts(summary: &Summary) -> Vec<Warning> {
     let mut warnings = Vec::new();
     if !summary.fidelity.ok {
         warnings.push(Warning {

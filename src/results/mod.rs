@@ -27,6 +27,8 @@ mod recorder;
 mod rows;
 mod sample;
 mod series;
+mod silence;
+mod starvation;
 pub mod summary;
 mod tally;
 
@@ -38,4 +40,5 @@ pub use health::{Health, Role, ThreadLoad};
 pub use recorder::{Recorder, Results};
 pub use sample::{PortCounts, Sample, SeenFlow};
 pub use series::{Column, Row, Scope, Series, spreadsheet_text};
+pub use starvation::StarvationWatch;
 pub use summary::{Engine, Fidelity, Summary};

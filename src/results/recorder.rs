@@ -12,8 +12,9 @@ use super::health::Health;
 use super::rows::RowWriter;
 use super::sample::Sample;
 use super::series::Series;
+use super::silence::{Diagnosis, LinkActivity, never_started};
 use super::summary::{
-    Engine, FORMAT, FlowSummary, LinkSummary, PhaseSummary, Summary, bits_per_sec,
+    Engine, FORMAT, FlowSummary, LinkSummary, PhaseSummary, SilentFlows, Summary, bits_per_sec,
 };
 use super::tally::GroupTally;
 use crate::ids::{Direction, DuplexId, End, GroupId, LinkId, RouteId};
@@ -124,12 +125,11 @@ impl<'a> Recorder<'a> {
         self.last_taken = sample.taken;
         self.rows.add(self.scenario, sample, &interval);
 
-        let has_begun = |tally: &&mut PhaseTally| tally.phase.start <= planned_start;
-        let Some(phase) = self.phases.iter_mut().rfind(has_begun) else {
+        let Some(phase) = self.phase_at(planned_start) else {
             // No phase has begun, so this is still the warm-up.
             return;
         };
-        phase.add(self.scenario, sample, &interval);
+        self.phases[phase].add(self.scenario, sample, &interval);
 
         self.measured.get_or_insert(interval.clone()).end = interval.end;
         self.forward_links.add(sample);
@@ -159,6 +159,7 @@ impl<'a> Recorder<'a> {
         let scenario = self.scenario;
         let measured = self.measured_time();
         let phases = self.phase_summaries();
+        let silent_flows = self.silent_flows();
         let mut groups = Vec::new();
         for (id, tally) in self.groups.iter_enumerated() {
             groups.push(tally.summary(&scenario.groups[id], &measured));
@@ -180,6 +181,7 @@ impl<'a> Recorder<'a> {
             groups,
             flows: self.listed_flows.into_values().collect(),
             flows_omitted: self.omitted_flows,
+            silent_flows,
             phases,
             fidelity: self.health.judge(),
             expectations: Vec::new(),
@@ -225,6 +227,7 @@ impl<'a> Recorder<'a> {
         };
         let warmup_end = self.warmup_end();
         self.groups[id.group].add_flow(group, totals, warmup_end);
+        self.groups[id.group].note_if_silent(totals, self.last_taken);
         if group.competes() {
             self.competing_goodputs.push(summary.goodput_bps);
         }
@@ -235,6 +238,51 @@ impl<'a> Recorder<'a> {
         } else {
             self.omitted_flows += 1;
         }
+    }
+
+    /// The flows that delivered nothing, once every flow has ended.
+    fn silent_flows(&self) -> Vec<SilentFlows> {
+        let activity_of = |link, time: &Range<Time>| self.activity_of(link, time);
+        let diagnosis = Diagnosis::new(self.scenario, &activity_of);
+        let planned_end = if self.is_endless {
+            Time::NEVER
+        } else {
+            Time::at(self.scenario.duration)
+        };
+        let mut entries = Vec::new();
+        for (group, tally) in self.scenario.groups.iter().zip(&self.groups) {
+            entries.extend(diagnosis.explain(group, &tally.silent_flows(group)));
+            entries.extend(never_started(group, planned_end));
+        }
+        entries
+    }
+
+    /// What a link did in the phases that overlap some `time`.
+    fn activity_of(&self, link: LinkId, time: &Range<Time>) -> LinkActivity {
+        let first = self.phase_at(time.start).unwrap_or(0);
+        let phases = self.phases[first..].iter();
+        let mut activity = LinkActivity::default();
+        for tally in phases.take_while(|tally| tally.phase.start < time.end) {
+            let Some(totals) = &tally.totals else {
+                continue;
+            };
+            let links = match link.direction() {
+                Direction::Forward => &totals.forward_links,
+                Direction::Reverse => &totals.reverse_links,
+            };
+            let ledger = &links.ledgers[link.duplex()];
+            activity.counts.add_counts(ledger);
+            activity.longest_wait = activity.longest_wait.max(ledger.queue_delay.max());
+        }
+        activity
+    }
+
+    /// The place in `phases` of the one that holds a `time`, or `None` in the warm-up.
+    fn phase_at(&self, time: Time) -> Option<usize> {
+        let begun = self
+            .phases
+            .partition_point(|tally| tally.phase.start <= time);
+        begun.checked_sub(1)
     }
 
     /// The figures of each phase in which an interval began.
@@ -297,6 +345,7 @@ struct PhaseTotals {
     /// The time that those samples cover.
     measured: Range<Time>,
     forward_links: LinkTallies,
+    reverse_links: LinkTallies,
     /// The distinct payload that reached each group's receivers.
     payload_bytes: TiVec<GroupId, u64>,
 }
@@ -314,10 +363,12 @@ impl PhaseTally {
         let totals = self.totals.get_or_insert_with(|| PhaseTotals {
             measured: interval.clone(),
             forward_links: LinkTallies::new(scenario, Direction::Forward),
+            reverse_links: LinkTallies::new(scenario, Direction::Reverse),
             payload_bytes: vec![0; scenario.groups.len()].into(),
         });
         totals.measured.end = interval.end;
         totals.forward_links.add(sample);
+        totals.reverse_links.add(sample);
         for flow in &sample.flows {
             totals.payload_bytes[flow.plan.id.group] += flow.bytes;
         }

@@ -63,6 +63,11 @@ pub struct Summary {
     pub flows: Vec<FlowSummary>,
     /// The number of flows that count in [`Self::groups`] and are left out of [`Self::flows`].
     pub flows_omitted: u64,
+    /// The flows that delivered nothing in the measured time, by group and cause. It leaves out
+    /// commands, flows that ended in the warm-up, and the last Poisson arrivals of a group that
+    /// delivered something.
+    #[serde(default)]
+    pub silent_flows: Vec<SilentFlows>,
     /// The measured time again, cut wherever an event comes or a group starts or stops.
     pub phases: Vec<PhaseSummary>,
     /// Whether the machine kept up, and so whether the figures can be trusted.
@@ -443,6 +448,48 @@ pub struct FlowSummary {
     /// milliseconds. It is whole even if the flow started in the warm-up, and is `None` if the flow
     /// did not complete.
     pub fct_ms: Option<f64>,
+}
+
+/// Flows of one group that delivered nothing in the measured time, for one cause.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct SilentFlows {
+    /// The name of their group.
+    pub group: String,
+    /// How many flows these are.
+    pub flows: u64,
+    /// The numbers of the first 100 of them within their group, as in [`FlowSummary::index`].
+    pub indices: Vec<u64>,
+    /// The likeliest cause.
+    pub cause: Cause,
+    /// The evidence for that cause and a remedy, in words for a reader.
+    pub reason: String,
+}
+
+/// Why flows delivered nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Cause {
+    /// They would have started after their `stop`, or after the end of the run.
+    NeverStarted,
+    /// They ended before the path's delays let their handshake and their first data through.
+    TooShort,
+    /// A link's rate or trace had no room for their first packets.
+    NoCapacity,
+    /// A link's `loss` took their packets.
+    Loss,
+    /// Their DSCP put them in a worse-service class of a link that better classes filled.
+    WorseService,
+    /// Levels of RC3 that a link's `priorities` do not list filled its queue.
+    Rc3AtNormalPriority,
+    /// Packets waited in a link's queue for much of the time that these flows ran.
+    Queueing,
+    /// A link dropped packets because it was offered too much.
+    Congestion,
+    /// weir cannot tell, or the cause is one that only a later version knows.
+    #[serde(other)]
+    Unknown,
 }
 
 /// Round-trip times, as senders measured them. The kernel's TCP gives only its smoothed value, once

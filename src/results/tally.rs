@@ -5,6 +5,7 @@ use std::ops::Range;
 use rangemap::RangeSet;
 
 use super::completion::Completions;
+use super::silence::SilentFlow;
 use super::summary::{FlowSummary, GroupSummary, RoundTrips, rate_over};
 use crate::scenario::{FlowSample, Group, Scenario, Starts};
 use crate::transport::SenderStats;
@@ -77,6 +78,7 @@ pub struct GroupTally {
     unfinished: u64,
     /// The completion times of those that did.
     completions: Completions,
+    silent_flows: Vec<SilentFlow>,
 }
 
 impl GroupTally {
@@ -103,6 +105,25 @@ impl GroupTally {
                 None => self.unfinished += 1,
             }
         }
+    }
+
+    /// Notes a flow that was active in the measured time until `end`, if it delivered nothing.
+    pub fn note_if_silent(&mut self, flow: &FlowSample, end: Time) {
+        if flow.bytes == 0 && flow.completed.is_none() {
+            self.silent_flows.push(SilentFlow {
+                index: flow.plan.id.index,
+                lifetime: flow.plan.start..flow.plan.stop.min(end),
+            });
+        }
+    }
+
+    /// The flows of `group` whose silence is worth reporting.
+    pub fn silent_flows(&self, group: &Group) -> Vec<&SilentFlow> {
+        let mut flows: Vec<_> = self.silent_flows.iter().collect();
+        if self.payload_bytes > 0 {
+            flows.retain(|flow| !flow.is_recent_arrival(group));
+        }
+        flows
     }
 
     /// The figures of `group`, once all of its flows have been added.

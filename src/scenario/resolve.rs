@@ -132,7 +132,7 @@ impl Scenario {
             let texts = expectations.iter().map(|entry| entry.text.as_str());
             written["expect"] = texts.collect();
         }
-        Ok(Self {
+        let mut scenario = Self {
             name,
             description: spec.description,
             duration,
@@ -149,7 +149,9 @@ impl Scenario {
             expectations,
             resolved: config::to_yaml(&written)?,
             warnings: warnings.into_messages(),
-        })
+        };
+        scenario.warnings.extend(scenario.priority_warnings());
+        Ok(scenario)
     }
 }
 

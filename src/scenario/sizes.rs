@@ -44,6 +44,15 @@ impl Sizes {
         }
     }
 
+    /// The largest size that a flow can draw, or `None` if the flows are endless.
+    pub fn largest(&self) -> Option<Bytes> {
+        match self {
+            Self::Endless => None,
+            Self::Weighted(choices) => choices.iter().map(|choice| choice.size).max(),
+            Self::Cdf { .. } => self.draw(1.0_f64.next_down()),
+        }
+    }
+
     /// The mean of `value_of` over the sizes that flows draw, or zero if they are endless.
     pub fn mean_of(&self, value_of: impl Fn(Bytes) -> f64) -> f64 {
         match self {

@@ -1,6 +1,9 @@
 //! The moments of a run: when its links change, when its phases begin, and when it is sampled.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
+
+use typed_index_collections::TiVec;
 
 use super::Scenario;
 use crate::ids::{Direction, LinkId};
@@ -19,6 +22,25 @@ pub struct Phase {
 pub struct LinkChange {
     pub link: LinkId,
     pub config: LinkConfig,
+}
+
+/// The settings that one of the fabric's links has in the course of a run.
+pub struct LinkHistory<'a> {
+    /// Each setting, by the time from which it holds. The first holds from time zero.
+    configs: BTreeMap<Time, &'a LinkConfig>,
+}
+
+impl<'a> LinkHistory<'a> {
+    /// The settings that hold at any moment of some `time`, in their order.
+    pub fn during(&self, time: &Range<Time>) -> impl Iterator<Item = &'a LinkConfig> {
+        let at_start = self.configs.range(..=time.start).next_back();
+        let later = self.configs.range(time.start + Span(1)..);
+        let before_end = later.take_while(|&(&from, _)| from < time.end);
+        at_start
+            .into_iter()
+            .chain(before_end)
+            .map(|(_, &config)| config)
+    }
 }
 
 /// The moments at which a run is sampled: every `interval`, at each event, at the start of each
@@ -99,6 +121,24 @@ impl Scenario {
             last: Time::ZERO,
             end,
         }
+    }
+
+    /// The settings of each of the fabric's links over time.
+    pub fn link_histories(&self) -> TiVec<LinkId, LinkHistory<'_>> {
+        let mut histories = TiVec::new();
+        for link in &self.links {
+            for direction in Direction::BOTH {
+                let configs = BTreeMap::from([(Time::ZERO, &link.configs[direction])]);
+                histories.push(LinkHistory { configs });
+            }
+        }
+        for event in &self.events {
+            for direction in Direction::BOTH {
+                let history: &mut LinkHistory = &mut histories[LinkId::new(event.link, direction)];
+                history.configs.insert(event.at, &event.configs[direction]);
+            }
+        }
+        histories
     }
 
     /// The changes of the fabric's links that come at exactly `now`.

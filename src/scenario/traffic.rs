@@ -75,6 +75,19 @@ pub enum ProgramTcp {
 }
 
 impl Traffic {
+    /// How its packets look, or `None` for commands, which choose that for themselves.
+    pub fn framing(&self) -> Option<Framing> {
+        match self {
+            Self::Weir(config) => Some(config.framing),
+            Self::Flood { framing, .. } | Self::Kernel { framing, .. } => Some(*framing),
+            Self::Commands { .. } => None,
+        }
+    }
+
+    /// Whether its flows begin with a handshake, and need the way back for acknowledgements.
+    pub fn is_acknowledged(&self) -> bool {
+        !matches!(self, Self::Flood { .. })
+    }
     /// The controller that the group asks of the kernel, if it names one.
     pub fn kernel_controller(&self) -> Option<&str> {
         match self {

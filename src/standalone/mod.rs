@@ -18,7 +18,7 @@ use crate::error::{Error, Result, say, warn};
 use crate::fabric::router::Router;
 use crate::ids::PortId;
 use crate::metrics::{self, Exporter, Names};
-use crate::results::{Capture, CaptureConfig, Health, Sample};
+use crate::results::{Capture, CaptureConfig, Health, Sample, StarvationWatch};
 use crate::sys::{Clock, OnHangup, Signals, privileges};
 use crate::units::{Span, Time};
 
@@ -71,6 +71,7 @@ struct RunningBox {
     clock: Clock,
     /// How the machine has done since the last [`Self::check_health`].
     health: Health,
+    starvation: StarvationWatch,
 }
 
 impl RunningBox {
@@ -115,6 +116,7 @@ impl RunningBox {
             exporter,
             clock,
             health: Health::default(),
+            starvation: StarvationWatch::new(link_names),
         })
     }
 
@@ -152,6 +154,9 @@ impl RunningBox {
             ..self.dataplane.take_sample()
         };
         self.health.add(&sample.health);
+        for warning in self.starvation.handle_samples(&sample.fabric.links) {
+            warn(warning);
+        }
         if let Some(exporter) = &self.exporter {
             let ports_up = self.interfaces.iter().map(WatchedInterface::is_up);
             exporter.set_ports_up(ports_up.collect());

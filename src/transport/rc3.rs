@@ -39,6 +39,21 @@ impl Default for Rc3Config {
     }
 }
 
+impl Rc3Config {
+    /// The level of a flow's low-priority packet with this `number`, counted from 1.
+    pub fn level_of_packet(&self, number: u64) -> u8 {
+        let mut packets_of_level = u64::from(self.first.get());
+        let mut packets_so_far = packets_of_level;
+        let mut level = 1;
+        while packets_so_far < number && level < self.levels.get() {
+            level += 1;
+            packets_of_level = packets_of_level.saturating_mul(self.growth.get().into());
+            packets_so_far = packets_so_far.saturating_add(packets_of_level);
+        }
+        level
+    }
+}
+
 /// The bytes of the stream for one low-priority packet.
 pub struct LowPacket {
     pub range: Range<u64>,

@@ -14,6 +14,7 @@ mod outside;
 mod redirect;
 mod router;
 mod shell;
+mod starvation;
 mod summary;
 mod transfer;
 mod watching;

@@ -85,6 +85,16 @@ impl<B> ManagedQueue<B> {
         Some(self.take(stand_in))
     }
 
+    /// One of the waiting packets, if there are any.
+    pub fn any_packet(&self) -> Option<&Timed<B>> {
+        // An empty slab would still search all the slots that it has ever used.
+        if self.packets.is_empty() {
+            return None;
+        }
+        let (_, stored) = self.packets.iter().next()?;
+        Some(&stored.item)
+    }
+
     pub fn evict(&mut self) -> Option<Timed<B>> {
         let stand_in = self.discipline.evict()?;
         Some(self.take(stand_in))

@@ -109,6 +109,11 @@ impl<B> Buffer<B> {
         self.normal.xcp_backlog().bytes
     }
 
+    /// One of the packets in the queue that TCP's packets join, if any waits there.
+    pub fn any_in_shared_queue(&self) -> Option<&Info> {
+        Some(&self.normal.shared.any_packet()?.packet.info)
+    }
+
     /// The turns of XCP and TCP, if the link has the `weighted` limiter.
     pub fn turns(&mut self) -> Option<&mut Turns> {
         self.normal.turns.as_mut()

@@ -35,6 +35,10 @@ impl<B> PacketQueue<B> {
         Some(item)
     }
 
+    pub fn oldest(&self) -> Option<&Timed<B>> {
+        self.items.front()
+    }
+
     pub fn pop_newest(&mut self) -> Option<Timed<B>> {
         let item = self.items.pop_back()?;
         self.backlog.remove(&item.packet.info);

@@ -62,6 +62,14 @@ impl<B> SharedQueue<B> {
         }
     }
 
+    /// One of the waiting packets, if there are any.
+    pub fn any_packet(&self) -> Option<&Timed<B>> {
+        match self {
+            Self::DropTail(queue) => queue.oldest(),
+            Self::Managed(queue) => queue.any_packet(),
+        }
+    }
+
     /// Gives up one packet to make room.
     pub fn evict(&mut self) -> Option<Timed<B>> {
         match self {

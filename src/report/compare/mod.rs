@@ -53,8 +53,8 @@ impl Case {
     }
 
     /// Returns whether any of the runs has the warning with this `headline`.
-    fn has_doubt(&self, headline: &'static str) -> bool {
-        self.runs.iter().any(|run| run.doubts.contains(&headline))
+    fn has_warning(&self, headline: &'static str) -> bool {
+        self.runs.iter().any(|run| run.warnings.contains(&headline))
     }
 }
 
@@ -69,7 +69,7 @@ pub struct Comparison {
 }
 
 impl Comparison {
-    /// Returns whether any run has a warning.
+    /// Returns whether there is a reason to doubt any run's figures.
     pub fn has_doubts(&self) -> bool {
         self.runs().any(Measures::is_doubtful)
     }
@@ -162,9 +162,9 @@ impl Comparison {
     /// Lists each kind of warning once, with the cases that it affects, and then any missing runs.
     fn warnings(&self) -> Vec<Warning> {
         let mut warnings = Vec::new();
-        let headlines = self.runs().flat_map(|run| &run.doubts).copied();
+        let headlines = self.runs().flat_map(|run| &run.warnings).copied();
         for headline in distinct(headlines) {
-            let affected = self.cases.iter().filter(|case| case.has_doubt(headline));
+            let affected = self.cases.iter().filter(|case| case.has_warning(headline));
             warnings.push(Warning {
                 headline,
                 details: affected.map(|case| case.values.join(", ")).collect(),
