@@ -76,6 +76,9 @@ impl Experiment {
 
     /// Runs the scenario in virtual time, and returns the figures that `weir sim` would write to
     /// summary.json. It writes no file. The same scenario always gives the same figures.
+    ///
+    /// A run whose flows pile up beyond weir's limit stops early. Its summary is then
+    /// [`partial`](Summary::partial), and says why in [`errors`](Summary::errors).
     pub fn simulate(&self) -> Result<Summary, Error> {
         let results = sim::run(&self.scenario, None, |_| ControlFlow::Continue(()))?;
         Ok(results.summary)

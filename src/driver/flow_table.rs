@@ -92,6 +92,10 @@ impl<F> FlowTable<F> {
         self.flows.get_mut(slot.index())
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = &F> {
+        self.flows.iter().map(|(_, flow)| flow)
+    }
+
     /// The slots of all running flows.
     pub fn slots(&self) -> Vec<FlowSlot> {
         let indices = self.flows.iter().map(|(index, _)| index);

@@ -59,7 +59,8 @@ pub fn run(
         &mut simulation,
         &mut recorder,
     );
-    let errors = simulation.world.network.finish_captures();
+    let mut errors = Vec::from_iter(simulation.world.failure);
+    errors.extend(simulation.world.network.finish_captures());
     let mut results = recorder.finish(errors);
     results.judge(scenario);
     Ok(results)
@@ -79,7 +80,7 @@ impl Testbed for Simulation<'_> {
 
     fn run_until(&mut self, tick: Time) {
         while let Some(reached) = self.world.run_some(tick) {
-            if (self.watch)(reached).is_break() {
+            if self.world.failure.is_some() || (self.watch)(reached).is_break() {
                 self.now = reached;
                 self.is_stopped = true;
                 return;

@@ -1,12 +1,14 @@
 //! The simulator's event loop. An event is a packet that reaches a host, a flow that starts, or a
 //! flow's timer. Virtual time jumps from each event to the next.
 
+use typed_index_collections::TiVec;
+
 use super::capture::Captures;
 use super::network::Network;
 use super::packet::Headers;
 use crate::cache::prefetch;
 use crate::driver::{Flow, FlowSlot, FlowTable, Source, pump};
-use crate::ids::{End, RouteId};
+use crate::ids::{End, GroupId, RouteId};
 use crate::link::Timed;
 use crate::scenario::{DrawnEnds, FlowSample, Scenario, Schedule};
 use crate::transport::Arrival;
@@ -18,6 +20,10 @@ const EVENTS_AT_A_TIME: u32 = 1 << 18;
 /// More flows than this outgrow the processor's cache. Waiting for memory would then take most of
 /// the time, so each flow is prefetched before its event.
 const FLOWS_IN_CACHE: usize = 256;
+
+/// A run stops rather than start a flow beyond this many at once, which take 0.5 GB of memory or more.
+/// Only Poisson arrivals can get there, if they come faster than their flows finish.
+const MOST_RUNNING_FLOWS: usize = 250_000;
 
 /// One end of a flow that is expected to have an event soon.
 #[derive(Clone, Copy)]
@@ -33,6 +39,8 @@ pub struct World<'a> {
     flows: FlowTable<Flow>,
     flows_started: u64,
     last_prefetched: Option<Upcoming>,
+    /// Why the run cannot go on, once that is so.
+    pub failure: Option<String>,
 }
 
 impl<'a> World<'a> {
@@ -43,6 +51,7 @@ impl<'a> World<'a> {
             flows: FlowTable::new(Schedule::new(scenario, |_| true)),
             flows_started: 0,
             last_prefetched: None,
+            failure: None,
         }
     }
 
@@ -68,6 +77,10 @@ impl<'a> World<'a> {
                     self.handle_timer(now, slot);
                     self.prefetch_after_timer();
                 }
+                None if self.flows.running() >= MOST_RUNNING_FLOWS => {
+                    self.failure = Some(self.too_many_flows(now));
+                    break;
+                }
                 None => self.start_flow(now),
             }
         }
@@ -76,6 +89,28 @@ impl<'a> World<'a> {
 
     pub fn sample_flows(&mut self, now: Time) -> Vec<FlowSample> {
         self.flows.take_samples(|flow| flow.take_sample(now))
+    }
+
+    /// The message for a run that has reached [`MOST_RUNNING_FLOWS`]. It names the largest group.
+    #[cold]
+    fn too_many_flows(&self, now: Time) -> String {
+        let groups = &self.scenario.groups;
+        let mut running: TiVec<GroupId, usize> = vec![0; groups.len()].into();
+        for flow in self.flows.iter() {
+            running[flow.plan.id.group] += 1;
+        }
+        let largest = groups
+            .keys()
+            .max_by_key(|&id| running[id])
+            .unwrap_or_default();
+        format!(
+            "stopped at {:.3} s, at the limit of {MOST_RUNNING_FLOWS} flows at once: {} are of `{}`, \
+             whose flows start faster than they finish; lower its `arrivals` or its `size`, or raise \
+             the link's `rate`",
+            now.as_secs(),
+            running[largest],
+            groups[largest].name,
+        )
     }
 
     fn start_flow(&mut self, now: Time) {
