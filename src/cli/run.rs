@@ -168,10 +168,11 @@ fn run_lab(scenario: &Scenario, options: &lab::Options, logs: &Path) -> Result<l
     };
     let phases = scenario.phases();
     lab::run(scenario, options, logs, |sample| {
-        let new_phase = phases.iter().find(|phase| phase.start == sample.due);
-        if let Some(phase) = new_phase
+        let new_phase = phases.binary_search_by_key(&sample.due, |phase| phase.start);
+        if let Ok(index) = new_phase
             && phases.len() > 1
         {
+            let phase = &phases[index];
             bar.println(format!("{:5.1} s {}", phase.start.as_secs(), phase.label));
         }
         show_time(&bar, sample.due);

@@ -2,6 +2,8 @@
 //!
 //! FCT is a flow's completion time, RTT is the round-trip time, and p99 is the 99th percentile.
 
+use std::collections::HashMap;
+
 use super::numbers::ShownUnit;
 use super::verdict;
 use crate::results::Summary;
@@ -38,6 +40,8 @@ pub(super) struct Figure {
 pub struct Measures {
     /// The figures, in the order in which they are shown.
     pub(super) figures: Vec<Figure>,
+    /// The place in `figures` of each measure's key.
+    places: HashMap<String, usize>,
     /// The headlines of the run's warnings.
     pub(super) warnings: Vec<&'static str>,
     /// Whether any of those is a reason to doubt the figures.
@@ -65,12 +69,23 @@ impl Measures {
         for group in &summary.groups {
             add_group(group, &mut figures);
         }
+        let mut places = HashMap::new();
+        for (place, figure) in figures.iter().enumerate() {
+            places.insert(figure.measure.key.clone(), place);
+        }
         let warnings = verdict::warnings(summary);
         Self {
             figures,
+            places,
             warnings: warnings.iter().map(|warning| warning.headline).collect(),
             is_doubtful: !verdict::doubts(summary).is_empty(),
         }
+    }
+
+    /// Returns the value that `measure` had in the run, if it applies.
+    pub(super) fn value_of(&self, measure: &Measure) -> Option<f64> {
+        let &place = self.places.get(&measure.key)?;
+        Some(self.figures[place].value)
     }
 
     /// Returns whether there is a reason to doubt the run's figures.

@@ -111,9 +111,13 @@ impl<'a> TimeSeries<'a> {
     /// A few flows get a line each, and many get their median and their spread. If there are no
     /// rows about single flows, the group's own row stands in for them.
     pub fn flows_of(&self, group: &str, column: Column, unit: ShownUnit) -> Series {
+        // The names are sorted, so all that begin alike stand together.
+        let prefix = format!("{group}/");
         let flows: Vec<Line> = self
             .flows
-            .keys()
+            .range(prefix.as_str()..)
+            .map(|(&flow, _rows)| flow)
+            .take_while(|flow| flow.starts_with(&prefix))
             .filter(|flow| group_of(flow) == Some(group))
             .map(|flow| self.points(Scope::Flow, flow, column, unit))
             .collect();

@@ -151,6 +151,9 @@ impl Scenario {
             warnings: warnings.into_messages(),
         };
         scenario.warnings.extend(scenario.priority_warnings());
+        if let Some(problem) = scenario.phase_warning() {
+            scenario.warnings.push(flow_list.error(problem).to_string());
+        }
         Ok(scenario)
     }
 }

@@ -1,6 +1,6 @@
 //! The moments of a run: when its links change, when its phases begin, and when it is sampled.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use typed_index_collections::TiVec;
@@ -9,6 +9,10 @@ use super::Scenario;
 use crate::ids::{Direction, LinkId};
 use crate::link::LinkConfig;
 use crate::units::{Span, Time};
+
+/// Each phase has a figure for every group. So if each group began a phase, the work and the results
+/// would grow with the square of their number. Groups begin phases only up to this many figures.
+const MOST_GROUP_FIGURES_IN_PHASES: usize = 250_000;
 
 /// A stretch of the measured time in which no event comes and no group starts or stops.
 #[derive(Clone, Debug, PartialEq)]
@@ -80,9 +84,11 @@ impl Scenario {
                 causes.entry(at).or_default().push(label);
             }
         };
-        for group in &self.groups {
-            add_cause(group.start, format!("{} joins", group.name));
-            add_cause(group.stop, format!("{} leaves", group.name));
+        if self.groups_begin_phases() {
+            for group in &self.groups {
+                add_cause(group.start, format!("{} joins", group.name));
+                add_cause(group.stop, format!("{} leaves", group.name));
+            }
         }
         for event in &self.events {
             add_cause(event.at, event.label.clone());
@@ -92,6 +98,23 @@ impl Scenario {
             label: labels.join("; "),
         };
         causes.into_iter().map(into_phase).collect()
+    }
+
+    /// Whether the groups start and stop at few enough times for each of those to begin a phase.
+    fn groups_begin_phases(&self) -> bool {
+        let mut times = BTreeSet::new();
+        for group in &self.groups {
+            times.extend([group.start, group.stop]);
+        }
+        times.retain(|&time| Time::at(self.warmup) < time && time < Time::at(self.duration));
+        times.len() * self.groups.len() <= MOST_GROUP_FIGURES_IN_PHASES
+    }
+
+    /// A warning for a scenario whose groups begin no phases.
+    pub(super) fn phase_warning(&self) -> Option<&'static str> {
+        let warning = "so many groups start or stop at different times that only events will begin \
+                       a phase; to keep those phases, join like groups with `count` and `stagger`";
+        (!self.groups_begin_phases()).then_some(warning)
     }
 
     /// Says in a few words which groups are running at a time.

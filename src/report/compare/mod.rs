@@ -6,6 +6,8 @@
 
 mod charts;
 
+use std::collections::HashSet;
+use std::hash::Hash;
 use std::io::{self, Write};
 
 use super::chart::Chart;
@@ -44,11 +46,8 @@ pub struct Case {
 impl Case {
     /// Estimates the mean of `measure` from the runs that have it, if any does.
     fn estimate(&self, measure: &Measure) -> Option<Estimate> {
-        let figures = self.runs.iter().flat_map(|run| &run.figures);
-        let values: Vec<f64> = figures
-            .filter(|figure| figure.measure == *measure)
-            .map(|figure| figure.value)
-            .collect();
+        let runs = self.runs.iter();
+        let values: Vec<f64> = runs.filter_map(|run| run.value_of(measure)).collect();
         Estimate::of(&values)
     }
 
@@ -137,8 +136,15 @@ impl Comparison {
 
     /// Lists every measure that any run has.
     fn measures(&self) -> Vec<&Measure> {
-        let figures = self.runs().flat_map(|run| &run.figures);
-        distinct(figures.map(|figure| &figure.measure))
+        let mut keys = HashSet::new();
+        let mut measures = Vec::new();
+        for figure in self.runs().flat_map(|run| &run.figures) {
+            let is_new = keys.insert(&figure.measure.key);
+            if is_new {
+                measures.push(&figure.measure);
+            }
+        }
+        measures
     }
 
     /// Lists the measures that a page has room for.
@@ -235,12 +241,14 @@ fn csv_row(case: &Case, measures: &[&Measure]) -> Vec<String> {
 }
 
 /// Lists each of `items` once, in the order in which they first appear.
-fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
-    let mut seen = Vec::new();
+fn distinct<T: Clone + Eq + Hash>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut seen = HashSet::new();
+    let mut in_order = Vec::new();
     for item in items {
-        if !seen.contains(&item) {
-            seen.push(item);
+        let is_new = seen.insert(item.clone());
+        if is_new {
+            in_order.push(item);
         }
     }
-    seen
+    in_order
 }

@@ -2,4 +2,5 @@
 
 mod capacity;
 mod figures;
+mod growth;
 mod starvation;
