@@ -3,7 +3,7 @@ export PATH := $(PATH):/usr/sbin:/sbin:$(CURDIR)/target/tools/bin
 RELEASE := $(or $(CARGO_TARGET_DIR),target)/release
 
 # Each is PROGRAM:DEBIAN_PACKAGE.
-NETWORK := ip:iproute2 iperf3:iperf3 ping:iputils-ping
+NETWORK := ip:iproute2 iperf3:iperf3 ping:iputils-ping curl:curl python3:python3
 TEST_TOOLS := $(NETWORK) traceroute:traceroute tshark:tshark prometheus:prometheus chromium:chromium luacheck:lua-check \
 	setcap:libcap2-bin strace:strace ethtool:ethtool
 BENCH_TOOLS := $(NETWORK) ns:ns2

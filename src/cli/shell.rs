@@ -25,6 +25,8 @@ const BARE_SCENARIO: &str =
 
 /// In `--cc`, this comes before the name of one of the kernel's controllers.
 const KERNEL_PREFIX: &str = "kernel:";
+/// This may come before the name of one of weir's.
+const WEIR_PREFIX: &str = "weir:";
 
 #[derive(Args)]
 #[command(after_help = "Each setting applies to both directions. \
@@ -51,9 +53,13 @@ pub struct ShellArgs {
     /// Any other link key, as in ecn=true; reverse.KEY is for the way towards the shell
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<Override>,
-    /// The congestion control of the programs' TCP, as in kernel:cubic [default: the kernel's]
+    /// The programs' congestion control: one of weir's, as in xcp, or the kernel's, as in
+    /// kernel:cubic [default: the kernel's default]
     #[arg(long, value_name = "NAME")]
     cc: Option<String>,
+    /// Add RC3's low-priority loop to one of weir's controllers
+    #[arg(long, requires = "cc")]
+    rc3: bool,
     /// Reach all that you can reach, through the link; $WEIR_HOST is your loopback
     #[arg(long)]
     outside: bool,
@@ -102,8 +108,8 @@ impl ShellArgs {
         keys
     }
 
-    /// The changes that `--cc` makes to the group.
-    fn tcp_keys(&self) -> Result<Vec<Override>> {
+    /// The changes that `--cc` and `--rc3` make to the group.
+    fn tcp_keys(&self, registry: &Registry) -> Result<Vec<Override>> {
         let Some(cc) = &self.cc else {
             return Ok(Vec::new());
         };
@@ -114,16 +120,30 @@ impl ShellArgs {
                  `{KERNEL_PREFIX}cubic`; weir's own carry connections only to $WEIR_PEER"
             )));
         }
-        let Some(name) = cc.strip_prefix(KERNEL_PREFIX) else {
-            return Err(Error::Input(format!(
-                "--cc: write `{KERNEL_PREFIX}{cc}` for the kernel's controller of that name"
-            )));
+        let set = |flag: &str, key: &str, value: String| Override {
+            origin: flag.to_owned(),
+            ..Override::new(format_args!("flows.0.{key}"), value)
         };
-        let set = |key: &str, value: &str| Override {
-            origin: "--cc".to_owned(),
-            ..Override::new(format_args!("flows.0.{key}"), quoted(value))
-        };
-        Ok(vec![set("stack", "kernel"), set("cc", name)])
+        let mut keys = Vec::new();
+        if let Some(name) = cc.strip_prefix(KERNEL_PREFIX) {
+            keys.push(set("--cc", "stack", quoted("kernel")));
+            keys.push(set("--cc", "cc", quoted(name)));
+        } else {
+            // The summary names weir's controllers with a prefix too, so that is accepted.
+            let name = cc.strip_prefix(WEIR_PREFIX).unwrap_or(&cc);
+            if !registry.has_controller(name) {
+                return Err(Error::Input(format!(
+                    "--cc: weir has no controller `{name}`; write one of {}, \
+                     or `{KERNEL_PREFIX}{name}` for the kernel's of that name",
+                    registry.controller_names().join(", ")
+                )));
+            }
+            keys.push(set("--cc", "cc", quoted(name)));
+        }
+        if self.rc3 {
+            keys.push(set("--rc3", "rc3", true.to_string()));
+        }
+        Ok(keys)
     }
 
     /// Whether a key must be set for the way back too, since that does not inherit it.
@@ -166,7 +186,7 @@ impl ShellArgs {
             }
             root.apply(&under("links.0"))?;
         }
-        root.apply_all(&self.tcp_keys()?)?;
+        root.apply_all(&self.tcp_keys(registry)?)?;
         root.apply_all(&self.expect.overrides())?;
         root.apply_all(changes)?;
         Scenario::resolve(root, "shell", registry)

@@ -97,6 +97,10 @@ impl Hosts {
         Ok(hosts)
     }
 
+    pub fn thread_count(&self) -> usize {
+        self.threads.len()
+    }
+
     pub fn set_line_rate(&self, group: GroupId, rate: Rate) {
         let thread = &self.threads[thread_of(group, self.threads.len())];
         thread.ask(Request::SetLineRate(group, rate));

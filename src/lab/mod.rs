@@ -3,7 +3,8 @@
 //!
 //! `network` makes the hosts and wires them to the box, whose threads are the `dataplane`. `hosts`
 //! has the threads that run the flows. `commands` and `shell` run the user's programs, and
-//! `programs` measures them. The main thread is here: it takes the samples, and makes the events
+//! `programs` measures them. `relays` carries their TCP under weir's controllers.
+//! The main thread is here: it takes the samples, and makes the events
 //! happen.
 
 mod checks;
@@ -16,6 +17,9 @@ mod layout;
 mod network;
 mod outside;
 mod programs;
+mod refusals;
+mod relayed_flows;
+mod relays;
 pub mod shell;
 mod tcp_flow;
 mod udp_flow;
@@ -28,6 +32,7 @@ use self::drawn::DrawnPlacements;
 use self::hosts::Hosts;
 use self::network::Network;
 use self::programs::{Deliveries, Meter, Programs};
+use self::relays::Relays;
 use crate::dataplane::{Change, Dataplane, Layout};
 use crate::driver::{Testbed, record_run};
 use crate::error::{Result, warn};
@@ -57,6 +62,7 @@ pub struct Options<'a> {
 /// The lab's parts. Rust drops them in this order, in which each outlives those that use it.
 pub struct Lab {
     hosts: Hosts,
+    relays: Relays,
     dataplane: Dataplane,
     network: Network,
 }
@@ -157,8 +163,12 @@ impl<'a, P: Programs> RunningLab<'a, P> {
 
         let clock = Clock::starting_in(TIME_TO_GET_READY);
         let dataplane = Dataplane::start(layout, ports, switch, captures, clock)?;
+        let hosts = Hosts::start(scenario, &network.pairs, placements, clock)?;
+        // The relays start after the servers, or their sockets would pass for the servers'.
+        let relays = Relays::start(scenario, &network.pairs, hosts.thread_count(), clock)?;
         let lab = Lab {
-            hosts: Hosts::start(scenario, &network.pairs, placements, clock)?,
+            hosts,
+            relays,
             dataplane,
             network,
         };
@@ -236,6 +246,7 @@ impl<'a, P: Programs> RunningLab<'a, P> {
         }
         let placements = DrawnPlacements::new(new, &self.lab.network);
         self.lab.hosts.set_placements(placements);
+        self.lab.relays.follow(new);
         Ok(())
     }
 }
@@ -282,6 +293,7 @@ impl<P: Programs> Testbed for RunningLab<'_, P> {
 
     fn sample_flows(&mut self, sample: &mut Sample) {
         self.errors.extend(self.lab.hosts.add_to(sample));
+        self.errors.extend(self.lab.relays.add_to(sample));
         // A flow that started while the sample was being taken has had no time to send.
         let due = sample.due;
         sample

@@ -200,6 +200,12 @@ fn tune_tcp(group: &Group) -> io::Result<()> {
     if matches!(group.traffic, Traffic::Weir(_) | Traffic::Flood { .. }) {
         return Ok(());
     }
+    if group.traffic.relayed_senders().is_some() {
+        // Relayed TCP never leaves its host, and large buffers would only hide the back-pressure.
+        const SMALL_BUFFERS: &str = "4096 262144 524288";
+        set_sysctl("ipv4/tcp_rmem", SMALL_BUFFERS)?;
+        return set_sysctl("ipv4/tcp_wmem", SMALL_BUFFERS);
+    }
     // These are a socket buffer's least, first and greatest sizes, as tcp(7) describes.
     let buffer_sizes = format!("4096 1048576 {}", tcp_buffer_limit(group));
     set_sysctl("ipv4/tcp_rmem", &buffer_sizes)?;

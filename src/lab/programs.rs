@@ -202,6 +202,7 @@ pub fn tcp_name(tcp: &ProgramTcp, hosts: &Pair) -> String {
             format!("kernel:{}", name.as_deref().unwrap_or("unknown"))
         }
         ProgramTcp::Kernel(name) => format!("kernel:{name}"),
+        ProgramTcp::Relayed(senders) => format!("weir:{}", senders.sender.algorithm.name),
     }
 }
 

@@ -42,6 +42,8 @@ pub struct ConnectionSample {
     pub id: ConnectionId,
     pub role: Role,
     pub start: Time,
+    /// When the sample was taken.
+    pub taken: Time,
     /// The distinct bytes that arrived for this end's program.
     pub received: u64,
     /// When the latest of all such bytes arrived.
@@ -273,6 +275,7 @@ impl Connection {
             id: self.session.id()?,
             role: self.role(),
             start: self.start,
+            taken: now,
             received,
             last_arrival: self.last_arrival,
             stats: self.session.take_stats(now),

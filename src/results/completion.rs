@@ -29,6 +29,11 @@ impl Bin {
                 above: None,
             };
         }
+        Self::shared(size)
+    }
+
+    /// The bin that holds `size` among its neighbours.
+    fn shared(size: Bytes) -> Self {
         let mut above = Bytes(0);
         let mut power_of_ten: u64 = 1;
         loop {
@@ -94,6 +99,14 @@ impl Completions {
     /// Counts a flow that drew `size` from its group's `sizes`, and completed in `time`.
     pub fn record(&mut self, size: Bytes, sizes: &Sizes, time: Span) {
         let times = self.by_size.entry(Bin::of(size, sizes)).or_default();
+        times.record(size, time);
+    }
+
+    /// Counts a relayed connection that carried `size`. Any size may occur, so they share bins.
+    pub fn record_relayed(&mut self, size: Bytes, time: Span) {
+        // A connection that carried nothing counts as one byte, which is the least that a bin holds.
+        let size = size.max(Bytes(1));
+        let times = self.by_size.entry(Bin::shared(size)).or_default();
         times.record(size, time);
     }
 

@@ -232,8 +232,9 @@ impl<'a> Recorder<'a> {
             self.competing_goodputs.push(summary.goodput_bps);
         }
         let has_room = !self.is_endless && self.listed_flows.len() < MOST_LISTED_FLOWS;
-        // Flows without a size are always listed, as the scenario bounds their number.
-        if has_room || totals.plan.size.is_none() {
+        // Endless flows are always listed, as the scenario bounds their number.
+        let is_endless = totals.plan.size.is_none() && !group.is_relayed();
+        if has_room || is_endless {
             self.listed_flows.insert(id, summary);
         } else {
             self.omitted_flows += 1;

@@ -9,13 +9,14 @@ use super::silence::SilentFlow;
 use super::summary::{FlowSummary, GroupSummary, RoundTrips, rate_over};
 use crate::scenario::{FlowSample, Group, Scenario, Starts};
 use crate::transport::SenderStats;
-use crate::units::{Span, Time};
+use crate::units::{Bytes, Span, Time};
 
 impl FlowSample {
     /// Extends this sample by a `later` one of the same flow, so that it holds the flow's totals.
     pub(super) fn add(&mut self, later: &Self) {
         self.bytes += later.bytes;
         self.stats.add(&later.stats);
+        self.plan.stop = later.plan.stop;
         self.completed = later.completed;
         self.last = later.last;
     }
@@ -97,6 +98,12 @@ impl GroupTally {
             self.active_times.insert(active_time);
         }
 
+        if group.is_relayed() && flow.plan.start >= warmup_end {
+            match flow.completion_time() {
+                Some(time) => self.completions.record_relayed(Bytes(flow.bytes), time),
+                None => self.unfinished += 1,
+            }
+        }
         if let Some(size) = flow.plan.size
             && flow.plan.start >= warmup_end
         {

@@ -35,6 +35,7 @@ pub const SCENARIOS: &[Demo] = &demos![
     "yeah-long-path",
     "yeah-meets-reno",
     "rc3-idle-path",
+    "rc3-curl",
     "rc3-load",
     "rc3-internet2",
     "worse-service",

@@ -20,6 +20,14 @@ pub enum Ends {
 }
 
 impl Ends {
+    /// The two nodes between which all flows run, if there are such.
+    pub fn fixed(&self) -> Option<ByEnd<NodeId>> {
+        match self {
+            Self::Fixed(ends) => Some(*ends),
+            Self::Unnamed | Self::Drawn(_) => None,
+        }
+    }
+
     pub fn are_drawn(&self) -> bool {
         matches!(self, Self::Drawn(_))
     }

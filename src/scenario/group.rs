@@ -53,9 +53,15 @@ impl Group {
         self.sizes.is_endless() && matches!(self.traffic, Traffic::Weir(_) | Traffic::Kernel { .. })
     }
 
-    /// Whether weir knows how much payload it delivers. Of commands it sees only the packets.
+    /// Whether weir knows how much payload it delivers. Of commands it sees only the packets, unless
+    /// it relays them.
     pub fn has_goodput(&self) -> bool {
-        !matches!(self.traffic, Traffic::Commands { .. })
+        !matches!(self.traffic, Traffic::Commands { .. }) || self.is_relayed()
+    }
+
+    /// Whether its flows are the TCP connections of its commands, which a relay carries.
+    pub fn is_relayed(&self) -> bool {
+        self.traffic.relayed_senders().is_some()
     }
 
     /// When its flows or its commands are ended. The flows of Poisson arrivals never are.
@@ -144,6 +150,7 @@ impl<'a> GroupReader<'a> {
             node,
             mtu: self.surroundings.mtu,
             bottleneck,
+            bottleneck_back: peak_rates.bottleneck(&way_back(&path.links)),
             registry: self.surroundings.registry,
         };
         let traffic = traffic_reader.read(spec)?;

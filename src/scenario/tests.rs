@@ -311,3 +311,26 @@ fn commands_may_name_one_of_the_kernels_controllers() {
     ));
     assert!(error.contains("count: it does not apply"), "{error}");
 }
+
+#[test]
+fn each_relay_has_the_line_rate_of_its_own_direction() {
+    let text = "
+links: [{rate: 1mbit, reverse: {rate: 50mbit}}]
+flows: [{client: ls, cc: reno, rc3: true}]";
+    let scenario = Scenario::parse(text, "relay", &[], &Registry::builtin()).unwrap();
+    let traffic = &scenario.groups[GroupId(0)].traffic;
+    let senders = traffic.relayed_senders().unwrap();
+    assert_eq!(senders.sender.line_rate, Rate::mbit(2));
+    assert_eq!(senders.receiver.line_rate, Rate::mbit(100));
+    assert!(senders.receiver.rc3.is_some());
+
+    for (keys, problem) in [
+        ("cc: reno, size: 1MB", "size: it does not apply"),
+        ("cc: none", "needs a controller"),
+        ("cc: xcp, rc3: true", "slow start"),
+        ("rc3: true", "without a `cc`"),
+    ] {
+        let error = error_of(with_set(&format!("flows=[{{client: ls, {keys}}}]")));
+        assert!(error.contains(problem), "{error}");
+    }
+}

@@ -8,6 +8,7 @@ use crate::config::keys::Deferred;
 use crate::config::{Either, NO_CONTROLLER, Node, Registry, suggestion};
 use crate::congestion::{Algorithm, Window};
 use crate::error::Result;
+use crate::ids::ByEnd;
 use crate::link::MAX_LEVELS;
 use crate::transport::{Framing, Rc3Config, SenderConfig};
 use crate::units::{Bytes, Positive, Rate};
@@ -32,6 +33,8 @@ const GROUP_KEYS: &[&str] = &[
 const COMMAND_KEYS: &[&str] = &["client", "server"];
 /// The keys that choose the TCP of a group's commands.
 const PROGRAM_TCP_KEYS: &[&str] = &["cc", "stack"];
+/// The keys that set the IP header of relayed packets.
+const MARKING_KEYS: &[&str] = &["dscp", "ecn"];
 /// The keys of every group whose flows weir starts itself.
 const FLOW_KEYS: &[&str] = &["cc", "stack", "count", "stagger", "dscp", "ecn"];
 /// The keys of flows that can have an end.
@@ -72,6 +75,8 @@ pub enum ProgramTcp {
     KernelDefault,
     /// The kernel's controller of this name, at both ends.
     Kernel(String),
+    /// One of weir's controllers, by way of a relay on each host, which sends with these settings.
+    Relayed(ByEnd<Arc<SenderConfig>>),
 }
 
 impl Traffic {
@@ -88,6 +93,18 @@ impl Traffic {
     pub fn is_acknowledged(&self) -> bool {
         !matches!(self, Self::Flood { .. })
     }
+
+    /// The settings with which each host's relay sends, if the group has relays.
+    pub fn relayed_senders(&self) -> Option<&ByEnd<Arc<SenderConfig>>> {
+        match self {
+            Self::Commands {
+                tcp: ProgramTcp::Relayed(senders),
+                ..
+            } => Some(senders),
+            _ => None,
+        }
+    }
+
     /// The controller that the group asks of the kernel, if it names one.
     pub fn kernel_controller(&self) -> Option<&str> {
         match self {
@@ -126,6 +143,8 @@ pub struct TrafficReader<'a> {
     pub node: &'a Node,
     pub mtu: u16,
     pub bottleneck: Option<Rate>,
+    /// The bottleneck of the way back, by which a server's responses travel.
+    pub bottleneck_back: Option<Rate>,
     pub registry: &'a Registry,
 }
 
@@ -166,13 +185,12 @@ impl TrafficReader<'_> {
         Ok(Traffic::Weir(Arc::new(config)))
     }
 
-    fn program_tcp(&self, spec: &FlowSpec) -> Result<ProgramTcp> {
+    fn program_tcp(&self, spec: &mut FlowSpec) -> Result<ProgramTcp> {
         if spec.stack != Some(Stack::Kernel) {
-            self.node.at("cc").require(
-                spec.cc.is_none(),
-                "commands use the kernel's TCP; add `stack: kernel`",
-            )?;
-            self.allow_only(&[COMMAND_KEYS], "commands")?;
+            if let Some(cc) = spec.cc.clone() {
+                return self.relayed_tcp(&cc, spec);
+            }
+            self.allow_only(&[COMMAND_KEYS], "commands without a `cc`")?;
             return Ok(ProgramTcp::KernelDefault);
         }
         self.allow_only(
@@ -183,6 +201,31 @@ impl TrafficReader<'_> {
             Some(cc) => ProgramTcp::Kernel(cc.clone()),
             None => ProgramTcp::KernelDefault,
         })
+    }
+
+    fn relayed_tcp(&self, cc: &str, spec: &mut FlowSpec) -> Result<ProgramTcp> {
+        self.node.at("cc").require(
+            cc != NO_CONTROLLER,
+            "the commands' TCP needs a controller; name one, or remove `cc` for the kernel's",
+        )?;
+        self.check_controller_exists(cc)?;
+        self.allow_only(
+            &[COMMAND_KEYS, PROGRAM_TCP_KEYS, MARKING_KEYS, SENDER_KEYS],
+            "commands",
+        )?;
+        spec.stack.get_or_insert_default();
+        let framing = self.framing(spec)?;
+        let from_client = self.sender(cc, framing, spec)?;
+        let from_server = SenderConfig {
+            line_rate: spec
+                .line_rate
+                .unwrap_or(default_line_rate(self.bottleneck_back)),
+            ..from_client.clone()
+        };
+        Ok(ProgramTcp::Relayed(ByEnd {
+            sender: Arc::new(from_client),
+            receiver: Arc::new(from_server),
+        }))
     }
 
     /// Refuses any key that would do nothing for this `kind` of traffic, lest the user believe

@@ -21,7 +21,7 @@ const TABLE: &str = "weir";
 /// The register that the expressions here load and read. It has room for an IPv6 address.
 const REGISTER: c_int = libc::NFT_REG_1;
 /// Sending on the socket needs no flags of send(2).
-const NO_SEND_FLAGS: c_int = 0;
+pub(super) const NO_SEND_FLAGS: c_int = 0;
 
 const NFTA_TABLE_NAME: u16 = 1;
 const NFTA_CHAIN_TABLE: u16 = 1;
@@ -222,6 +222,32 @@ impl Rule {
         self.load_immediate(libc::NFT_REG_VERDICT, content)
     }
 
+    /// Requires a packet that has `mark`.
+    pub fn if_mark(self, mark: u32) -> Self {
+        self.load_meta(libc::NFT_META_MARK)
+            .require(&mark.to_ne_bytes())
+    }
+
+    /// Holds the packet for the program that reads the `queue` of this number, or lets it pass if
+    /// there is none. It is iptables' target `NFQUEUE`, which more kernels have than nftables' own.
+    pub fn enqueue(self, queue: u16) -> Self {
+        const NFTA_TARGET_NAME: u16 = 1;
+        const NFTA_TARGET_REV: u16 = 2;
+        const NFTA_TARGET_INFO: u16 = 3;
+        const REVISION: c_int = 3;
+        const QUEUE_COUNT: u16 = 1;
+        const NFQ_FLAG_BYPASS: u16 = 1;
+        const PADDING: u16 = 0;
+        // This is a `struct xt_NFQ_info_v3`.
+        let info = [queue, QUEUE_COUNT, NFQ_FLAG_BYPASS, PADDING].map(u16::to_ne_bytes);
+        let attributes = [
+            text(NFTA_TARGET_NAME, "NFQUEUE"),
+            number(NFTA_TARGET_REV, REVISION),
+            bytes(NFTA_TARGET_INFO, info.as_flattened()),
+        ];
+        self.with("target", &attributes)
+    }
+
     /// Sends the packet's connection to `port` on the loopback address. It needs a `nat` chain.
     pub fn redirect(self, port: u16) -> Self {
         const NFTA_REDIR_REG_PROTO_MIN: u16 = 1;
@@ -319,12 +345,12 @@ fn octets(address: IpAddr) -> Vec<u8> {
     }
 }
 
-fn bytes(kind: u16, value: &[u8]) -> DefaultNla {
+pub(super) fn bytes(kind: u16, value: &[u8]) -> DefaultNla {
     DefaultNla::new(kind, value.into())
 }
 
 /// An attribute that holds a number. Unlike the rest of netlink, nftables has them big-endian.
-fn number(kind: u16, value: c_int) -> DefaultNla {
+pub(super) fn number(kind: u16, value: c_int) -> DefaultNla {
     bytes(kind, &value.to_be_bytes())
 }
 
@@ -357,8 +383,20 @@ fn request(operation: c_int, family: Family, attributes: &[DefaultNla]) -> Vec<u
 
 /// A message of netfilter's: netlink's header, a `struct nfgenmsg`, and the attributes.
 fn message(kind: c_int, flags: u16, family: c_int, attributes: &[DefaultNla]) -> Vec<u8> {
+    let resource = libc::NFNL_SUBSYS_NFTABLES as u16;
+    message_about(resource, kind, flags, family, attributes)
+}
+
+/// A message about the `resource` of this number, which for a packet queue is the queue's.
+pub(super) fn message_about(
+    resource: u16,
+    kind: c_int,
+    flags: u16,
+    family: c_int,
+    attributes: &[DefaultNla],
+) -> Vec<u8> {
     let mut body = vec![family as u8, libc::NFNETLINK_V0 as u8];
-    body.extend((libc::NFNL_SUBSYS_NFTABLES as u16).to_be_bytes());
+    body.extend(resource.to_be_bytes());
     body.extend(encode(&attributes));
 
     let mut header = NetlinkHeader::default();
@@ -378,13 +416,23 @@ fn send_batch(requests: &[Vec<u8>]) -> io::Result<()> {
     let socket = netlink_sys::Socket::new(netlink_sys::protocols::NETLINK_NETFILTER)?;
     socket.send(&batch, NO_SEND_FLAGS)?;
     for _request in requests {
-        let (reply_bytes, _sender) = socket.recv_from_full()?;
-        let reply = NetlinkBuffer::new_checked(&reply_bytes).map_err(io::Error::other)?;
-        // An acknowledgement is an error message too, but has no code.
-        let error = ErrorBuffer::new_checked(reply.payload()).map_err(io::Error::other)?;
-        if let Some(code) = error.code() {
-            return Err(io::Error::from_raw_os_error(code.get().saturating_abs()));
-        }
+        await_ack(&socket)?;
     }
     Ok(())
+}
+
+/// Waits for the answer to one request, and fails if it was refused.
+pub(super) fn await_ack(socket: &netlink_sys::Socket) -> io::Result<()> {
+    let (reply_bytes, _sender) = socket.recv_from_full()?;
+    let reply = NetlinkBuffer::new_checked(&reply_bytes).map_err(io::Error::other)?;
+    error_in(reply.payload())
+}
+
+/// Reads the payload of an error message. An acknowledgement is one too, but has no code.
+pub(super) fn error_in(payload: &[u8]) -> io::Result<()> {
+    let error = ErrorBuffer::new_checked(payload).map_err(io::Error::other)?;
+    match error.code() {
+        Some(code) => Err(io::Error::from_raw_os_error(code.get().saturating_abs())),
+        None => Ok(()),
+    }
 }

@@ -36,6 +36,17 @@ pub fn redirect_tcp(destinations: &[IpNet], port: u16) -> io::Result<()> {
     Ok(())
 }
 
+/// As [`redirect_tcp`], but only for a connection whose first packet has `mark`. The rule that was
+/// added first wins.
+pub(super) fn redirect_marked_tcp(destination: IpNet, mark: u32, port: u16) -> io::Result<()> {
+    let rule = Rule::default()
+        .if_protocol(libc::IPPROTO_TCP)
+        .if_destination(destination)
+        .if_mark(mark)
+        .redirect(port);
+    OUTGOING.append(Family::of(destination.addr()), &[rule])
+}
+
 /// The address and port to which the program connected, for a socket that the listener accepted.
 /// A connection that was made straight to the listener is an error.
 pub fn original_destination(accepted: impl AsFd) -> io::Result<SocketAddr> {

@@ -12,6 +12,7 @@ mod host_queue;
 mod lab;
 mod outside;
 mod redirect;
+mod relay;
 mod router;
 mod shell;
 mod starvation;
