@@ -135,10 +135,11 @@ impl<'a> Recorder<'a> {
         self.forward_links.add(sample);
         self.reverse_links.add(sample);
         self.health.add(&sample.health);
+        let is_active = self.active_groups(sample, planned_start);
         for (id, group) in self.groups.iter_mut_enumerated() {
-            // Packets that drain from a queue after a group's end would count towards a time that
-            // does not hold them, and so give a rate above the link's.
-            if planned_start >= self.scenario.groups[id].end() {
+            // Packets that drain from a queue after a group's flows have ended would count towards
+            // a time that does not hold them, and so give a rate above the link's.
+            if !is_active[id] {
                 continue;
             }
             let data_route = RouteId::new(id, End::Sender);
@@ -190,6 +191,18 @@ impl<'a> Recorder<'a> {
             summary,
             series: self.rows.into_series(),
         }
+    }
+
+    /// Whether each group was active in any part of a `sample` whose interval began at `start`.
+    fn active_groups(&self, sample: &Sample, start: Time) -> TiVec<GroupId, bool> {
+        let mut is_active = TiVec::new();
+        for group in &self.scenario.groups {
+            is_active.push(!group.has_counted_flows() && start < group.stop);
+        }
+        for flow in &sample.flows {
+            is_active[flow.plan.id.group] |= start < flow.active_time().end;
+        }
+        is_active
     }
 
     fn warmup_end(&self) -> Time {

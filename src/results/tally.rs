@@ -22,7 +22,7 @@ impl FlowSample {
     }
 
     /// The time from the flow's start until it completed, or else until its planned stop.
-    fn active_time(&self) -> Range<Time> {
+    pub(super) fn active_time(&self) -> Range<Time> {
         self.plan.start..self.completed.unwrap_or(self.plan.stop)
     }
 
@@ -155,8 +155,8 @@ impl GroupTally {
     /// How much of the `measured` time the group was active for.
     fn active_span(&self, group: &Group, measured: &Range<Time>) -> Span {
         // Commands report no flows, and Poisson arrivals are active even if none came.
-        let has_counted_flows = matches!(group.starts, Starts::Counted { count: 1.., .. });
-        if self.active_times.is_empty() && !has_counted_flows {
+
+        if self.active_times.is_empty() && !group.has_counted_flows() {
             return overlap(&(group.start..group.stop), measured);
         }
         let mut span = Span::ZERO;

@@ -64,6 +64,11 @@ impl Group {
         self.traffic.relayed_senders().is_some()
     }
 
+    /// Whether weir starts a fixed number of flows for it. Commands and Poisson arrivals have none.
+    pub fn has_counted_flows(&self) -> bool {
+        matches!(self.starts, Starts::Counted { count: 1.., .. })
+    }
+
     /// When its flows or its commands are ended. The flows of Poisson arrivals never are.
     pub fn end(&self) -> Time {
         match self.starts {

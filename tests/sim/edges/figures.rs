@@ -64,3 +64,18 @@ fn no_packet_waits_in_a_buffer_of_zero_but_one_does_in_a_buffer_given_as_a_time(
     // A packet takes 1 ms.
     assert!((0.9..=1.0).contains(&longest_wait_ms("0.1ms")));
 }
+
+#[test]
+fn duplicates_that_drain_after_a_flow_has_completed_add_nothing_to_its_groups_rate() {
+    // RC3 leaves most of the stream in the buffer, and the normal loop sends much of it again.
+    let summary = Simulation::of(
+        "
+duration: 4s
+interval: 10ms
+links: [{rate: 10mbit, buffer: 10MB}]
+flows: [{cc: reno, rc3: true, size: 2MB, line_rate: 100mbit, rtt: 100ms}]",
+    )
+    .summary();
+    let throughput_bps = summary.groups[0].throughput_bps.unwrap();
+    assert!((9e6..10e6).contains(&throughput_bps), "{throughput_bps}");
+}
