@@ -1,5 +1,8 @@
 //! What a line chart shows, apart from how it is drawn.
 
+/// Values that differ by more than this factor do not show well on one linear axis.
+const WIDE_RANGE: f64 = 30.0;
+
 /// A point of a line, in the units of the chart's axes.
 #[derive(Clone, Copy)]
 pub struct Point {
@@ -54,6 +57,8 @@ pub struct Chart {
     pub caption: String,
     pub x_label: String,
     pub y_label: String,
+    /// On a logarithmic y axis, the value at its foot. Each y then counts the powers of ten above it.
+    pub log_y_from: Option<f64>,
     /// The names of x = 0, 1, 2 and so on. It is empty in a chart over time.
     pub categories: Vec<String>,
     /// The values of x at which a vertical line is drawn.
@@ -64,7 +69,12 @@ pub struct Chart {
 impl Chart {
     /// Makes a chart whose x is the time in seconds. Series with no point are left out.
     pub fn over_time(title: &str, y_label: &str, series: Vec<Series>) -> Self {
-        Self::over_categories(title, "time (s)", Vec::new(), y_label, series)
+        Self::over_numbers(title, "time (s)", y_label, series)
+    }
+
+    /// Makes a chart whose x is a number of zero or more. Series with no point are left out.
+    pub fn over_numbers(title: &str, x_label: &str, y_label: &str, series: Vec<Series>) -> Self {
+        Self::over_categories(title, x_label, Vec::new(), y_label, series)
     }
 
     /// Makes a chart whose x is an index into `categories`. Series with no point are left out.
@@ -81,6 +91,7 @@ impl Chart {
             caption: String::new(),
             x_label: x_label.to_owned(),
             y_label: y_label.to_owned(),
+            log_y_from: None,
             categories,
             vertical_lines: Vec::new(),
             series,
@@ -91,6 +102,25 @@ impl Chart {
     pub fn with_caption(mut self, caption: &str) -> Self {
         self.caption = caption.to_owned();
         self
+    }
+
+    /// Makes the y axis logarithmic if a linear one would flatten the low points. The chart must
+    /// have no spreads.
+    pub fn use_log_scale_if_wide(&mut self) {
+        let heights = || self.points_to_fit().map(|point| point.y);
+        let lowest = heights().fold(f64::MAX, f64::min);
+        let highest = heights().fold(0.0, f64::max);
+        if lowest <= 0.0 || highest / lowest <= WIDE_RANGE {
+            return;
+        }
+        let foot = 10_f64.powf(lowest.log10().floor());
+        for series in &mut self.series {
+            for point in series.lines.iter_mut().flatten() {
+                point.y = (point.y / foot).log10();
+            }
+        }
+        self.log_y_from = Some(foot);
+        self.y_label += " (log scale)";
     }
 
     /// Returns whether the x axis has categories rather than times.

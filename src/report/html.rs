@@ -86,6 +86,15 @@ impl Page {
         );
     }
 
+    /// Adds a picture that has its own legend. `svg` is its `<svg>` element.
+    pub fn add_figure(&mut self, title: &str, caption: &str, svg: &str) {
+        self.html += &format!(
+            "<figure><h2>{}</h2><figcaption>{}</figcaption>\n{svg}</figure>\n",
+            escape(title),
+            escape(caption)
+        );
+    }
+
     /// Adds preformatted text, which stays folded until the reader clicks on its title.
     pub fn add_listing(&mut self, title: &str, text: &str) {
         self.html += &format!(
@@ -144,7 +153,7 @@ fn elements(tag: &str, texts: &[String]) -> String {
 }
 
 /// Replaces the characters that HTML would read as markup.
-fn escape(text: &str) -> String {
+pub fn escape(text: &str) -> String {
     text.replace('&', "&amp;")
         .replace('<', "&lt;")
         .replace('>', "&gt;")

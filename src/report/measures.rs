@@ -4,6 +4,7 @@
 
 use std::collections::HashMap;
 
+use super::links;
 use super::numbers::ShownUnit;
 use super::verdict;
 use crate::results::Summary;
@@ -50,6 +51,7 @@ pub struct Measures {
 
 impl Measures {
     /// Picks the figures from a run's summary: the whole run's, each link's and each group's.
+    /// Only the first few are shown, so many links come after the groups, and the busiest first.
     pub fn of(summary: &Summary) -> Self {
         let mut figures = Vec::new();
         if let Some(index) = summary.jain_index {
@@ -63,12 +65,23 @@ impl Measures {
                 value: index,
             });
         }
-        for link in &summary.links {
-            add_link(link, &mut figures);
+        let compared_links = links::compared(summary);
+        let mut of_links = Vec::new();
+        for link in &compared_links {
+            add_link(&link.name(), link.summary, &mut of_links);
         }
+        let mut of_groups = Vec::new();
         for group in &summary.groups {
-            add_group(group, &mut figures);
+            add_group(group, &mut of_groups);
         }
+        if links::are_many(&compared_links) {
+            figures.extend(of_groups);
+            figures.extend(of_links);
+        } else {
+            figures.extend(of_links);
+            figures.extend(of_groups);
+        }
+
         let mut places = HashMap::new();
         for (place, figure) in figures.iter().enumerate() {
             places.insert(figure.measure.key.clone(), place);
@@ -94,9 +107,9 @@ impl Measures {
     }
 }
 
-/// Adds the figures that apply to `link`.
-fn add_link(link: &LinkSummary, figures: &mut Vec<Figure>) {
-    let mut figures = FiguresOf::new(&link.name, figures);
+/// Adds the figures that apply to the direction of a link that is called `name`.
+fn add_link(name: &str, link: &LinkSummary, figures: &mut Vec<Figure>) {
+    let mut figures = FiguresOf::new(name, figures);
     if let Some(share) = link.utilization {
         figures.add("utilization", "utilization", ShownUnit::PERCENT, share);
     }

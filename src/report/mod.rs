@@ -6,7 +6,9 @@ mod chart;
 mod compare;
 mod grid;
 mod html;
+mod links;
 mod measures;
+mod network;
 mod numbers;
 mod run_charts;
 mod statistics;
@@ -49,6 +51,9 @@ pub fn page(results: &Results, scenario: &str) -> String {
         page.add_paragraph(description);
     }
     page.add_paragraph(&verdict::opening_line(summary));
+    if let Some(drawing) = network::draw(summary) {
+        page.add_figure(network::TITLE, network::CAPTION, &drawing);
+    }
     for grid in tables::of_run(summary) {
         page.add_grid(&grid);
     }

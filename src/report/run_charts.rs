@@ -5,9 +5,11 @@
 use std::collections::BTreeSet;
 
 use super::chart::{Chart, Line, Point, Series};
+use super::links;
 use super::numbers::{self, ShownUnit};
-use super::tables::{reason_in_words, reverse_name};
+use super::tables::reason_in_words;
 use super::time_series::TimeSeries;
+use crate::ids::Direction;
 use crate::link::DropReason;
 use crate::results::summary::{GroupSummary, LinkSummary};
 use crate::results::{Column, Results, Scope, Summary};
@@ -23,6 +25,7 @@ pub fn of_run(results: &Results) -> Vec<Chart> {
     let groups = results.summary.groups.iter();
     let labelled_groups: Vec<_> = groups.map(LabelledGroup::new).collect();
     let mut charts = vec![completion_times(&labelled_groups)];
+    charts.extend(load_by_rank(&results.summary));
     charts.extend(charts_over_time(results));
     charts.retain(Chart::shows_something);
     charts
@@ -90,25 +93,40 @@ fn busiest_links<'a>(
     summary: &'a Summary,
     time_series: &'a TimeSeries<'a>,
 ) -> Vec<ChartedLink<'a>> {
-    let mut links = Vec::new();
-    for link in &summary.links {
-        links.push(ChartedLink {
-            name: link.name.clone(),
-            summary: link,
+    let mut busiest = links::shown(summary);
+    busiest.retain(|link| link.direction == Direction::Forward || link.summary.has_data());
+    links::put_busiest_first(&mut busiest);
+    let charted = busiest.iter().take(MAX_CHARTED_LINKS);
+    charted
+        .map(|link| ChartedLink {
+            name: link.name(),
+            summary: link.summary,
             time_series,
+        })
+        .collect()
+}
+
+/// Charts the utilization of all links against their rank, if there are too many to read one by one.
+fn load_by_rank(summary: &Summary) -> Option<Chart> {
+    if !links::are_many(&links::shown(summary)) {
+        return None;
+    }
+    let mut directions = links::every_direction(summary);
+    links::put_busiest_first(&mut directions);
+    let unit = ShownUnit::PERCENT;
+    let utilizations = directions
+        .iter()
+        .filter_map(|link| link.summary.utilization);
+    let mut line = Line::new();
+    for (index, utilization) in utilizations.enumerate() {
+        line.push(Point {
+            x: (index + 1) as f64,
+            y: unit.convert(utilization),
         });
     }
-    for link in summary.reverse_links.iter().filter(|link| link.has_data()) {
-        links.push(ChartedLink {
-            name: reverse_name(link),
-            summary: link,
-            time_series,
-        });
-    }
-    let utilization = |link: &ChartedLink| link.summary.utilization.unwrap_or(0.0);
-    links.sort_by(|left, right| utilization(left).total_cmp(&utilization(right)).reverse());
-    links.truncate(MAX_CHARTED_LINKS);
-    links
+    let series = vec![Series::of_line(Series::UNNAMED, line)];
+    let chart = Chart::over_numbers("Utilization of all links", "rank", unit.label, series);
+    Some(chart.with_caption("Each direction of each link that has a limit, the busiest first."))
 }
 
 /// One direction of a link, with all that its charts are made from.
@@ -266,5 +284,6 @@ pub fn completion_times(groups: &[LabelledGroup]) -> Chart {
     if entries.any(|of_size| of_size.above_size.is_some()) {
         chart.caption += " Sizes from a file are in bins, and each bin is at its upper limit.";
     }
+    chart.use_log_scale_if_wide();
     chart
 }

@@ -140,14 +140,23 @@ fn draw_axes(plot: &mut Plot, chart: &Chart) -> DrawResult<()> {
         Some(category) => category.chars().take(MAX_CATEGORY_CHARS).collect(),
         None => tick_label(*x),
     };
+    let y_tick_label = |y: &f64| match chart.log_y_from {
+        Some(foot) => tick_label(foot * 10_f64.powf(*y)),
+        None => tick_label(*y),
+    };
+    // A logarithmic axis gets no more labels than it has powers of ten, so that they fall on those.
+    let y_label_count = match chart.log_y_from {
+        Some(_) => MAX_Y_LABELS.min(y_axis_end(chart) as usize + 1),
+        None => MAX_Y_LABELS,
+    };
     plot.configure_mesh()
         .max_light_lines(0)
         .bold_line_style(BLACK.mix(GRID_OPACITY))
         .axis_style(BLACK.mix(AXIS_OPACITY))
-        .y_labels(MAX_Y_LABELS)
+        .y_labels(y_label_count)
         .label_style(("sans-serif", FONT_SIZE))
         .x_label_formatter(&x_tick_label)
-        .y_label_formatter(&|y| tick_label(*y))
+        .y_label_formatter(&y_tick_label)
         .x_desc(&chart.x_label)
         .y_desc(&chart.y_label)
         .draw()?;

@@ -4,6 +4,7 @@
 //! Goodput counts only payload, and the IP rate counts whole IP packets.
 
 use super::grid::Grid;
+use super::links;
 use super::numbers::{DASH, millis, number, or_dash, percent, rate, size, without_trailing_zeros};
 use crate::link::DropReason;
 use crate::results::Summary;
@@ -142,7 +143,8 @@ fn completion_by_size(summary: &Summary) -> Grid {
     grid
 }
 
-/// Makes a row for each link, and one for its reverse direction if that had data or drops.
+/// Makes a row for each link, and one for its reverse direction if that had data or drops. If
+/// there are many, the busiest come first.
 fn links(summary: &Summary) -> Grid {
     let mut grid = Grid::new(&[
         "link",
@@ -154,20 +156,10 @@ fn links(summary: &Summary) -> Grid {
         "marks",
         "XCP + TCP flows",
     ]);
-    for link in &summary.links {
-        grid.add_row(link_row(link.name.clone(), link));
-    }
-    for link in &summary.reverse_links {
-        if link.has_data() || link.drops.total() > 0 {
-            grid.add_row(link_row(reverse_name(link), link));
-        }
+    for link in links::shown(summary) {
+        grid.add_row(link_row(link.name(), link.summary));
     }
     grid
-}
-
-/// Returns the name of a link's reverse direction, as timeseries.csv also has it.
-pub fn reverse_name(link: &LinkSummary) -> String {
-    format!("{}:reverse", link.name)
 }
 
 /// Writes the cells of one direction of a link.

@@ -2,6 +2,7 @@
 
 use super::{Case, Comparison, NamedRun, distinct};
 use crate::report::chart::{Chart, Line, Point, Series, Spread};
+use crate::report::links;
 use crate::report::measures::Measure;
 use crate::report::numbers::ShownUnit;
 use crate::report::run_charts::{LabelledGroup, completion_times};
@@ -106,9 +107,9 @@ pub fn of_named_runs(named_runs: &[NamedRun]) -> Vec<Chart> {
     }
     let summaries = || named_runs.iter().map(|run| &run.results.summary);
     let groups = summaries().flat_map(|summary| &summary.groups);
-    let links = summaries().flat_map(|summary| &summary.links);
+    let compared_links = summaries().flat_map(links::compared);
     let group_names = distinct(groups.map(|group| &group.name));
-    let link_names = distinct(links.map(|link| &link.name));
+    let link_names = distinct(compared_links.map(|link| link.name()));
 
     let mut charts = Vec::new();
     for group in group_names.into_iter().take(MAX_CHARTS_OF_A_KIND) {
@@ -120,7 +121,7 @@ pub fn of_named_runs(named_runs: &[NamedRun]) -> Vec<Chart> {
     for link in link_names.into_iter().take(MAX_CHARTS_OF_A_KIND) {
         let title = format!("Mean queue delay on {link}");
         let unit = ShownUnit::MILLIS;
-        let series = line_of_each(&runs, Scope::Link, link, Column::QueueMean, unit);
+        let series = line_of_each(&runs, Scope::Link, &link, Column::QueueMean, unit);
         charts.push(Chart::over_time(&title, unit.label, series));
     }
     charts.push(completion_times(&labelled_groups));
