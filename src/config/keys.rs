@@ -9,6 +9,9 @@ use serde::de::IgnoredAny;
 use serde::{Deserialize, Deserializer, Serialize};
 
 /// Declares a struct whose keys are all optional. Absent ones are left out when it is written.
+///
+/// `optional_keys! { Spec { rate: Rate, } }` makes `pub struct Spec { pub rate: Option<Rate> }`,
+/// with serde's and the schema's traits derived. The `use` after a macro lets other files call it.
 macro_rules! optional_keys {
     ($(#[$meta:meta])* $name:ident { $($(#[$field_meta:meta])* $field:ident: $type:ty,)* }) => {
         $(#[$meta])*
@@ -33,9 +36,10 @@ macro_rules! with_link_keys {
             $(#[$meta])*
             $name {
                 $($own)*
-                /// Counts IP bytes, plus `overhead` for each packet.
+                /// The link's speed. It counts whole IP packets, plus `overhead` for each.
                 rate: $crate::config::link::LinkRate,
-                /// A Mahimahi trace in place of `rate`, relative to this file.
+                /// In place of `rate`, a file that records a link's capacity over time, in the format
+                /// of the Mahimahi emulator. Its path starts at the YAML file's folder.
                 trace: String,
                 /// Bytes that each packet takes of the rate beside its IP bytes, for framing.
                 overhead: $crate::units::Bytes,
@@ -49,14 +53,17 @@ macro_rules! with_link_keys {
                 buffer: $crate::config::link::BufferSize,
                 /// Loss that has nothing to do with congestion.
                 loss: $crate::config::link::LossSpec,
-                /// The DSCP values of the worse-service classes, best first.
+                /// The values of the IP header's priority field (DSCP) that put a packet in each
+                /// worse-service class, best first.
                 priorities: Vec<u8>,
-                /// How normal traffic is queued: a name, or the name as the key of its constants.
+                /// The queue discipline, as in `codel`, or with constants: `{codel: {target: 2ms}}`.
                 #[schemars(with = "Option<crate::config::keys::QueueSchema>")]
                 queue: $crate::config::keys::Deferred,
-                /// Let the queue discipline mark capable packets in place of dropping them.
+                /// Let the queue discipline set the congestion mark (ECN) of packets that allow it, in
+                /// place of dropping them.
                 ecn: bool,
-                /// The link's XCP router. `false` makes a hop that knows nothing of XCP.
+                /// The settings of the link's XCP router, or `true` for the defaults. `false` makes a
+                /// hop that knows nothing of XCP.
                 xcp: $crate::config::Switch<$crate::link::xcp::XcpConfig>,
             }
         }
@@ -64,8 +71,13 @@ macro_rules! with_link_keys {
 }
 pub(crate) use with_link_keys;
 
-// The value of a key whose form only the registry knows. Reading passes over it, so that the
-// registry can read its node. What the registry makes of it is then put here, to be written out.
+// The value of `queue` or `params`. Its form depends on the algorithm, which serde cannot know.
+//
+// So serde skips the value, and `Registry::queue` or `Registry::controller` reads it afterwards from
+// the same `Node`. Their caller then stores the constants here, defaults and all, for the resolved
+// file. They are stored as JSON, which can hold a value of any form.
+//
+// This is no doc comment, and the schema is inline, because users never meet this type's name.
 #[derive(Clone, Debug, Default, Serialize, JsonSchema)]
 #[schemars(inline)]
 pub struct Deferred(pub serde_json::Value);
@@ -77,7 +89,8 @@ impl<'de> Deserialize<'de> for Deferred {
     }
 }
 
-/// Keeps a place in the JSON Schema for the registry's description of `queue`.
+/// Makes the JSON Schema of `queue` refer to a definition called `QueueConfig`, and leaves that
+/// definition empty. `cli::inspect::schema` fills it in from the registry.
 pub struct QueueSchema;
 
 impl JsonSchema for QueueSchema {

@@ -1,4 +1,7 @@
 //! The simulator: it runs a scenario in virtual time, on the same links and transport as the lab.
+//!
+//! `world` is the event loop. It sends each `packet` through the `network`, and `capture` writes
+//! them to files. This file lets the shared sampling loop drive it.
 
 mod capture;
 mod network;

@@ -62,7 +62,8 @@ pub(super) struct Payload {
 
 impl Payload {
     /// Skips the Ethernet header and its VLAN tags. Returns `None` if `frame` is shorter than an
-    /// Ethernet header.
+    /// Ethernet header. A tag that is cut short is not skipped, so such a frame passes as one of a
+    /// protocol that weir does not know.
     #[inline]
     pub fn find(frame: &[u8]) -> Option<Self> {
         let mut start = ETHERNET_HEADER;

@@ -19,7 +19,7 @@ const MAX_HELD_BYTES: usize = 128 * 1024;
 
 /// How long an answer is awaited (RETRANS_TIMER in RFC 4861, section 10).
 const RETRANSMIT_INTERVAL: Span = Span::secs(1);
-/// How often a neighbour is asked (MAX_MULTICAST_SOLICIT in RFC 4861, section 10).
+/// How many times a neighbour is asked (MAX_MULTICAST_SOLICIT in RFC 4861, section 10).
 const MAX_SOLICITATIONS: u8 = 3;
 /// How long an address is trusted (REACHABLE_TIME in RFC 4861, section 10).
 const REACHABLE_TIME: Span = Span::secs(30);
@@ -97,7 +97,8 @@ impl Neighbours {
 
     /// Notes a neighbour's Ethernet address, and returns the frames that waited for it.
     pub fn learn(&mut self, now: Time, neighbour: Neighbour, mac: Mac) -> Vec<HeldFrame> {
-        // Any neighbour may make room, because it is asked again when it is needed.
+        // It does not matter which neighbour a full table forgets, because that one is simply asked
+        // again when it is needed.
         if self.known.len() >= MAX_KNOWN {
             self.known.pop_last();
         }

@@ -1,4 +1,7 @@
 //! Published figures beside weir's. The tests assert them, and `make reproduce` prints them.
+//!
+//! A figure here is a number. `cohabitation` has those of XCP beside TCP, `ns2` those of the ns-2
+//! simulator, `rc3` RC3's savings, and `response` each TCP's mean window at a given rate of loss.
 
 pub mod cohabitation;
 pub mod ns2;
