@@ -12,6 +12,10 @@ const CONGESTION_AVOIDANCE_GAIN: f64 = 1.2;
 /// With fewer packets than this, the acknowledgements are a smoother clock than a timer.
 const SMALL_WINDOW: f64 = 3.0;
 
+/// A window that stands for a rate still sends its first packets at once, as TCP does (RFC 9002,
+/// section 7.7). Spreading them over a round trip would add most of one to every short flow.
+const FIRST_BURST: u64 = Window::INITIAL.size as u64;
+
 /// What decides when the next packet leaves.
 pub enum Clocking {
     /// A packet leaves as soon as an acknowledgement makes room for it in the window.
@@ -51,13 +55,14 @@ impl Clocking {
 
     /// The nanoseconds from one packet to the next, or `None` if no timer spaces them.
     #[inline]
-    pub fn gap_nanos(&self, window: &Window, rtt: &Rtt) -> Option<f64> {
+    pub fn gap_nanos(&self, packets_sent: u64, window: &Window, rtt: &Rtt) -> Option<f64> {
         let latest = rtt.latest.0 as f64;
         let smoothed = rtt.smoothed.0 as f64;
         let gap = match self {
             Self::Acks => return None,
             Self::Paced if window.in_slow_start() => smoothed / (window.size * SLOW_START_GAIN),
             Self::Paced => smoothed / (window.size * CONGESTION_AVOIDANCE_GAIN),
+            Self::WindowAsRate { .. } if packets_sent < FIRST_BURST => return None,
             // The timer leaves room for the extra packet that a small window saves up.
             Self::WindowAsRate { .. } if window.size < SMALL_WINDOW => latest / (window.size + 1.0),
             Self::WindowAsRate { .. } => latest / window.size,

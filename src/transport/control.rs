@@ -114,7 +114,11 @@ impl Control {
     pub fn gap_nanos(&self, size: Bytes) -> Option<f64> {
         match self.controller.pacing_rate() {
             Some(rate) if rate.0 > 0 => Some(rate.nanos_for(size.0)),
-            _ => self.clocking.gap_nanos(&self.window, &self.rtt),
+            _ => {
+                let packets_sent = self.flight.next_number;
+                self.clocking
+                    .gap_nanos(packets_sent, &self.window, &self.rtt)
+            }
         }
     }
 
