@@ -181,3 +181,51 @@ fn rc3_costs_a_long_flow_no_more_than_plain_flows_do() {
         "{beside_rc3} against {beside_plain}"
     );
 }
+
+/// ns-2's XCP follows its feedback after every loss, and reaches 0.93 and 0.57 here. Reno's formula
+/// gives 0.37 and 0.12.
+#[test]
+fn random_loss_does_not_hold_xcp_to_renos_rate() {
+    for (loss, least_utilization) in [("0.01%", 0.80), ("0.1%", 0.46)] {
+        let summary = dumbbell_with(&["{cc: xcp, rtt: 40ms}"])
+            .set("links.0.loss", loss)
+            .summary();
+        let utilization = summary.links[0].utilization.unwrap();
+        assert!(utilization >= least_utilization, "{loss}: {utilization}");
+    }
+}
+
+/// A tiny buffer drops packets without a queue to show for it, so its losses can look random.
+/// `legacy_burst: 1` falls back at every loss, as the draft does.
+#[test]
+fn behind_a_tiny_legacy_buffer_reno_gets_what_the_drafts_rule_leaves_it() {
+    let links = "[{name: legacy, rate: 20mbit, buffer: 4p, xcp: false}, {rate: 24mbit}]";
+    let reno_bps = |legacy_burst: u32| {
+        let xcp = "{cc: xcp, count: 4, rtt: 40ms, stagger: 0.3s}";
+        let mut sum_bps = 0.0;
+        // Which flow a full buffer drops from depends on small differences of the round trips.
+        for reno_rtt in ["38.7ms", "39.4ms", "40.1ms", "40.8ms", "41.5ms"] {
+            let reno = format!("{{cc: reno, rtt: {reno_rtt}, path: legacy}}");
+            let summary = dumbbell_with(&[xcp, &reno])
+                .set("links", links)
+                .set("duration", "60s")
+                .set("flows.0.params.legacy_burst", legacy_burst)
+                .summary();
+            sum_bps += summary.groups[1].throughput_bps.unwrap();
+        }
+        sum_bps
+    };
+    let ratio = reno_bps(3) / reno_bps(1);
+    assert!(ratio > 0.9, "{ratio}");
+}
+
+/// The handshake takes a round trip, and the data half of one and 0.8 ms on the link.
+#[test]
+fn a_flow_within_the_first_window_is_as_quick_as_tcp() {
+    for cc in ["xcp", "cubic"] {
+        let flow = format!("{{cc: {cc}, rtt: 40ms, size: 10kB}}");
+        let summary = dumbbell_with(&[&flow]).set("warmup", "0s").summary();
+        let millis = summary.flows[0].fct_ms.unwrap();
+        assert!((60.8..61.0).contains(&millis), "{cc}: {millis}");
+    }
+}

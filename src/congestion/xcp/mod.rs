@@ -1,17 +1,24 @@
 //! XCP's sender (draft-falk-xcp-spec-03, section 4.1). Each packet asks the routers for a change
 //! of rate, they lower the request to what they can grant, and the window follows their answer.
 //!
-//! A loss suggests a bottleneck without XCP, and the draft then falls back to TCP, but leaves open
-//! how a sender returns (section 5.1). Here a loss always cuts the window. If routers were holding
-//! the flow steady, they know its bottleneck, and it goes on following them. If they were offering
-//! much more, the bottleneck is one that they cannot see, and it behaves as Reno.
+//! A loss always cuts the window. `fallback` decides whether the sender then goes on following the
+//! routers, or grows as Reno does.
 //!
 //! Every conversion between a window and a rate uses the latest RTT, where the draft has the
 //! smoothed one. A small window gives few samples, whose average lags by several round trips, and
 //! a rate set by that average would make the routers' loop oscillate.
 
-use super::{Ack, Congestion, Controller, Departure, Idle, Pacing, Stamp, Start, Ticks, Window};
-use crate::units::{AboveOne, Fraction};
+mod fallback;
+
+use std::num::NonZeroU32;
+
+use self::fallback::{Answer, Fallback};
+use super::{
+    Ack, Congestion, Controller, Departure, Idle, Loss, Pacing, Stamp, Start, Ticks, Window,
+};
+use crate::units::{AboveOne, Fraction, Span};
+
+const DEFAULT_BURST: NonZeroU32 = NonZeroU32::new(3).unwrap();
 
 crate::params! {
     pub struct XcpParams {
@@ -23,6 +30,10 @@ crate::params! {
         held_below: Fraction = Fraction(0.1),
         /// The fallback ends once the window is this many times that at the last loss.
         outgrown: AboveOne = AboveOne(2.0),
+        /// A loss with more queueing delay than this points to a bottleneck without XCP.
+        legacy_queue: Span = Span::millis(2),
+        /// So does the loss of this many packets in one round trip. With 1, every loss does.
+        legacy_burst: NonZeroU32 = DEFAULT_BURST,
     }
 }
 
@@ -39,11 +50,6 @@ struct Round {
     offered: f64,
 }
 
-/// The state of behaving as Reno.
-struct Fallback {
-    window_at_loss: f64,
-}
-
 pub struct Xcp {
     params: XcpParams,
     /// The window, in packets.
@@ -52,9 +58,7 @@ pub struct Xcp {
     round: Round,
     /// The change of the window, over a whole round, that the latest packet asked for.
     requested: f64,
-    /// Whether routers cut the last round's request down to almost nothing.
-    held_by_routers: bool,
-    fallback: Option<Fallback>,
+    fallback: Fallback,
 }
 
 impl Xcp {
@@ -77,17 +81,12 @@ impl Xcp {
         }
         // An offer that only echoes a small request does not show that any router saw it.
         let margin = (self.requested.abs() / 2.0).max(1.0);
-        let was_cut_down = round.offered < self.requested - margin;
-        let is_small = round.offered < self.params.held_below.0 * round.acknowledged;
-        self.held_by_routers = was_cut_down && is_small;
-
-        if let Some(fallback) = &self.fallback {
-            let stricter_than_reno = self.held_by_routers && round.offered < 1.0;
-            let has_outgrown = self.size >= fallback.window_at_loss * self.params.outgrown.0;
-            if stricter_than_reno || has_outgrown {
-                self.fallback = None;
-            }
-        }
+        let answer = Answer {
+            was_lowered: round.offered < self.requested - margin,
+            offered: round.offered,
+            acknowledged: round.acknowledged,
+        };
+        self.fallback.on_round_end(&self.params, &answer, self.size);
     }
 }
 
@@ -101,8 +100,7 @@ impl Controller for Xcp {
             packet_bytes: start.packet_size.0 as f64,
             round: Round::default(),
             requested: 0.0,
-            held_by_routers: false,
-            fallback: None,
+            fallback: Fallback::default(),
         }
     }
 
@@ -123,14 +121,16 @@ impl Controller for Xcp {
     }
 
     fn on_ack(&mut self, ack: &Ack) {
+        self.fallback.on_ack(&self.params, ack);
         if ack.recovering {
             return;
         }
         let offer = f64::from(ack.xcp_feedback) * ack.rtt.as_secs() / self.packet_bytes;
-        let change = match self.fallback {
+        let change = if self.fallback.is_active() {
             // Reno adds one packet for a window of acknowledged ones.
-            Some(_) => offer.min(ack.packets / self.size),
-            None => offer,
+            offer.min(ack.packets / self.size)
+        } else {
+            offer
         };
         self.resize(self.size + change);
         self.round.acknowledged += ack.packets;
@@ -145,27 +145,19 @@ impl Controller for Xcp {
         }
     }
 
-    fn on_congestion(&mut self, _event: &Congestion) {
-        self.fallback = if self.held_by_routers {
-            None
-        } else {
-            Some(Fallback {
-                window_at_loss: self.size,
-            })
-        };
-        self.held_by_routers = false;
+    fn on_loss(&mut self, _loss: &Loss) {
+        self.fallback.on_loss();
+    }
+
+    fn on_congestion(&mut self, event: &Congestion) {
+        self.fallback
+            .on_congestion(&self.params, event.cause, self.size);
         self.round = Round::default();
         self.resize(self.size * self.params.beta.0);
     }
 
-    /// After an outage nothing is known of the path, so the flow starts as a new one would. A
-    /// flow that lost packets with less than a new flow's window stays in its fallback.
     fn on_timeout(&mut self) {
-        if let Some(fallback) = &self.fallback
-            && fallback.window_at_loss > Window::INITIAL.size
-        {
-            self.fallback = None;
-        }
+        self.fallback.on_timeout(&self.params);
         self.size = 1.0;
     }
 
@@ -184,6 +176,9 @@ impl Controller for Xcp {
         let can_fill_window = departure.backlog.0 as f64 >= window_bytes;
         if !can_fill_window {
             delta = delta.min(0.0);
+        } else if delta > 0.0 {
+            // The header counts whole bytes a second, and a huge window must still ask for some.
+            delta = delta.max(1.0);
         }
         self.requested = delta * self.size * rtt / self.packet_bytes;
         Some(Stamp {
@@ -198,7 +193,7 @@ impl Controller for Xcp {
 mod tests {
     use super::*;
     use crate::congestion::testing::{ack, start};
-    use crate::units::{Bytes, Rate, Span};
+    use crate::units::{Bytes, Rate};
 
     const RTT: Span = Span::millis(100);
     /// One more packet of 1,500 bytes each round trip, in bytes a second.
@@ -260,18 +255,80 @@ mod tests {
         assert_eq!(xcp.size, 15.0);
     }
 
+    /// Loses so many packets of one window, as the sender reports them.
+    fn lose(xcp: &mut Xcp, packets: u32) {
+        xcp.on_loss(&Loss::default());
+        xcp.on_congestion(&Congestion::default());
+        for _ in 1..packets {
+            xcp.on_loss(&Loss::default());
+        }
+    }
+
+    /// How much the window grows in a round in which routers offer 30 packets.
+    fn growth(xcp: &mut Xcp) -> f64 {
+        let before = xcp.size.round();
+        round(xcp, 30) - before
+    }
+
+    /// A flow with a window of 128 that routers are letting grow fast.
+    fn growing() -> Xcp {
+        let mut xcp = with_window(98.0);
+        round(&mut xcp, 30);
+        xcp
+    }
+
     #[test]
-    fn falls_back_to_reno_only_while_routers_cannot_see_the_bottleneck() {
+    fn a_flow_that_routers_hold_follows_them_after_any_loss() {
         let mut xcp = with_window(100.0);
         round(&mut xcp, 0);
-        xcp.on_congestion(&Congestion::default());
+        lose(&mut xcp, 20);
         assert_eq!(round(&mut xcp, 30), 80.0);
+    }
 
-        xcp.on_congestion(&Congestion::default());
-        assert_eq!(round(&mut xcp, 30), 41.0);
-        assert_eq!(round(&mut xcp, 30), 42.0);
-        assert_eq!(round(&mut xcp, -2), 40.0);
-        assert_eq!(round(&mut xcp, 30), 70.0);
+    #[test]
+    fn scattered_losses_without_a_queue_only_cut_the_window() {
+        let mut xcp = growing();
+        lose(&mut xcp, 2);
+        lose(&mut xcp, 2);
+        assert_eq!(round(&mut xcp, 30), 62.0);
+    }
+
+    #[test]
+    fn a_burst_of_loss_means_renos_growth_until_routers_are_stricter() {
+        let mut xcp = growing();
+        lose(&mut xcp, 3);
+        assert_eq!(round(&mut xcp, 30), 65.0);
+        assert_eq!(round(&mut xcp, -2), 63.0);
+        assert_eq!(round(&mut xcp, 30), 93.0);
+    }
+
+    #[test]
+    fn a_loss_with_a_queue_or_a_mark_means_renos_growth() {
+        let mut queued = growing();
+        queued.on_ack(&ack(1.0, 103));
+        lose(&mut queued, 1);
+        assert_eq!(growth(&mut queued), 1.0);
+
+        let mut marked = growing();
+        marked.on_congestion(&Congestion {
+            cause: crate::congestion::Cause::Mark,
+            ..Congestion::default()
+        });
+        assert_eq!(growth(&mut marked), 1.0);
+    }
+
+    #[test]
+    fn each_failed_return_doubles_the_wait_for_the_next() {
+        let mut xcp = growing();
+        for random_losses in [4, 8, 16] {
+            lose(&mut xcp, 3);
+            for _ in 0..random_losses {
+                xcp.size = 64.0;
+                assert_eq!(growth(&mut xcp), 1.0);
+                lose(&mut xcp, 1);
+            }
+            assert_eq!(growth(&mut xcp), 30.0);
+        }
     }
 
     #[test]
