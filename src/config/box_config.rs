@@ -140,6 +140,21 @@ fn rc3_problem(link: &LinkConfig) -> Option<String> {
     ))
 }
 
+/// Suits the XCP routers to the longest round trip that the box's own delays can make. A packet
+/// leaves by one port, and its answer by another.
+fn allow_for_own_delays(ports: &mut [PortConfig]) {
+    let mut delays: Vec<_> = ports.iter().map(|port| port.egress.delay).collect();
+    delays.sort();
+    let [.., second_longest, longest] = delays[..] else {
+        return;
+    };
+    for port in ports {
+        if let Some(xcp) = &mut port.egress.xcp {
+            xcp.allow_for_rtt(longest + second_longest);
+        }
+    }
+}
+
 impl BoxConfig {
     /// Reads and checks the tree of a whole file.
     pub fn resolve(root: &Node, registry: &Registry) -> Result<Self> {
@@ -169,6 +184,8 @@ impl BoxConfig {
                 .require(!is_repeated, "it is listed twice; remove one")?;
             ports.push(port);
         }
+
+        allow_for_own_delays(&mut ports);
 
         let routing = routing::read(root)?;
         if routing.is_some() {

@@ -20,12 +20,18 @@ use crate::wire::{Dscp, Ecn};
 const CHUNK_BYTES: usize = 256 << 10;
 /// The longest sleep between looks at signals and timeouts.
 const POLL_INTERVAL: Span = Span::millis(100);
-/// How long the listener stays after a transfer, to answer a sender that has missed its end.
-const LINGER: Span = Span::secs(4);
+/// The listener stays at least this long after a transfer, to answer a sender that missed its end.
+const SHORTEST_LINGER: Span = Span::secs(4);
 /// The message that ends a transfer is sent this many times, since some copies may be lost.
 const CLOSE_COPIES: usize = 3;
 /// The most closed connections that are remembered.
 const MAX_CLOSED_CONNECTIONS: usize = 4096;
+
+/// How long to stay after a transfer. A user with a long path has raised the timeout for it, and
+/// there a sender also takes longer to ask again.
+fn linger_time(settings: &Settings) -> Span {
+    (settings.idle_timeout * 2 / 5).max(SHORTEST_LINGER)
+}
 
 /// What the user asked of the receiver.
 pub struct Settings {
@@ -93,7 +99,7 @@ pub fn receive(
                 sink = open_sink(settings.out.as_deref(), &waker)?;
             } else {
                 on_event(outcome?);
-                listener.linger_until = Some(now + LINGER);
+                listener.linger_until = Some(now + linger_time(&settings));
             }
         }
         if stopping && !settings.keep && !listener.is_lingering() {
@@ -238,7 +244,7 @@ impl<'a> Listener<'a> {
         Self {
             settings,
             port,
-            cookies: Cookies::default(),
+            cookies: Cookies::new(settings.idle_timeout),
             replies: Batch::default(),
             transfer: None,
             closed: VecDeque::new(),
@@ -294,7 +300,7 @@ impl<'a> Listener<'a> {
         let id = arrival.datagram.id;
         if let Some(reason) = self.close_reason(id) {
             if self.is_lingering() {
-                self.linger_until = Some(now + LINGER);
+                self.linger_until = Some(now + linger_time(self.settings));
             }
             self.send_close(peer, id, reason);
             return;

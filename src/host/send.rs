@@ -210,7 +210,8 @@ impl Connection {
             ),
             _ => format!(
                 "no answer from {peer}{cause}; \
-                 start `weir recv --listen` there, and let UDP through to that port"
+                 start `weir recv --listen` there, and let UDP through to that port; \
+                 on a very long path, raise `--timeout` to four round trips at both ends"
             ),
         }
     }

@@ -84,7 +84,7 @@ impl Admission {
             self.expiries.pop_front();
         }
         self.ended.insert(id, reason);
-        let time = now + Cookies::LIFETIME;
+        let time = now + self.cookies.lifetime();
         self.expiries.push_back(Expiry { id, time });
     }
 }

@@ -18,6 +18,7 @@ mod graph_tests;
 mod group;
 mod links;
 mod load;
+mod long_paths;
 mod names;
 mod paths;
 mod priorities;

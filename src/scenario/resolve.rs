@@ -9,7 +9,7 @@ use super::group::{GroupReader, Surroundings};
 use super::links::{LinkResolver, Network, PeakRates};
 use super::paths::PathReader;
 use super::topology::Topology;
-use super::{Expectation, Group, Scenario, ScenarioSpec, Starts};
+use super::{Expectation, Group, Scenario, ScenarioSpec, Starts, long_paths};
 use crate::config::{self, Node, Override, Registry};
 use crate::error::{Context, Result};
 use crate::ids::GroupId;
@@ -95,8 +95,8 @@ impl Scenario {
         }
         let longest_rtts = path_reader.into_longest_rtts();
         let Network {
-            links,
-            events,
+            mut links,
+            mut events,
             graph,
             written: written_links,
             mut warnings,
@@ -115,6 +115,10 @@ impl Scenario {
             groups.push(reader.read(groups.next_key(), node, flow_spec, path)?);
         }
         check_number_of_flows(&groups)?;
+        for group in &groups {
+            long_paths::warn_of_limits(group, &mut warnings);
+        }
+        long_paths::lengthen_router_timers(&groups, &mut links, &mut events);
 
         spec.links = None;
         spec.hosts = None;

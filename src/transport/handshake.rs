@@ -7,14 +7,15 @@ use crate::wire::datagram::Message;
 const FIRST_RETRY: Span = Span::secs(1);
 /// The wait doubles after each hello, this many times.
 const MOST_DOUBLINGS: u32 = 2;
-/// How many of the latest hellos an answer may refer to.
-const REMEMBERED: usize = 8;
+/// After a long silence, the wait is this part of the time since the first hello, up to a minute.
+/// So a path of minutes is not flooded with hellos, and a path that comes back is soon tried.
+const WAITS_IN_ELAPSED_TIME: u64 = 8;
+const LONGEST_RETRY: Span = Span::secs(60);
 
 pub struct Handshake {
-    /// How many hellos have left. Each carries its place in that count, from 0.
-    attempts: u32,
-    /// When the latest hellos left, each at its attempt's number modulo `REMEMBERED`.
-    sent_times: [Time; REMEMBERED],
+    /// When each hello left. A hello carries its place in this list. All of them are kept, because
+    /// on a long path the first is answered after many more have left.
+    sent_times: Vec<Time>,
     /// When the next hello is due.
     pub deadline: Time,
 }
@@ -22,8 +23,7 @@ pub struct Handshake {
 impl Handshake {
     pub fn new(now: Time) -> Self {
         Self {
-            attempts: 0,
-            sent_times: [now; REMEMBERED],
+            sent_times: Vec::new(),
             deadline: now,
         }
     }
@@ -33,19 +33,20 @@ impl Handshake {
         if now < self.deadline {
             return None;
         }
-        let attempt = self.attempts;
-        self.sent_times[attempt as usize % REMEMBERED] = now;
-        self.attempts = attempt.saturating_add(1);
-        self.deadline = now + FIRST_RETRY * (1 << attempt.min(MOST_DOUBLINGS));
+        let attempt = self.sent_times.len() as u32;
+        self.sent_times.push(now);
+        let doubled = FIRST_RETRY * (1 << attempt.min(MOST_DOUBLINGS));
+        let elapsed = now - self.sent_times[0];
+        self.deadline = now
+            + doubled
+                .max(elapsed / WAITS_IN_ELAPSED_TIME)
+                .min(LONGEST_RETRY);
         Some(Message::Hello { attempt })
     }
 
-    /// The round trip of the attempt that was answered, if it was one of the last few.
+    /// The round trip of the attempt that was answered, or `None` if there was no such attempt.
     pub fn round_trip(&self, now: Time, attempt: u32) -> Option<Span> {
-        let attempts_since = self.attempts.checked_sub(attempt)? as usize;
-        if !(1..=REMEMBERED).contains(&attempts_since) {
-            return None;
-        }
-        Some(now - self.sent_times[attempt as usize % REMEMBERED])
+        let sent_time = self.sent_times.get(attempt as usize)?;
+        Some(now - *sent_time)
     }
 }

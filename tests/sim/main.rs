@@ -10,6 +10,7 @@ mod fairness;
 mod hostile;
 mod library;
 mod listener;
+mod long_paths;
 mod papers;
 mod released;
 mod reproduction;

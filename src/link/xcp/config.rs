@@ -123,6 +123,20 @@ impl XcpConfig {
             && self.sample == other.sample
     }
 
+    /// Lengthens the router's times for a path with this round trip. A control interval shorter
+    /// than the round trip is unstable, and a flow can be silent for a whole one. A time that was
+    /// set below its default is left alone, since that can only be an experiment with it.
+    pub fn allow_for_rtt(&mut self, rtt: Span) {
+        let defaults = Self::default();
+        let with_queueing = rtt + rtt / 2;
+        if self.max_interval >= defaults.max_interval {
+            self.max_interval = self.max_interval.max(with_queueing);
+        }
+        if self.window >= defaults.window {
+            self.window = self.window.max(with_queueing);
+        }
+    }
+
     /// Finds the first value that cannot work.
     pub fn check(&self) -> Result<(), Fault> {
         let fault = |key, remedy| Err(Fault { key, remedy });

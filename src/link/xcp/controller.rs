@@ -44,6 +44,9 @@ pub struct Controller {
     /// What is left to hand out in this interval. The draft calls these the residues.
     increase_left: f64,
     decrease_left: f64,
+    /// What rounding has kept from the packets so far. In a huge window each packet's feedback is
+    /// below the header's unit of one byte a second, so the rest is passed on to the next packet.
+    rounding_error: f64,
     /// The shortest that the queue has been since its timer last ran, in bytes.
     least_queue: u64,
     /// The shortest that it was between the timer's last two runs.
@@ -56,6 +59,16 @@ pub struct Controller {
 /// A time from a packet's header, in seconds. It is taken on trust, up to the longest interval.
 fn trusted_seconds(config: &XcpConfig, time: Ticks) -> f64 {
     time.as_secs().min(config.max_interval.as_secs())
+}
+
+/// A packet's RTT, in seconds. The header has no room for 16 s or more, and an interval shorter than
+/// the true RTT would make the flows oscillate. So a full field counts as the longest interval.
+fn trusted_rtt(config: &XcpConfig, rtt: Ticks) -> f64 {
+    if rtt == Ticks(u32::MAX) {
+        config.max_interval.as_secs()
+    } else {
+        trusted_seconds(config, rtt)
+    }
 }
 
 /// Divides, and gives zero if there is nothing to divide among.
@@ -79,7 +92,7 @@ impl Controller {
         let spacing = trusted_seconds(config, stamp.spacing);
         self.sums.bytes += bytes;
         self.sums.spacing += spacing;
-        self.sums.spacing_times_rtt += spacing * trusted_seconds(config, stamp.rtt);
+        self.sums.spacing_times_rtt += spacing * trusted_rtt(config, stamp.rtt);
     }
 
     /// Works out the feedback for the next interval (section 4.2.2).
@@ -133,7 +146,9 @@ impl Controller {
         let feedback = increase - decrease;
         let requested = f64::from(stamp.delta);
         if requested > feedback {
-            stamp.delta = round_to_whole(feedback);
+            let owed = feedback + self.rounding_error;
+            stamp.delta = round_to_whole(owed).min(stamp.delta);
+            self.rounding_error = (owed - f64::from(stamp.delta)).clamp(-0.5, 0.5);
         } else {
             // The packet already asks for less, and that counts towards this router's decrease.
             decrease = (decrease + feedback - requested).min(self.decrease_left);
