@@ -189,7 +189,12 @@ fn live_line(scenario: &Scenario, sample: &Sample) -> String {
         .unwrap_or_default();
     let mut line = String::new();
     for (id, group) in scenario.groups.iter_enumerated().take(GROUPS_SHOWN_LIVE) {
-        if let Some(&bytes) = sample.fabric.route_bytes.get(RouteId::new(id, End::Sender)) {
+        let bytes_from = |end| sample.fabric.route_bytes.get(RouteId::new(id, end));
+        let mut data_bytes = bytes_from(End::Sender);
+        if group.has_commands() {
+            data_bytes = data_bytes.max(bytes_from(End::Receiver));
+        }
+        if let Some(&bytes) = data_bytes {
             let rate = report::rate(bits_per_sec(bytes, span));
             line += &format!("{} {rate:>11}  ", group.name);
         }

@@ -45,7 +45,7 @@ impl ResultArgs {
             for problem in &summary.fidelity.problems {
                 warn(format_args!("the machine did not keep up: {problem}"));
             }
-            for problem in &summary.errors {
+            for problem in summary.errors.iter().chain(&summary.misdirected) {
                 warn(problem);
             }
         }

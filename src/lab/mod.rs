@@ -172,8 +172,7 @@ impl<'a, P: Programs> RunningLab<'a, P> {
             dataplane,
             network,
         };
-        let is_command = |group: &Group| matches!(group.traffic, Traffic::Commands { .. });
-        let has_commands = scenario.groups.iter().any(is_command);
+        let has_commands = scenario.groups.iter().any(Group::has_commands);
         let starvation = has_commands.then(|| StarvationWatch::new(scenario.link_names()));
         std::thread::sleep(clock.until(Time::ZERO).into());
         Ok(Self {

@@ -3,7 +3,7 @@
 use super::families::{Families, Labels};
 use super::totals::{LinkTotals, Reloads, SenderTotals, Totals};
 use crate::link::{Class, DropReason};
-use crate::results::Health;
+use crate::results::{Health, Transfer};
 use crate::units::Span;
 
 /// The label of a sum of flows that have no series of their own.
@@ -313,6 +313,16 @@ fn collect_groups(out: &mut Families, totals: &Totals) {
             &group.completion_times,
             "Completion times of finite flows.",
         );
+        if totals.names.groups[id].has_commands {
+            for transfer in Transfer::BOTH {
+                out.counter(
+                    "commands_received_bytes_total",
+                    &[("group", name), ("direction", transfer.name())],
+                    group.ip_bytes_from[transfer.origin()] as f64,
+                    "IP bytes that reached the server's host (upload) or the client's (download).",
+                );
+            }
+        }
     }
 }
 

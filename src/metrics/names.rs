@@ -21,6 +21,7 @@ pub struct NamedGroup {
     pub name: String,
     /// Whether its flows count towards Jain's fairness index.
     pub competes: bool,
+    pub has_commands: bool,
 }
 
 impl Names {
@@ -57,6 +58,7 @@ impl Names {
         let groups = scenario.groups.iter().map(|group| NamedGroup {
             name: group.name.clone(),
             competes: group.competes(),
+            has_commands: group.has_commands(),
         });
         Self {
             links: scenario.link_names(),

@@ -13,7 +13,7 @@ use typed_index_collections::TiVec;
 use super::names::Names;
 use crate::distribution::Distribution;
 use crate::error::Result;
-use crate::ids::{GroupId, LinkId, PortId};
+use crate::ids::{ByEnd, End, GroupId, LinkId, PortId, RouteId};
 use crate::link::{Class, Ledger, LinkSample};
 use crate::results::{Health, PortCounts, Sample, SeenFlow, jain_index};
 use crate::scenario::{FlowId, FlowSample};
@@ -94,6 +94,12 @@ impl Totals {
         }
         for (totals, counts) in self.ports.iter_mut().zip(&sample.ports) {
             totals.add(counts);
+        }
+        for (id, totals) in self.groups.iter_mut_enumerated() {
+            for origin in End::BOTH {
+                let bytes = sample.fabric.route_bytes.get(RouteId::new(id, origin));
+                totals.ip_bytes_from[origin] += bytes.unwrap_or(&0);
+            }
         }
         self.health.add(&sample.health);
         self.period_health.add(&sample.health);
@@ -266,6 +272,8 @@ pub struct GroupTotals {
     pub completion_times: Distribution,
     /// The sum of the senders without a series of their own.
     pub other_senders: SenderTotals,
+    /// The IP bytes that left each end and reached the other.
+    pub ip_bytes_from: ByEnd<u64>,
 }
 
 impl GroupTotals {

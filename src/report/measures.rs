@@ -7,8 +7,9 @@ use std::collections::HashMap;
 use super::links;
 use super::numbers::ShownUnit;
 use super::verdict;
-use crate::results::Summary;
-use crate::results::summary::{GroupSummary, LinkSummary};
+use crate::results::{Summary, Transfer};
+use crate::scenario::REVERSE_SUFFIX;
+use crate::results::summary::{CommandsSummary,GroupSummary, LinkSummary};
 
 /// Something that is measured in each run, such as one link's utilization.
 #[derive(Clone, PartialEq)]
@@ -35,11 +36,22 @@ impl Measure {
 pub(super) struct Figure {
     pub measure: Measure,
     pub value: f64,
+    pub rank: Rank,
+}
+
+/// How early a figure comes in tables and charts, which have room for only the first few.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Rank {
+    /// What a user's own programs achieved, or a reverse direction that carried its link's data.
+    Leading,
+    Ordinary,
+    /// A figure of a direction that carried only acknowledgements.
+    Minor,
 }
 
 /// The figures of one run, and the reasons to doubt them.
 pub struct Measures {
-    /// The figures, in the order in which they are shown.
+    /// The figures, in the order of a CSV file's columns.
     pub(super) figures: Vec<Figure>,
     /// The place in `figures` of each measure's key.
     places: HashMap<String, usize>,
@@ -63,12 +75,13 @@ impl Measures {
             figures.push(Figure {
                 measure,
                 value: index,
+                rank: Rank::Ordinary,
             });
         }
         let compared_links = links::compared(summary);
         let mut of_links = Vec::new();
         for link in &compared_links {
-            add_link(&link.name(), link.summary, &mut of_links);
+            add_link(link.summary, FiguresOf::new(&link.name(), &mut of_links));
         }
         let mut of_groups = Vec::new();
         for group in &summary.groups {
@@ -80,6 +93,26 @@ impl Measures {
         } else {
             figures.extend(of_links);
             figures.extend(of_groups);
+        }
+
+        // These come after all the others, because scripts may pick columns by their position.
+        for group in &summary.groups {
+            if let Some(commands) = &group.commands {
+                add_commands(commands, FiguresOf::new(&group.name, &mut figures));
+            }
+        }
+        for (link, reverse) in summary.links.iter().zip(&summary.reverse_links) {
+            // The reverse directions of a graph are among the compared links already.
+            if reverse.has_data() && reverse.between.is_none() {
+                let name = format!("{}{REVERSE_SUFFIX}", reverse.name);
+                let mut of_link = FiguresOf::new(&name, &mut figures);
+                if reverse.only_acknowledges(link) {
+                    of_link.rank = Rank::Minor;
+                } else if link.only_acknowledges(reverse) {
+                    of_link.rank = Rank::Leading;
+                }
+                add_link(reverse, of_link);
+            }
         }
 
         let mut places = HashMap::new();
@@ -107,9 +140,8 @@ impl Measures {
     }
 }
 
-/// Adds the figures that apply to the direction of a link that is called `name`.
-fn add_link(name: &str, link: &LinkSummary, figures: &mut Vec<Figure>) {
-    let mut figures = FiguresOf::new(name, figures);
+/// Adds the figures that apply to `link`.
+fn add_link(link: &LinkSummary, mut figures: FiguresOf) {
     if let Some(share) = link.utilization {
         figures.add("utilization", "utilization", ShownUnit::PERCENT, share);
     }
@@ -133,7 +165,11 @@ fn add_group(group: &GroupSummary, figures: &mut Vec<Figure>) {
         figures.add("goodput_bps", "goodput", ShownUnit::MBIT_PER_SEC, goodput);
     } else if let Some(ip_rate) = group.throughput_bps {
         // The group runs commands, whose payload weir cannot know.
-        figures.add("ip_rate_bps", "IP rate", ShownUnit::MBIT_PER_SEC, ip_rate);
+        if group.commands.is_some() {
+            figures.rank = Rank::Minor;
+        }
+        figures.add("ip_rate_bps", "IP rate to the server", ShownUnit::MBIT_PER_SEC, ip_rate);
+        figures.rank = Rank::Ordinary;
     }
     if let Some(rtt) = group.rtt_ms {
         figures.add("rtt_mean_ms", "mean RTT", ShownUnit::MILLIS, rtt.mean);
@@ -159,16 +195,35 @@ fn add_group(group: &GroupSummary, figures: &mut Vec<Figure>) {
     }
 }
 
+/// Adds the figures of a group's `commands`.
+fn add_commands(commands: &CommandsSummary, mut figures: FiguresOf) {
+    for transfer in Transfer::BOTH {
+        figures.rank = if commands.carries_data(transfer) {
+            Rank::Leading
+        } else {
+            Rank::Minor
+        };
+        if let Some(rate) = commands.rate(transfer) {
+            let name = transfer.name();
+            figures.add(&format!("{name}_bps"), name, ShownUnit::MBIT_PER_SEC, rate);
+        }
+    }
+    figures.rank = Rank::Leading;
+    figures.add("active_s", "active", ShownUnit::SECONDS, commands.active_s);
+}
+
 /// Adds figures to a list, under the name of the link or group that they belong to.
 struct FiguresOf<'a> {
     /// The name of the link or group.
     owner: &'a str,
     figures: &'a mut Vec<Figure>,
+    /// The rank of the figures that are added from now on.
+    rank: Rank,
 }
 
 impl<'a> FiguresOf<'a> {
     fn new(owner: &'a str, figures: &'a mut Vec<Figure>) -> Self {
-        Self { owner, figures }
+        Self { owner, figures, rank: Rank::Ordinary }
     }
 
     /// Adds one figure, with the owner's name before its key and its title.
@@ -179,6 +234,6 @@ impl<'a> FiguresOf<'a> {
             title: format!("{owner}: {title}"),
             unit,
         };
-        self.figures.push(Figure { measure, value });
+        self.figures.push(Figure { measure, value, rank: self.rank });
     }
 }

@@ -26,6 +26,7 @@ impl ShownUnit {
         label: "%",
         scale: 100.0,
     };
+    pub const SECONDS: Self = Self::as_stored("s");
     pub const MILLIS: Self = Self::as_stored("ms");
     pub const PACKETS: Self = Self::as_stored("packets");
     pub const FLOWS: Self = Self::as_stored("flows");

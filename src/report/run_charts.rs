@@ -12,7 +12,7 @@ use super::time_series::TimeSeries;
 use crate::ids::Direction;
 use crate::link::DropReason;
 use crate::results::summary::{GroupSummary, LinkSummary};
-use crate::results::{Column, Results, Scope, Summary};
+use crate::results::{Column, Results, Scope, Summary, Transfer};
 
 /// The most phases that are marked by vertical lines. A run with more gets no such lines.
 const MAX_MARKED_PHASES: usize = 12;
@@ -75,16 +75,32 @@ fn phase_boundaries(summary: &Summary) -> Vec<f64> {
     later_phases.map(|phase| phase.start_s).collect()
 }
 
-/// Charts the IP rate of each group.
+/// Charts the IP rate of each group. Commands get a line for each direction that carried data.
 fn throughput_by_group(summary: &Summary, time_series: &TimeSeries) -> Chart {
-    let unit = ShownUnit::MBIT_PER_SEC;
     let mut series = Vec::new();
     for group in &summary.groups {
-        let line = time_series.line(Scope::Group, &group.name, Column::Throughput, unit);
-        series.push(Series::of_line(&group.name, line));
+        series.extend(data_rates(&group.name, group, time_series));
     }
-    Chart::over_time("Throughput by group", unit.label, series)
+    Chart::over_time("Throughput by group", ShownUnit::MBIT_PER_SEC.label, series)
         .with_caption("IP bytes that reached each group's receiving host.")
+}
+
+/// Makes a series of a group's IP rate for each direction that carried its data. In the legend
+/// they have the `label`, which for commands is followed by the direction.
+pub fn data_rates(label: &str, group: &GroupSummary, time_series: &TimeSeries) -> Vec<Series> {
+    let unit = ShownUnit::MBIT_PER_SEC;
+    let line_of = |column| time_series.line(Scope::Group, &group.name, column, unit);
+    let Some(commands) = &group.commands else {
+        return vec![Series::of_line(label, line_of(Column::Throughput))];
+    };
+    let mut series = Vec::new();
+    for transfer in Transfer::BOTH {
+        if commands.carries_data(transfer) {
+            let name = format!("{label} ({})", transfer.name());
+            series.push(Series::of_line(&name, line_of(Column::of_transfer(transfer))));
+        }
+    }
+    series
 }
 
 /// Returns the links that get charts, the most utilized first. A link's reverse direction counts

@@ -8,7 +8,7 @@ use super::links;
 use super::numbers::{DASH, millis, number, or_dash, percent, rate, size, without_trailing_zeros};
 use crate::link::DropReason;
 use crate::results::Summary;
-use crate::results::summary::{Drops, GroupSummary, LinkSummary, PhaseSummary, SizeSummary};
+use crate::results::summary::{CommandSummary, Drops, GroupSummary, LinkSummary, PhaseSummary, SizeSummary};
 
 /// The most flows that are listed one by one. A run with more shows only its groups.
 const MAX_LISTED_FLOWS: usize = 16;
@@ -21,6 +21,7 @@ pub fn of_run(summary: &Summary) -> Vec<Grid> {
     let grids = [
         flows(summary),
         groups(summary),
+        commands(summary),
         completion_by_size(summary),
         links(summary),
         phases(summary),
@@ -89,7 +90,7 @@ fn groups(summary: &Summary) -> Grid {
             group.name.clone(),
             flow_count,
             or_dash(group.goodput_bps, rate),
-            or_dash(group.throughput_bps, rate),
+            or_dash(data_rate(group), rate),
             or_dash(group.rtt_ms, |rtt| millis(rtt.mean)),
             completed,
             or_dash(group.fct_ms, |fct| millis(fct.mean)),
@@ -121,6 +122,42 @@ fn size_label(of_size: &SizeSummary) -> String {
 /// Returns whether `group` runs the user's own commands, whose flows and payload weir cannot know.
 fn runs_commands(group: &GroupSummary) -> bool {
     group.goodput_bps.is_none() && group.throughput_bps.is_some()
+}
+
+/// Returns the IP rate of a group in the direction that carried its data.
+fn data_rate(group: &GroupSummary) -> Option<f64> {
+    match &group.commands {
+        Some(commands) => commands.rate(commands.main_transfer()),
+        None => group.throughput_bps,
+    }
+}
+
+/// Makes a row for each group of commands.
+fn commands(summary: &Summary) -> Grid {
+    let mut grid = Grid::new(&["commands", "TCP", "active", "upload", "download", "client", "server"]);
+    for group in &summary.groups {
+        if let Some(commands) = &group.commands {
+            grid.add_row([
+                group.name.clone(),
+                commands.tcp.clone(),
+                format!("{} s", number(commands.active_s)),
+                or_dash(commands.upload_bps, rate),
+                or_dash(commands.download_bps, rate),
+                or_dash(commands.client, ending),
+                or_dash(commands.server, ending),
+            ]);
+        }
+    }
+    grid
+}
+
+/// Writes how a command ended.
+fn ending(command: CommandSummary) -> String {
+    match command.status {
+        _ if command.stopped => "stopped".to_owned(),
+        Some(status) => format!("exit {status}"),
+        None => "no status".to_owned(),
+    }
 }
 
 /// Makes a row for each flow size, in the groups that have more than one.

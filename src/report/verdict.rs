@@ -5,6 +5,8 @@ use crate::results::{Engine, Summary};
 
 /// A warning lists at most this many entries of the summary's `silent_flows`.
 const MOST_SILENT_ENTRIES: usize = 10;
+/// A warning lists at most this many entries of the summary's `misdirected`.
+const MOST_MISDIRECTED_ENTRIES: usize = 10;
 
 /// Something that a reader must know before any figure, such as a reason for doubt.
 pub struct Warning {
@@ -28,7 +30,24 @@ impl Warning {
 pub fn warnings(summary: &Summary) -> Vec<Warning> {
     let mut warnings = doubts(summary);
     warnings.extend(silent_flows(summary));
+    warnings.extend(misdirected(summary));
     warnings
+}
+
+/// Says which `loss` or `trace` the data went against. The figures are true of the scenario as it
+/// was written, so this is no doubt.
+fn misdirected(summary: &Summary) -> Option<Warning> {
+    let mut details = summary.misdirected.clone();
+    if details.len() > MOST_MISDIRECTED_ENTRIES {
+        let omitted = details.drain(MOST_MISDIRECTED_ENTRIES..).len();
+        details.push(format!(
+            "{omitted} more under `misdirected` in summary.json"
+        ));
+    }
+    (!details.is_empty()).then_some(Warning {
+        headline: "Data went against the only direction that has the loss or the trace",
+        details,
+    })
 }
 
 /// Says which flows delivered nothing, and why. Their zeros are true, so this is no doubt.

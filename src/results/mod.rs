@@ -18,6 +18,7 @@
 
 mod capture;
 mod completion;
+mod direction;
 pub mod expect;
 mod fairness;
 mod files;
@@ -33,6 +34,7 @@ pub mod summary;
 mod tally;
 
 pub use capture::{Capture, CaptureConfig};
+pub use direction::Transfer;
 pub use fairness::jain_index;
 pub use files::{create_folder, file_stem, write_atomically};
 pub use folder::{Folder, OnExisting, StoredRun};

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use typed_index_collections::TiVec;
 
+use super::direction::misdirected;
 use super::expect;
 use super::fairness::jain_index;
 use super::health::Health;
@@ -32,8 +33,10 @@ pub struct Results {
 }
 
 impl Results {
-    /// Adds the verdicts on the scenario's `expect`. Call it once every figure is in the summary.
+    /// Adds the warnings about the data's direction, and the verdicts on the scenario's `expect`.
+    /// Call it once every figure is in the summary.
     pub fn judge(&mut self, scenario: &Scenario) {
+        self.summary.misdirected = misdirected(scenario, &self.summary);
         self.summary.expectations = expect::judge(scenario, &self.summary);
     }
 }
@@ -185,6 +188,7 @@ impl<'a> Recorder<'a> {
             silent_flows,
             phases,
             fidelity: self.health.judge(),
+            misdirected: Vec::new(),
             expectations: Vec::new(),
         };
         Results {

@@ -138,6 +138,11 @@ impl RowWriter {
             if let Some(&ip_bytes) = sample.fabric.route_bytes.get(data_route) {
                 cells.set(Column::Throughput, bits_per_sec(ip_bytes, span));
             }
+            if scenario.groups[id].has_commands()
+                && let Some(&ip_bytes) = sample.fabric.route_bytes.get(data_route.way_back())
+            {
+                cells.set(Column::Download, bits_per_sec(ip_bytes, span));
+            }
             let row = cells.into_row(sample.due, Scope::Group, &self.group_names[id]);
             self.series.rows.push_back(row);
         }

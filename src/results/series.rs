@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use csv::StringRecord;
 
+use super::direction::Transfer;
 use crate::link::DropReason;
 
 /// The headings of the columns that say what a row is about. They come before every [`Column`].
@@ -112,6 +113,8 @@ columns! {
     Retransmits => "retransmits",
     /// Jain's fairness index of the endless, congestion-controlled flows.
     Jain => "jain_index",
+    /// The rate of the IP packets that reached the client's host of a group of commands.
+    Download => "download_bps",
 }
 
 impl Column {
@@ -123,6 +126,14 @@ impl Column {
             DropReason::Loss => Self::Loss,
             DropReason::Limiter => Self::Limiter,
             DropReason::Aqm => Self::Aqm,
+        }
+    }
+
+    /// The column with the rate of one direction between a group's commands.
+    pub fn of_transfer(transfer: Transfer) -> Self {
+        match transfer {
+            Transfer::Upload => Self::Throughput,
+            Transfer::Download => Self::Download,
         }
     }
 

@@ -72,6 +72,10 @@ pub struct Summary {
     pub phases: Vec<PhaseSummary>,
     /// Whether the machine kept up, and so whether the figures can be trusted.
     pub fidelity: Fidelity,
+    /// A sentence for each `loss` or `trace` that met only acknowledgements, because the data
+    /// crossed its link in the other direction.
+    #[serde(default)]
+    pub misdirected: Vec<String>,
     /// The verdict on each entry of the scenario's `expect`, in the scenario's order.
     #[serde(default)]
     #[schemars(skip)]

@@ -77,6 +77,11 @@ impl Group {
         }
     }
 
+    /// Whether it runs a `client` or a `server` of the user's.
+    pub fn has_commands(&self) -> bool {
+        matches!(self.traffic, Traffic::Commands { .. })
+    }
+
     /// What messages and the time series call one of its flows.
     pub fn flow_name(&self, index: u64) -> String {
         format!("{}/{index}", self.name)

@@ -32,7 +32,8 @@ flows:
   - {cc: none, rate: 2mbit, dscp: 1}
   - {cc: xcp, rtt: 20ms, line_rate: 3mbit}
   - {cc: cubic, stack: kernel, rtt: 20ms}
-  - {cc: reno, rtt: 20ms, size: 1kB, arrivals: 5/s}"#;
+  - {cc: reno, rtt: 20ms, size: 1kB, arrivals: 5/s}
+  - {name: probe, client: ping -i 0.05 $WEIR_PEER}"#;
 
 /// A panel that shows a figure which the summary also has.
 struct Comparison {
@@ -45,7 +46,13 @@ struct Comparison {
     summary_path: &'static str,
 }
 
-const COMPARISONS: [Comparison; 6] = [
+const COMPARISONS: [Comparison; 7] = [
+    Comparison {
+        title: "IP rate of commands",
+        label: "direction",
+        label_value: "download",
+        summary_path: "groups/5/commands/download_bps",
+    },
     Comparison {
         title: "Jain's index",
         label: "job",
@@ -183,7 +190,7 @@ fn assert_well_formed(metrics: &Metrics) {
 
 #[test]
 fn every_panel_has_data_in_prometheus_and_agrees_with_the_summary() {
-    in_turn(&["prometheus", "promtool"], || {
+    in_turn(&["prometheus", "promtool", "ping"], || {
         let net = Net::new(0);
         let folder = folder_with("lab.yaml", SCENARIO);
         net.in_middle(&format!("promtool check config '{GRAFANA}/prometheus.yml'"));

@@ -5,9 +5,9 @@ use crate::report::chart::{Chart, Line, Point, Series, Spread};
 use crate::report::links;
 use crate::report::measures::Measure;
 use crate::report::numbers::ShownUnit;
-use crate::report::run_charts::{LabelledGroup, completion_times};
+use crate::report::run_charts::{LabelledGroup, completion_times, data_rates};
 use crate::report::time_series::TimeSeries;
-use crate::results::{Column, Scope};
+use crate::results::{Column, Scope, Summary};
 
 /// The most groups, and the most links, that get a chart when named runs are compared.
 const MAX_CHARTS_OF_A_KIND: usize = 15;
@@ -99,6 +99,7 @@ pub fn of_named_runs(named_runs: &[NamedRun]) -> Vec<Chart> {
     for NamedRun { name, results } in named_runs {
         runs.push(ChartedRun {
             name,
+            summary: &results.summary,
             time_series: TimeSeries::new(results),
         });
         for group in &results.summary.groups {
@@ -107,7 +108,7 @@ pub fn of_named_runs(named_runs: &[NamedRun]) -> Vec<Chart> {
     }
     let summaries = || named_runs.iter().map(|run| &run.results.summary);
     let groups = summaries().flat_map(|summary| &summary.groups);
-    let compared_links = summaries().flat_map(links::compared);
+    let compared_links = summaries().flat_map(links::shown);
     let group_names = distinct(groups.map(|group| &group.name));
     let link_names = distinct(compared_links.map(|link| link.name()));
 
@@ -115,7 +116,13 @@ pub fn of_named_runs(named_runs: &[NamedRun]) -> Vec<Chart> {
     for group in group_names.into_iter().take(MAX_CHARTS_OF_A_KIND) {
         let title = format!("Throughput of {group}");
         let unit = ShownUnit::MBIT_PER_SEC;
-        let series = line_of_each(&runs, Scope::Group, group, Column::Throughput, unit);
+        let mut series = Vec::new();
+        for run in &runs {
+            match run.summary.group(group) {
+                Some(summary) => series.extend(data_rates(run.name, summary, &run.time_series)),
+                None => series.push(Series::of_line(run.name, Line::new())),
+            }
+        }
         charts.push(Chart::over_time(&title, unit.label, series));
     }
     for link in link_names.into_iter().take(MAX_CHARTS_OF_A_KIND) {
@@ -131,6 +138,7 @@ pub fn of_named_runs(named_runs: &[NamedRun]) -> Vec<Chart> {
 /// A run's time series, with the run's name in a legend.
 struct ChartedRun<'a> {
     name: &'a str,
+    summary: &'a Summary,
     time_series: TimeSeries<'a>,
 }
 

@@ -13,7 +13,7 @@ use std::io::{self, Write};
 use super::chart::Chart;
 use super::grid::Grid;
 use super::html::Page;
-use super::measures::{Measure, Measures};
+use super::measures::{Figure, Measure, Measures};
 use super::numbers::{ShownUnit, number, or_dash};
 use super::statistics::Estimate;
 use super::verdict::Warning;
@@ -76,7 +76,7 @@ impl Comparison {
     /// Shows any warnings, and a table of the first few measures, on a terminal.
     pub fn text(&self) -> String {
         let mut paragraphs: Vec<String> = self.warnings().iter().map(Warning::text).collect();
-        let mut measures = self.measures();
+        let mut measures = self.measures_on_page();
         measures.truncate(MEASURES_ACROSS_TERMINAL);
         if !measures.is_empty() {
             paragraphs.push(self.grid(&measures).text());
@@ -136,20 +136,14 @@ impl Comparison {
 
     /// Lists every measure that any run has.
     fn measures(&self) -> Vec<&Measure> {
-        let mut keys = HashSet::new();
-        let mut measures = Vec::new();
-        for figure in self.runs().flat_map(|run| &run.figures) {
-            let is_new = keys.insert(&figure.measure.key);
-            if is_new {
-                measures.push(&figure.measure);
-            }
-        }
-        measures
+        measures_of(self.runs().flat_map(|run| &run.figures))
     }
 
-    /// Lists the measures that a page has room for.
+    /// Lists the measures that a page has room for, each by the best rank that it has in any run.
     fn measures_on_page(&self) -> Vec<&Measure> {
-        let mut measures = self.measures();
+        let mut figures: Vec<&Figure> = self.runs().flat_map(|run| &run.figures).collect();
+        figures.sort_by_key(|figure| figure.rank);
+        let mut measures = measures_of(figures.into_iter());
         measures.truncate(MAX_MEASURES_ON_PAGE);
         measures
     }
@@ -238,6 +232,19 @@ fn csv_row(case: &Case, measures: &[&Measure]) -> Vec<String> {
         row.push(cell(estimate.and_then(|estimate| estimate.margin)));
     }
     row
+}
+
+/// Lists the measures of some `figures`, each once, in the order in which they first appear.
+fn measures_of<'a>(figures: impl Iterator<Item = &'a Figure>) -> Vec<&'a Measure> {
+    let mut keys = HashSet::new();
+    let mut measures = Vec::new();
+    for figure in figures {
+        let is_new = keys.insert(&figure.measure.key);
+        if is_new {
+            measures.push(&figure.measure);
+        }
+    }
+    measures
 }
 
 /// Lists each of `items` once, in the order in which they first appear.

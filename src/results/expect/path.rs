@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use crate::config::{LONGEST_NAME, suggestion};
 use crate::results::Summary;
-use crate::scenario::{Scenario, Traffic};
+use crate::scenario::Scenario;
 
 /// The step that stands for every entry of a list.
 const EVERY_ENTRY: &str = "*";
@@ -267,7 +267,7 @@ fn check_group_has_commands(steps: &[Step], scenario: &Scenario) -> Result<(), S
             Step::Name(name) => *name == group.name,
             Step::EveryEntry | Step::Key(_) => true,
         };
-        if is_chosen && !matches!(group.traffic, Traffic::Commands { .. }) {
+        if is_chosen && !group.has_commands() {
             return Err(format!(
                 "`{}` has no `client` or `server`; name a group of commands, or use `goodput_bps`",
                 group.name

@@ -82,3 +82,23 @@ fn stored_results_of_format_1_open_and_compare() {
     let printed = workspace.succeed(&format!("weir report {STORED}/sweep --out sweep"));
     assert_lacks(&printed, "missing");
 }
+
+#[test]
+fn data_that_goes_against_the_only_direction_with_loss_or_a_trace_is_pointed_out() {
+    let workspace = Workspace::new();
+    workspace.write("steady", "1\n");
+    let in_reverse = "weir sim short.yaml --set 'flows.*.direction=reverse'";
+    let printed = workspace.succeed(in_reverse);
+    assert_contains(&printed, "in reverse, and its `loss` applies only forward");
+    let traced = "--set 'links.0={trace: steady, reverse: {rate: 1mbit}}'";
+    let printed = workspace.succeed(&format!("{in_reverse} {traced}"));
+    assert_contains(&printed, "put `trace` under the link's `reverse`");
+
+    for as_meant in [
+        &format!("{in_reverse} --set links.0.reverse.loss=1%"),
+        "weir sim short.yaml --set flows.0.direction=reverse",
+        "weir sim short.yaml --set links.0.loss=0 --set links.0.reverse.loss=1%",
+    ] {
+        assert_lacks(&workspace.succeed(as_meant), "applies only");
+    }
+}

@@ -62,3 +62,15 @@ fn a_warning_that_every_run_shares_is_printed_once() {
     let printed = workspace.succeed(&format!("{SWEEP} --seeds 2 --out out {late_event}"));
     assert_eq!(printed.matches("before this event").count(), 1, "{printed}");
 }
+
+#[test]
+fn a_sweep_shows_the_direction_of_a_link_that_carries_the_data() {
+    let workspace = Workspace::new();
+    let sweep = "weir sweep short.yaml --set 'flows.*.direction=reverse' --out out";
+    let printed = workspace.succeed(sweep);
+    assert_contains(&printed, "link1:reverse: utilization");
+    assert_lacks(&printed, "link1: utilization");
+    let table = workspace.read("out/sweep.csv");
+    assert_contains(&table, "link1.utilization");
+    assert_contains(&table, "link1:reverse.utilization");
+}
