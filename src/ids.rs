@@ -58,6 +58,14 @@ pub enum End {
 
 impl End {
     pub const BOTH: [Self; 2] = [Self::Sender, Self::Receiver];
+
+    /// What labels and file names call a group's host at this end.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Sender => "sender",
+            Self::Receiver => "receiver",
+        }
+    }
 }
 
 impl Not for End {

@@ -8,7 +8,7 @@ use crate::results::CaptureConfig;
 
 #[derive(Args)]
 pub struct CaptureArgs {
-    /// Capture what leaves each link, in DIR or else beside the results
+    /// Capture the packets of each link and each host, in DIR or else beside the results
     // The outer option says whether the flag was given, and the inner one whether it had a folder.
     #[arg(long, value_name = "DIR", num_args = 0..=1)]
     pcap: Option<Option<PathBuf>>,

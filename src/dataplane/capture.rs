@@ -7,14 +7,13 @@ use crate::fabric::Tap;
 use crate::ids::LinkId;
 use crate::link::Timed;
 use crate::results::Capture;
-use crate::wire::{self, Frame, Kind, Offload, Run};
+use crate::wire::{self, Frame, Info, Kind, Offload, Run};
 
 /// The capture files of the links that one worker owns.
 #[derive(Default)]
 pub struct Captures {
     files: TiVec<LinkId, Option<Capture>>,
-    /// The segment that is being recorded. The buffer is kept so that no packet allocates.
-    scratch: Vec<u8>,
+    cutter: SegmentCutter,
 }
 
 impl Captures {
@@ -40,12 +39,26 @@ impl Tap<Stored> for Captures {
         let Some(Some(file)) = self.files.get_mut(link) else {
             return;
         };
-        let info = &packet.info;
+        let record = |frame: &[u8]| file.record(*time, frame);
+        self.cutter.cut(&packet.info, &packet.body, record);
+    }
+}
+
+/// Turns stored packets into the frames that a wire would carry.
+#[derive(Default)]
+pub struct SegmentCutter {
+    /// The segment that is being recorded. The buffer is kept so that no packet allocates.
+    scratch: Vec<u8>,
+}
+
+impl SegmentCutter {
+    /// Gives `record` each segment of a packet as an Ethernet frame of its own.
+    pub fn cut(&mut self, info: &Info, body: &Stored, mut record: impl FnMut(&[u8])) {
         Store::with(|store| {
-            let Some(frame) = Frame::parse_with_offload(store.bytes(&packet.body)) else {
+            let Some(frame) = Frame::parse_with_offload(store.bytes(body)) else {
                 return;
             };
-            let first = packet.body.segment;
+            let first = body.segment;
             for segment in first..first + info.segments {
                 let run = Run {
                     segments: segment..segment + 1,
@@ -58,7 +71,7 @@ impl Tap<Stored> for Captures {
                     wire::write_feedback(&mut self.scratch, &[info.stamp.delta]);
                 }
                 wire::finish_checksum(&mut self.scratch);
-                file.record(*time, &self.scratch[Offload::LENGTH..]);
+                record(&self.scratch[Offload::LENGTH..]);
             }
         });
     }

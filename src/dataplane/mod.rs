@@ -8,6 +8,7 @@
 
 mod capture;
 mod handoff;
+mod host_capture;
 mod layout;
 mod outbox;
 mod port;
@@ -30,12 +31,13 @@ pub use switch::{PortRoutes, Switch};
 pub use worker::Change;
 
 use self::handoff::HandoffQueue;
+use self::host_capture::HostWriter;
 use self::layout::FIRST_WORKER;
 use self::seen_flows::SeenFlows;
 use self::worker::{Assignment, Command, Input, Shared};
 use crate::error::{Context, Result};
 use crate::ids::{LinkId, PortId, RouteId, WorkerId};
-use crate::results::{Capture, Sample};
+use crate::results::{CaptureFiles, Sample};
 use crate::sys::{Clock, Waker};
 
 /// A running worker, as the thread that started it sees it.
@@ -83,15 +85,17 @@ pub struct Dataplane {
     shared: Shared,
     link_owners: TiVec<LinkId, WorkerId>,
     workers: TiVec<WorkerId, WorkerHandle>,
+    /// The thread that writes the hosts' captures, if there are any.
+    host_writer: Option<HostWriter>,
 }
 
 impl Dataplane {
-    /// Starts forwarding. `captures` has one capture for each link, or is empty.
+    /// Starts forwarding.
     pub fn start(
         layout: Layout,
         ports: TiVec<PortId, Port>,
         switch: Switch,
-        captures: TiVec<LinkId, Capture>,
+        mut captures: CaptureFiles,
         clock: Clock,
     ) -> Result<Self> {
         let mut handoff_queues = TiVec::new();
@@ -110,10 +114,21 @@ impl Dataplane {
         }
 
         let link_owners = layout.link_owners();
-        for (link, mut capture) in captures.into_iter_enumerated() {
-            capture.start_at(clock.wall_zero());
+        captures.start_at(clock.wall_zero());
+        for (link, capture) in captures.links.into_iter_enumerated() {
             let owner = &mut assignments[link_owners[link]];
             owner.captures.get_or_insert_default().insert(link, capture);
+        }
+
+        let mut host_writer = None;
+        if !captures.hosts.is_empty() {
+            let wakers = handoff_queues.iter().map(|queue| queue.waker.clone());
+            let (writer, taps) =
+                HostWriter::start(captures.hosts, wakers.collect()).cannot("start the captures")?;
+            for (assignment, tap) in assignments.iter_mut().zip(taps) {
+                assignment.host_tap = Some(tap);
+            }
+            host_writer = Some(writer);
         }
 
         let shared = Shared {
@@ -131,6 +146,7 @@ impl Dataplane {
             shared,
             link_owners,
             workers,
+            host_writer,
         })
     }
 
@@ -210,6 +226,9 @@ impl Dataplane {
         let mut problems = Vec::new();
         for worker in std::mem::take(&mut self.workers) {
             problems.extend(worker.stop());
+        }
+        if let Some(writer) = self.host_writer.take() {
+            problems.extend(writer.finish());
         }
         problems
     }

@@ -37,7 +37,9 @@ use crate::dataplane::{Change, Dataplane, Layout};
 use crate::driver::{Testbed, record_run};
 use crate::error::{Result, warn};
 use crate::metrics::{self, Exporter, Names};
-use crate::results::{Capture, CaptureConfig, Engine, Recorder, Results, Sample, StarvationWatch};
+use crate::results::{
+    CaptureConfig, CaptureFiles, Engine, HostName, Recorder, Results, Sample, StarvationWatch,
+};
 use crate::scenario::{Group, LinkChange, Scenario, Traffic};
 use crate::sys::{Clock, Signals, privileges};
 use crate::units::{Span, Time};
@@ -128,6 +130,22 @@ fn listen_for_scrapes(scenario: &Scenario, options: &Options) -> Result<Option<T
     Ok(Some(listener))
 }
 
+/// Makes a capture for each link and each host, if there is a `config`.
+fn create_captures(
+    scenario: &Scenario,
+    network: &Network,
+    config: Option<&CaptureConfig>,
+) -> Result<CaptureFiles> {
+    let mut hosts = Vec::new();
+    for (port, host) in network.wiring.hosts.iter_enumerated() {
+        hosts.push(HostName {
+            group: &scenario.groups[host.group].name,
+            host: host.name(scenario, port),
+        });
+    }
+    CaptureFiles::create(config, &scenario.link_names(), &hosts)
+}
+
 impl<'a, P: Programs> RunningLab<'a, P> {
     /// Builds the lab, and returns at the run's time zero. `start_servers` is called once the hosts
     /// exist.
@@ -158,7 +176,7 @@ impl<'a, P: Programs> RunningLab<'a, P> {
             }
             None => None,
         };
-        let captures = Capture::create_all(options.capture, &scenario.link_names())?;
+        let captures = create_captures(scenario, &network, options.capture)?;
         let programs = start_servers(&network)?;
 
         let clock = Clock::starting_in(TIME_TO_GET_READY);

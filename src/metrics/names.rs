@@ -3,7 +3,7 @@
 use typed_index_collections::{TiSlice, TiVec};
 
 use crate::fabric::Route;
-use crate::ids::{End, GroupId, LinkId, PortId, RouteId};
+use crate::ids::{GroupId, LinkId, PortId, RouteId};
 use crate::scenario::{Scenario, WiredHost};
 
 /// What the metrics need to know of the box or the lab that they describe.
@@ -44,11 +44,7 @@ impl Names {
     ) -> Self {
         let mut ports = TiVec::new();
         for (port, host) in hosts.iter_enumerated() {
-            let name = match (host.node, port.route().destination()) {
-                (Some(node), _) => &scenario.graph.names[node],
-                (None, End::Sender) => "sender",
-                (None, End::Receiver) => "receiver",
-            };
+            let name = host.name(scenario, port);
             ports.push(format!("{}:{name}", scenario.groups[host.group].name));
         }
         let mut exit_links = TiVec::new();

@@ -7,9 +7,9 @@ use std::collections::HashMap;
 use super::links;
 use super::numbers::ShownUnit;
 use super::verdict;
+use crate::results::summary::{CommandsSummary, GroupSummary, LinkSummary};
 use crate::results::{Summary, Transfer};
 use crate::scenario::REVERSE_SUFFIX;
-use crate::results::summary::{CommandsSummary,GroupSummary, LinkSummary};
 
 /// Something that is measured in each run, such as one link's utilization.
 #[derive(Clone, PartialEq)]
@@ -168,7 +168,12 @@ fn add_group(group: &GroupSummary, figures: &mut Vec<Figure>) {
         if group.commands.is_some() {
             figures.rank = Rank::Minor;
         }
-        figures.add("ip_rate_bps", "IP rate to the server", ShownUnit::MBIT_PER_SEC, ip_rate);
+        figures.add(
+            "ip_rate_bps",
+            "IP rate to the server",
+            ShownUnit::MBIT_PER_SEC,
+            ip_rate,
+        );
         figures.rank = Rank::Ordinary;
     }
     if let Some(rtt) = group.rtt_ms {
@@ -223,7 +228,11 @@ struct FiguresOf<'a> {
 
 impl<'a> FiguresOf<'a> {
     fn new(owner: &'a str, figures: &'a mut Vec<Figure>) -> Self {
-        Self { owner, figures, rank: Rank::Ordinary }
+        Self {
+            owner,
+            figures,
+            rank: Rank::Ordinary,
+        }
     }
 
     /// Adds one figure, with the owner's name before its key and its title.
@@ -234,6 +243,10 @@ impl<'a> FiguresOf<'a> {
             title: format!("{owner}: {title}"),
             unit,
         };
-        self.figures.push(Figure { measure, value, rank: self.rank });
+        self.figures.push(Figure {
+            measure,
+            value,
+            rank: self.rank,
+        });
     }
 }

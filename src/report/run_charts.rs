@@ -97,7 +97,10 @@ pub fn data_rates(label: &str, group: &GroupSummary, time_series: &TimeSeries) -
     for transfer in Transfer::BOTH {
         if commands.carries_data(transfer) {
             let name = format!("{label} ({})", transfer.name());
-            series.push(Series::of_line(&name, line_of(Column::of_transfer(transfer))));
+            series.push(Series::of_line(
+                &name,
+                line_of(Column::of_transfer(transfer)),
+            ));
         }
     }
     series

@@ -8,7 +8,9 @@ use super::links;
 use super::numbers::{DASH, millis, number, or_dash, percent, rate, size, without_trailing_zeros};
 use crate::link::DropReason;
 use crate::results::Summary;
-use crate::results::summary::{CommandSummary, Drops, GroupSummary, LinkSummary, PhaseSummary, SizeSummary};
+use crate::results::summary::{
+    CommandSummary, Drops, GroupSummary, LinkSummary, PhaseSummary, SizeSummary,
+};
 
 /// The most flows that are listed one by one. A run with more shows only its groups.
 const MAX_LISTED_FLOWS: usize = 16;
@@ -134,7 +136,9 @@ fn data_rate(group: &GroupSummary) -> Option<f64> {
 
 /// Makes a row for each group of commands.
 fn commands(summary: &Summary) -> Grid {
-    let mut grid = Grid::new(&["commands", "TCP", "active", "upload", "download", "client", "server"]);
+    let mut grid = Grid::new(&[
+        "commands", "TCP", "active", "upload", "download", "client", "server",
+    ]);
     for group in &summary.groups {
         if let Some(commands) = &group.commands {
             grid.add_row([

@@ -1,4 +1,5 @@
-//! Packet captures of what leaves each link, as pcap files that Wireshark and tcpdump read.
+//! Packet captures of what leaves each link, and of what each host sends and receives, as pcap
+//! files that Wireshark and tcpdump read.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -11,11 +12,14 @@ use typed_index_collections::{TiSlice, TiVec};
 
 use super::files::file_stem;
 use crate::error::{Error, Result, warn};
-use crate::ids::LinkId;
+use crate::ids::{LinkId, PortId};
 use crate::units::Time;
 
 /// The size of each file's buffer. It is large, so that a forwarding thread seldom stops to write.
 const BUFFER_BYTES: usize = 256 * 1024;
+
+/// The most hosts that get a capture. Each takes a descriptor, of which a process often has 1,024.
+const MOST_HOSTS: usize = 500;
 
 type Writer = PcapWriter<BufWriter<File>>;
 
@@ -29,7 +33,64 @@ pub struct CaptureConfig {
     pub overwrite: bool,
 }
 
-/// The capture of one link. A failure to write ends the capture but not the run, and
+/// A host that is to have a capture.
+pub struct HostName<'a> {
+    pub group: &'a str,
+    /// What the host is called within its group.
+    pub host: &'a str,
+}
+
+/// All the captures of a run. Either list may be empty.
+#[derive(Default)]
+pub struct CaptureFiles {
+    pub links: TiVec<LinkId, Capture>,
+    /// The captures of the first hosts, each under the port of the box that leads to it.
+    pub hosts: TiVec<PortId, Capture>,
+}
+
+impl CaptureFiles {
+    /// A capture for each of the named `links` and `hosts`, or none at all without a `config`.
+    pub fn create(
+        config: Option<&CaptureConfig>,
+        links: &TiSlice<LinkId, String>,
+        hosts: &[HostName],
+    ) -> Result<Self> {
+        let mut files = Self::default();
+        let Some(config) = config else {
+            return Ok(files);
+        };
+        for link in links {
+            files.links.push(Capture::create(config, &file_name(link))?);
+        }
+        for HostName { group, host } in hosts.iter().take(MOST_HOSTS) {
+            let name = format!("{}+{}.pcap", file_stem(group), file_stem(host));
+            files.hosts.push(Capture::create(config, &name)?);
+        }
+        if hosts.len() > MOST_HOSTS {
+            warn(format_args!(
+                "only the first {MOST_HOSTS} hosts get a capture; list the groups that matter first"
+            ));
+        }
+        Ok(files)
+    }
+
+    /// Sets the wall-clock time of the run's time zero. Without this, timestamps start in 1970.
+    pub fn start_at(&mut self, zero: SystemTime) {
+        let since_epoch = zero.duration_since(SystemTime::UNIX_EPOCH);
+        let since_epoch = since_epoch.unwrap_or_default();
+        for capture in self.links.iter_mut().chain(&mut self.hosts) {
+            capture.time_zero = since_epoch;
+        }
+    }
+
+    /// Closes the files, and returns what went wrong with them.
+    pub fn finish(self) -> Vec<String> {
+        let captures = self.links.into_iter().chain(self.hosts);
+        captures.filter_map(Capture::finish).collect()
+    }
+}
+
+/// The capture of one link or host. A failure to write ends the capture but not the run, and
 /// [`Self::finish`] reports it.
 pub struct Capture {
     path: PathBuf,
@@ -41,22 +102,8 @@ pub struct Capture {
 }
 
 impl Capture {
-    /// A capture for each of the named `links`, or none at all without a `config`.
-    pub fn create_all(
-        config: Option<&CaptureConfig>,
-        links: &TiSlice<LinkId, String>,
-    ) -> Result<TiVec<LinkId, Self>> {
-        let mut captures = TiVec::new();
-        if let Some(config) = config {
-            for link in links {
-                captures.push(Self::create(config, link)?);
-            }
-        }
-        Ok(captures)
-    }
-
-    fn create(config: &CaptureConfig, link: &str) -> Result<Self> {
-        let path = config.folder.join(file_name(link));
+    fn create(config: &CaptureConfig, file_name: &str) -> Result<Self> {
+        let path = config.folder.join(file_name);
         let file = create_file(config, &path).map_err(|cause| {
             Error::Input(format!(
                 "cannot create {}: {cause}; choose another folder, or add `--force`",
@@ -78,14 +125,7 @@ impl Capture {
         })
     }
 
-    /// Sets the wall-clock time of the run's time zero. Without this, timestamps start in 1970.
-    pub fn start_at(&mut self, zero: SystemTime) {
-        self.time_zero = zero
-            .duration_since(SystemTime::UNIX_EPOCH)
-            .unwrap_or_default();
-    }
-
-    /// Adds an Ethernet `frame` that left the link at `time`.
+    /// Adds an Ethernet `frame` that was seen at `time`.
     pub fn record(&mut self, time: Time, frame: &[u8]) {
         let Ok(writer) = &mut self.writer else {
             return;

@@ -33,7 +33,7 @@ mod starvation;
 pub mod summary;
 mod tally;
 
-pub use capture::{Capture, CaptureConfig};
+pub use capture::{Capture, CaptureConfig, CaptureFiles, HostName};
 pub use direction::Transfer;
 pub use fairness::jain_index;
 pub use files::{create_folder, file_stem, write_atomically};

@@ -25,6 +25,16 @@ pub struct WiredHost {
     pub node: Option<NodeId>,
 }
 
+impl WiredHost {
+    /// What this host, which is behind `port`, is called within its group.
+    pub fn name(self, scenario: &Scenario, port: PortId) -> &str {
+        match self.node {
+            Some(node) => &scenario.graph.names[node],
+            None => port.route().destination().name(),
+        }
+    }
+}
+
 /// Two ends that flows of one group draw.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct DrawnEnds {

@@ -8,9 +8,10 @@ use super::packet::Headers;
 use crate::error::Result;
 use crate::fabric::Tap;
 use crate::ids::{End, GroupId, LinkId, RouteId};
-use crate::link::Timed;
-use crate::results::{Capture, CaptureConfig};
+use crate::link::{Packet, Timed};
+use crate::results::{CaptureConfig, CaptureFiles, HostName};
 use crate::scenario::Scenario;
+use crate::units::Time;
 use crate::wire::datagram::ConnectionId;
 use crate::wire::{FlowKey, Offload, build};
 
@@ -23,7 +24,7 @@ const FIRST_PORT: u16 = 49_152;
 const PORTS: u64 = 16_384;
 
 pub struct Captures {
-    files: TiVec<LinkId, Capture>,
+    files: CaptureFiles,
     /// The group that uses each route.
     groups: TiVec<RouteId, GroupId>,
     /// The frame being written. It is kept to save an allocation for each packet.
@@ -32,8 +33,16 @@ pub struct Captures {
 
 impl Captures {
     pub fn create(config: &CaptureConfig, scenario: &Scenario) -> Result<Self> {
+        // As in the lab, the hosts are listed by the routes that end at them.
+        let mut hosts = Vec::new();
+        for route in scenario.routes().keys() {
+            hosts.push(HostName {
+                group: &scenario.groups[route.group()].name,
+                host: route.destination().name(),
+            });
+        }
         Ok(Self {
-            files: Capture::create_all(Some(config), &scenario.link_names())?,
+            files: CaptureFiles::create(Some(config), &scenario.link_names(), &hosts)?,
             groups: scenario.routes().keys().map(RouteId::group).collect(),
             frame: Vec::new(),
         })
@@ -46,7 +55,33 @@ impl Captures {
 
     /// Closes the files, and returns what went wrong with them.
     pub fn finish(self) -> Vec<String> {
-        self.files.into_iter().filter_map(Capture::finish).collect()
+        self.files.finish()
+    }
+
+    /// Records a packet at the host that is at one `end` of its flow. The hosts of a group that
+    /// draws its ends share two files, as they share two addresses.
+    #[cold]
+    pub fn on_host(&mut self, end: End, time: Time, packet: &Packet<Headers>) {
+        let port = RouteId::new(self.groups[packet.route], !end).exit_port();
+        self.build_frame(packet);
+        if let Some(file) = self.files.hosts.get_mut(port) {
+            file.record(time, &self.frame[Offload::LENGTH..]);
+        }
+    }
+
+    /// Makes the frame of a `packet`, after the kernel's offload header. That header is no part of
+    /// a capture.
+    fn build_frame(&mut self, packet: &Packet<Headers>) {
+        let datagram = packet.datagram();
+        let group = self.groups[packet.route];
+        let key = FlowKey {
+            protocol: build::UDP,
+            source: socket_address(group, packet.route.origin(), datagram.id),
+            destination: socket_address(group, packet.route.destination(), datagram.id),
+        };
+        let traffic_class = packet.info.dscp.traffic_class(packet.info.ecn);
+        self.frame.clear();
+        build::datagram_frame(&mut self.frame, &key, traffic_class, &datagram);
     }
 }
 
@@ -64,18 +99,7 @@ fn socket_address(group: GroupId, end: End, connection: ConnectionId) -> SocketA
 
 impl Tap<Headers> for Captures {
     fn on_departure(&mut self, link: LinkId, item: &Timed<Headers>) {
-        let packet = &item.packet;
-        let datagram = packet.datagram();
-        let group = self.groups[packet.route];
-        let key = FlowKey {
-            protocol: build::UDP,
-            source: socket_address(group, packet.route.origin(), datagram.id),
-            destination: socket_address(group, packet.route.destination(), datagram.id),
-        };
-        let traffic_class = packet.info.dscp.traffic_class(packet.info.ecn);
-        self.frame.clear();
-        build::datagram_frame(&mut self.frame, &key, traffic_class, &datagram);
-        // The kernel's offload header comes before the frame, and is no part of a capture.
-        self.files[link].record(item.time, &self.frame[Offload::LENGTH..]);
+        self.build_frame(&item.packet);
+        self.files.links[link].record(item.time, &self.frame[Offload::LENGTH..]);
     }
 }

@@ -76,13 +76,20 @@ impl<'a> Network<'a> {
             route,
             body: Headers { datagram, flow },
         };
+        if let Some(captures) = &mut self.captures {
+            captures.on_host(route.origin(), now, &packet);
+        }
         self.fabric.handle_packet(now, packet);
     }
 
     /// The next packet to reach a host by `until`, and when it does.
     #[inline(always)]
     pub fn poll_packet(&mut self, until: Time) -> Option<Timed<Headers>> {
-        self.fabric.poll_packet(until, &mut self.captures)
+        let item = self.fabric.poll_packet(until, &mut self.captures)?;
+        if let Some(captures) = &mut self.captures {
+            captures.on_host(item.packet.route.destination(), item.time, &item.packet);
+        }
+        Some(item)
     }
 
     /// Closes the capture files, and returns what went wrong with them.

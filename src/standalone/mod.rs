@@ -18,7 +18,7 @@ use crate::error::{Error, Result, say, warn};
 use crate::fabric::router::Router;
 use crate::ids::PortId;
 use crate::metrics::{self, Exporter, Names};
-use crate::results::{Capture, CaptureConfig, Health, Sample, StarvationWatch};
+use crate::results::{CaptureConfig, CaptureFiles, Health, Sample, StarvationWatch};
 use crate::sys::{Clock, OnHangup, Signals, privileges};
 use crate::units::{Span, Time};
 
@@ -86,7 +86,7 @@ impl RunningBox {
         };
         // Each port's link is named after the port.
         let link_names = names.iter().cloned().collect::<TiVec<_, _>>();
-        let captures = Capture::create_all(capture, &link_names)?;
+        let captures = CaptureFiles::create(capture, &link_names, &[])?;
         privileges::drop_all()?;
 
         let mut interfaces = TiVec::new();

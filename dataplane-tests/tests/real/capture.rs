@@ -8,6 +8,7 @@ use tempfile::TempDir;
 /// Every kind of packet that a lab carries, on a link that marks.
 const SCENARIO: &str = "
 duration: 1s
+workers: 2
 links: [{name: core, rate: 30mbit, queue: codel, ecn: true, buffer: 9bdp}]
 flows:
   - {cc: xcp, rtt: 9ms}
@@ -16,11 +17,13 @@ flows:
   - {client: 'ping $WEIR_PEER6'}";
 
 /// A display filter for frames that are malformed, too long, or have a checksum whose status is
-/// not 1, "good". An ICMP error quotes only the start of a datagram, so the checksum of that
+/// not 1, "good", and for those that are out of order or acknowledge what the file lacks.
+/// An ICMP error quotes only the start of a datagram, so the checksum of that
 /// datagram cannot be verified.
 const FAULTY_FRAMES: &str = "_ws.malformed || _ws.lua.error || frame.len > 1514 \
     || ip.checksum.status != 1 || tcp.checksum.status != 1 || icmp.checksum.status != 1 \
-    || (udp.checksum.status != 1 && !icmp)";
+    || (udp.checksum.status != 1 && !icmp) || frame.time_delta < 0 \
+    || tcp.analysis.ack_lost_segment";
 
 /// How many frames of `capture` match the display filter `filter`. The capture and the dissector
 /// are in `folder`.
@@ -46,7 +49,12 @@ fn tshark_finds_nothing_wrong_in_a_capture_and_shows_xcps_feedback() {
         let dissector = include_str!("../../../contrib/weir.lua");
         fs::write(folder.path().join("weir.lua"), dissector).unwrap();
 
-        for capture in ["out/core.pcap", "out/core+reverse.pcap", "sim/core.pcap"] {
+        for capture in [
+            "out/core.pcap",
+            "out/core+reverse.pcap",
+            "out/cubic+sender.pcap",
+            "sim/core.pcap",
+        ] {
             let faulty = count_frames(&folder, capture, FAULTY_FRAMES);
             assert_eq!(faulty, 0, "{capture} has faulty frames");
         }
@@ -56,6 +64,15 @@ fn tshark_finds_nothing_wrong_in_a_capture_and_shows_xcps_feedback() {
             ("out/core.pcap", "tcp && ip.dsfield.ecn == 3"),
             ("out/core+reverse.pcap", "weir.xcp.reverse_feedback > 0"),
             ("sim/core.pcap", "weir.xcp.rtt > 0.15"),
+            // Only with both directions can tshark match an answer to its SYN.
+            (
+                "out/cubic+sender.pcap",
+                "tcp.flags.syn == 1 && tcp.analysis.ack_rtt >= 0.009",
+            ),
+            (
+                "out/cubic+receiver.pcap",
+                "tcp.flags.syn == 1 && tcp.analysis.ack_rtt",
+            ),
         ] {
             let matching = count_frames(&folder, capture, filter);
             assert!(matching > 0, "no frame of {capture} has {filter}");

@@ -89,6 +89,9 @@ impl Worker {
             self.health.unusable_frames += 1;
             return;
         };
+        if let Some(tap) = &mut self.host_tap {
+            tap.record(port, now, &info, &stored);
+        }
         let counts = self.egress.counts_mut(port);
         counts.received += u64::from(info.segments);
         match action {

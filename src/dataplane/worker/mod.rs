@@ -19,6 +19,7 @@ use self::egress::Egress;
 use self::sleep::Sleeper;
 use super::capture::Captures;
 use super::handoff::{HandoffFrame, HandoffQueue, HandoffSender};
+use super::host_capture::HostTap;
 use super::seen_flows::{FlowCounter, SeenFlows};
 use super::store::{Store, Stored};
 use super::{Exit, Layout, Switch};
@@ -48,6 +49,7 @@ pub struct Assignment {
     pub switch: Switch,
     pub inputs: Vec<Input>,
     pub captures: Option<Captures>,
+    pub host_tap: Option<HostTap>,
 }
 
 impl Assignment {
@@ -58,6 +60,7 @@ impl Assignment {
             switch,
             inputs: Vec::new(),
             captures: None,
+            host_tap: None,
         }
     }
 }
@@ -106,6 +109,7 @@ struct Worker {
     logical_time: Time,
     /// The least time that a frame from one of the inputs can spend in the fabric.
     least_delay: Span,
+    host_tap: Option<HostTap>,
     captures: Option<Captures>,
     egress: Egress,
 
@@ -139,6 +143,7 @@ impl Worker {
             logical_time: Time::ZERO,
             least_delay: Span::ZERO,
             captures: assignment.captures,
+            host_tap: assignment.host_tap,
             egress: Egress::new(&shared.sockets, flow_counter, shared.clock),
             health: Health::default(),
             cpu: CpuTimes::of_this_thread(),
@@ -164,6 +169,9 @@ impl Worker {
         }
         self.egress
             .flush_due(self.fabric.deadline(), &mut self.health);
+        if let Some(tap) = &mut self.host_tap {
+            tap.flush_due(self.logical_time);
+        }
     }
 
     /// Runs the fabric up to `time`, and moves the packets that leave it to their outboxes.
@@ -175,7 +183,12 @@ impl Worker {
             .poll_packet(self.logical_time, &mut self.captures)
         {
             match self.layout.exits[item.packet.route] {
-                Exit::Port(port) => self.egress.push(port, item, &mut self.health),
+                Exit::Port(port) => {
+                    if let Some(tap) = &mut self.host_tap {
+                        tap.record(port, item.time, &item.packet.info, &item.packet.body);
+                    }
+                    self.egress.push(port, item, &mut self.health);
+                }
                 Exit::Route(next) => self.hand_off(next, &item),
             }
         }

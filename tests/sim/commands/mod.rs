@@ -1,5 +1,6 @@
 //! The binary's commands, as far as they need no privilege. Traffic stays on loopback.
 
+mod capture;
 mod expect;
 mod inspect;
 mod panics;
