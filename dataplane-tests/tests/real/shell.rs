@@ -68,11 +68,12 @@ fn a_shell_writes_results_that_a_lab_can_repeat() {
 
         let scenario = std::fs::read_to_string(folder.path().join("out/scenario.yaml")).unwrap();
         for run in [summary, lab(&scenario, "").summary] {
-            // Each ping is an IP packet of 1,000 bytes, and so is its answer.
+            // Each ping is an IP packet of 1,000 bytes, and so is its answer. A new host may also
+            // announce its IPv6 multicast groups, in a few packets of 76 bytes.
             let commands = &run["groups"][0]["commands"];
             for rate in ["upload_bps", "download_bps"] {
                 let bytes = figure(commands, rate) * figure(commands, "active_s") / 8.0;
-                assert_eq!(bytes.round(), 3000.0);
+                assert!((3000.0..3400.0).contains(&bytes.round()), "{bytes} bytes");
             }
         }
     });
