@@ -5,7 +5,7 @@ duration: 110s
 links:
   - name: core
     rate: 1gbit
-    xcp: {limiter: pdrop, estimator: zombie, sample: 50%}
+    xcp: {limiter: pdrop, per: packet, estimator: zombie, sample: 50%}
 flows:
   - {name: xcp, cc: xcp, count: 10, rtt: 20ms}
   - {name: tcp, cc: reno, count: 3, rtt: 20ms, start: 10s, stagger: 20s}

@@ -5,7 +5,7 @@ links:
   - name: core
     rate: 100mbit
     buffer: 1bdp
-    xcp: {limiter: none}
+    xcp: {limiter: none, per: packet}    # `per` takes effect with pdrop
 flows:
   - {name: xcp, cc: xcp, count: 4, rtt: 40ms}
   - {name: linux, cc: cubic, stack: kernel, count: 2, rtt: 40ms, start: 5s}

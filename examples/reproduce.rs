@@ -58,6 +58,14 @@ const SECTIONS: &[Section] = &[
         title: "Cohabitation, Figure 2",
         claims: cohabitation::starvation,
     },
+    Section {
+        title: "Cohabitation, Figure 3(a)",
+        claims: cohabitation::pdrop_at_20_ms,
+    },
+    Section {
+        title: "Cohabitation, Figure 3(b)",
+        claims: cohabitation::pdrop_at_100_ms,
+    },
 ];
 
 fn rc3_claims() -> Vec<Claim> {

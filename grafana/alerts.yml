@@ -25,7 +25,7 @@ groups:
           summary: "{{ $labels.port }} on {{ $labels.instance }} is down or gone."
       - alert: WeirClassStarved
         expr: |
-          weir_class_share_ratio < 0.5 * weir_class_fair_share_ratio
+          weir_class_share_ratio < 0.5 * (weir_class_target_share_ratio or weir_class_fair_share_ratio)
             and on (instance, link) rate(weir_link_used_bytes_total[10s]) > 0.95 * rate(weir_link_capacity_bytes_total[10s])
         for: 30s
         labels: {severity: info}

@@ -120,6 +120,8 @@ pub struct Ledger {
     pub(super) flow_counts: XcpAndTcp<TimeAverage>,
     /// XCP's part of the counted flows, over the time in which there were any.
     pub(super) fair_share: TimeAverage,
+    /// The part of the link at which the limiter aimed for XCP, over the time in which it had one.
+    pub(super) target_share: TimeAverage,
 }
 
 impl Ledger {
@@ -161,6 +163,7 @@ impl Ledger {
         self.flow_counts.xcp.add(&other.flow_counts.xcp);
         self.flow_counts.tcp.add(&other.flow_counts.tcp);
         self.fair_share.add(&other.fair_share);
+        self.target_share.add(&other.target_share);
     }
 
     /// The drops of all classes together.
@@ -195,6 +198,11 @@ impl Ledger {
     /// The mean of N / (N + M) for N flows of XCP and M of TCP, or `None` if no flow was counted.
     pub fn xcp_fair_share(&self) -> Option<f64> {
         self.fair_share.mean()
+    }
+
+    /// The mean share at which the limiter aimed for XCP, or `None` without a limiter or a flow.
+    pub fn xcp_target_share(&self) -> Option<f64> {
+        self.target_share.mean()
     }
 
     /// XCP's part of the data that XCP and TCP sent, or `None` if they sent none.

@@ -181,12 +181,14 @@ fn collect_xcp_router(out: &mut Families, name: &str, link: &LinkTotals) {
         class: Class::XCP,
         flows: flow_estimate.map(|flows| flows.xcp),
         fair_share: link.last_period.xcp_fair_share(),
+        target_share: link.last_period.xcp_target_share(),
         share: link.last_period.xcp_share(),
     };
     let tcp_part = ClassPart {
         class: Class::TCP,
         flows: flow_estimate.map(|flows| flows.tcp),
         fair_share: xcp_part.fair_share.map(|share| 1.0 - share),
+        target_share: xcp_part.target_share.map(|share| 1.0 - share),
         share: xcp_part.share.map(|share| 1.0 - share),
     };
     collect_class_part(out, name, &xcp_part);
@@ -200,6 +202,8 @@ struct ClassPart {
     flows: Option<f64>,
     /// The class's part of the estimated flows.
     fair_share: Option<f64>,
+    /// The part of the link at which the limiter aims for the class.
+    target_share: Option<f64>,
     /// The class's part of the bytes.
     share: Option<f64>,
 }
@@ -217,6 +221,12 @@ fn collect_class_part(out: &mut Families, link_name: &str, part: &ClassPart) {
         labels,
         part.fair_share,
         "The class's part of the flows in the last second.",
+    );
+    out.gauge(
+        "class_target_share_ratio",
+        labels,
+        part.target_share,
+        "The part of the link at which the limiter aimed for the class in the last second.",
     );
     out.gauge(
         "class_share_ratio",

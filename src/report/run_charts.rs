@@ -179,9 +179,10 @@ impl ChartedLink<'_> {
         let series = vec![
             self.series("XCP's share", Column::XcpShare, unit),
             self.series("fair share", Column::XcpFairShare, unit),
+            self.series("target", Column::XcpTargetShare, unit),
         ];
         Chart::over_time(&self.title("Share against fair share"), unit.label, series)
-            .with_caption("XCP's part of the data sent, beside its part of the estimated flows.")
+            .with_caption("XCP's part of the data sent, beside its part of the estimated flows and the limiter's target.")
     }
 
     /// Charts the mean and the longest wait in each interval.

@@ -26,6 +26,7 @@ pub fn of_run(summary: &Summary) -> Vec<Grid> {
         commands(summary),
         completion_by_size(summary),
         links(summary),
+        shares(summary),
         phases(summary),
         expectations(summary),
     ];
@@ -224,6 +225,25 @@ fn link_row(name: String, link: &LinkSummary) -> Vec<String> {
     ]
 }
 
+/// Makes a row for each direction of a link on which XCP and TCP met.
+///
+/// The fair share counts every flow whole, and the target is the share at which the limiter aimed.
+fn shares(summary: &Summary) -> Grid {
+    let mut grid = Grid::new(&["link", "XCP's share", "fair share", "target"]);
+    for shown in links::shown(summary) {
+        let link = shown.summary;
+        if link.has_both_classes() && link.xcp_target_share.is_some() {
+            grid.add_row([
+                shown.name(),
+                or_dash(link.xcp_share, percent),
+                or_dash(link.xcp_fair_share, percent),
+                or_dash(link.xcp_target_share, percent),
+            ]);
+        }
+    }
+    grid
+}
+
 /// Lists the drops, as in `12 overflow, 3 pushed out`.
 fn drops_by_reason(drops: &Drops) -> String {
     let mut listed = Vec::new();
@@ -258,7 +278,7 @@ fn phases(summary: &Summary) -> Grid {
             shown_indices.push(index);
         }
     }
-    titles.extend(["XCP's share", "fair share", "mean queue"]);
+    titles.extend(["XCP's share", "fair share", "target", "mean queue"]);
     let mut grid = Grid::new(&titles);
     if summary.phases.len() <= 1 {
         return grid;
@@ -277,8 +297,9 @@ fn phases(summary: &Summary) -> Grid {
             Some(link) if xcp_meets_tcp => {
                 row.push(or_dash(link.xcp_share, percent));
                 row.push(or_dash(link.xcp_fair_share, percent));
+                row.push(or_dash(link.xcp_target_share, percent));
             }
-            _ => row.extend([DASH.to_owned(), DASH.to_owned()]),
+            _ => row.extend([DASH; 3].map(str::to_owned)),
         }
         let queue_delay = bottleneck.and_then(|link| link.queue_delay_ms);
         row.push(or_dash(queue_delay, |delay| millis(delay.mean)));

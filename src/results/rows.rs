@@ -217,6 +217,7 @@ fn link_cells(link: &LinkSample) -> Cells {
     }
     cells.set_if_known(Column::XcpShare, ledger.xcp_share());
     cells.set_if_known(Column::XcpFairShare, ledger.xcp_fair_share());
+    cells.set_if_known(Column::XcpTargetShare, ledger.xcp_target_share());
     if let Some(xcp) = link.xcp {
         cells.set(Column::PDrop, xcp.p_drop.0);
     }

@@ -115,6 +115,8 @@ columns! {
     Jain => "jain_index",
     /// The rate of the IP packets that reached the client's host of a group of commands.
     Download => "download_bps",
+    /// The part of a link at which its limiter aims for XCP.
+    XcpTargetShare => "xcp_target_share",
 }
 
 impl Column {

@@ -165,6 +165,11 @@ pub struct LinkSummary {
     /// XCP's part of the flows that the XCP router counted, from 0 to 1, as a mean over the time in
     /// which it counted any. It is `None` if it never did.
     pub xcp_fair_share: Option<f64>,
+    /// The part of the link at which the limiter aimed for XCP, from 0 to 1, as a mean over the time
+    /// in which there were a limiter and flows. Under `weighted` it is the max-min fair share, in
+    /// which a light flow counts for what it uses. Under `pdrop` it is `xcp_fair_share`.
+    #[serde(default)]
+    pub xcp_target_share: Option<f64>,
     /// The packets that were offered to the link, whether it then sent or dropped them.
     pub arrived_packets: u64,
     /// The classes that had traffic, by name. `xcp` is XCP's data, `tcp` is the data of other flows,
@@ -203,6 +208,7 @@ impl LinkSummary {
             flow_estimate,
             xcp_share: ledger.xcp_share(),
             xcp_fair_share: ledger.xcp_fair_share(),
+            xcp_target_share: ledger.xcp_target_share(),
             arrived_packets: ledger.arrived,
             classes,
         }

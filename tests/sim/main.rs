@@ -11,6 +11,7 @@ mod hostile;
 mod library;
 mod listener;
 mod long_paths;
+mod max_min;
 mod papers;
 mod released;
 mod reproduction;

@@ -67,3 +67,13 @@ fn rc3_follows_its_model_under_load() {
 fn tcp_starves_xcp_without_a_limiter() {
     assert_all_hold(&cohabitation::starvation());
 }
+
+#[test]
+fn pdrop_at_each_packet_gives_tcp_its_fair_share_on_a_short_path() {
+    assert_all_hold(&cohabitation::pdrop_at_20_ms());
+}
+
+#[test]
+fn pdrop_at_each_packet_gives_tcp_the_papers_rate_on_a_long_path() {
+    assert_all_hold(&cohabitation::pdrop_at_100_ms());
+}

@@ -63,6 +63,28 @@ flows:
 }
 
 #[test]
+fn the_weighted_limiter_counts_light_flows_for_what_they_use() {
+    /// If the light flows counted whole, XCP's bulk flow would get under half of the kernel's rate.
+    const SCENARIO: &str = "
+duration: 8s
+warmup: 4s
+links: [{rate: 50mbit}]
+flows:
+  - {cc: xcp, rtt: 20ms}
+  - {cc: cubic, stack: kernel, rtt: 20ms}
+  - {cc: none, rate: 64kbit, packet_size: 200, count: 30, stagger: 1ms, rtt: 20ms}
+  - {cc: xcp, line_rate: 200kbit, count: 5, stagger: 11ms, rtt: 20ms}";
+    in_turn(&[], || {
+        let summary = lab(SCENARIO, "").summary;
+        let xcp_rate = figure(&summary, "groups/0/throughput_bps");
+        let cubic_rate = figure(&summary, "groups/1/throughput_bps");
+        let utilization = figure(&summary, "links/0/utilization");
+        assert_timing("XCP's rate over CUBIC's", xcp_rate / cubic_rate, 0.7..1.4);
+        assert_timing("utilization", utilization, 0.9..);
+    });
+}
+
+#[test]
 fn weirs_reno_and_cubic_do_as_the_kernels_under_periodic_loss() {
     /// Each flow has a link to itself.
     const SCENARIO: &str = "

@@ -29,10 +29,12 @@ pub struct XcpConfig {
     pub allowed_queue: Span,
     /// pdrop: the probability that it starts from and returns to.
     pub p_drop: Fraction,
-    /// pdrop: the factor for each interval in which XCP is below its share.
+    /// pdrop: the factor for each step while XCP is below its share.
     pub i_drop: Positive,
-    /// pdrop: the factor for each interval in which XCP is above its share.
+    /// pdrop: the factor for each step while XCP is above its share.
     pub d_drop: Positive,
+    /// pdrop: how often it takes a step.
+    pub per: Per,
     /// pdrop: the load below which it rests.
     pub threshold: Fraction,
     /// How long a flow may be silent and still be counted.
@@ -70,6 +72,15 @@ pub enum Estimator {
     Zombie,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Per {
+    // Once in each control interval, as the paper's text says.
+    Interval,
+    // At each data packet that arrives, which is what the paper's plots fit.
+    Packet,
+}
+
 impl Default for XcpConfig {
     fn default() -> Self {
         Self {
@@ -84,6 +95,7 @@ impl Default for XcpConfig {
             p_drop: Fraction(0.001),
             i_drop: Positive(1.0001),
             d_drop: Positive(0.9999),
+            per: Per::Interval,
             threshold: Fraction(0.97),
             window: Span::millis(500),
             levels: const { NonZeroU8::new(4).unwrap() },

@@ -7,6 +7,11 @@
 //!
 //! Rates are in bytes a second. A packet's spacing is the time between its flow's packets, which
 //! the draft calls X. Every flow's spacings add up to the interval's length, whatever its rate.
+//!
+//! A flow that is limited elsewhere cannot use its increases, so with many such flows XCP leaves up
+//! to a fifth of its capacity unused. That is how the draft behaves, and it is kept while XCP is
+//! alone. Beside TCP, which would take that fifth, the `weighted` limiter names a rate below which
+//! flows are light. They get the draft's increases, but not at the cost of the bulk flows.
 
 use super::XcpConfig;
 use crate::units::Span;
@@ -22,6 +27,8 @@ pub struct Interval {
     pub capacity: f64,
     /// The rate of all the traffic that competes for `capacity`.
     pub input_rate: f64,
+    /// The rate below which a flow is light. At zero none is, as in the draft.
+    pub light_below: f64,
 }
 
 /// Sums over the XCP data that has arrived in this interval.
@@ -32,17 +39,29 @@ struct Sums {
     spacing: f64,
     /// The draft's sum_xrtt: each packet's spacing times its RTT.
     spacing_times_rtt: f64,
+    /// The parts of `bytes` and of `spacing` that came from light flows.
+    light_bytes: f64,
+    light_spacing: f64,
+}
+
+/// The increase of rate that some flows share equally in one interval.
+#[derive(Default)]
+struct Increase {
+    /// What a packet gets for each second of its spacing. The draft calls it Cp.
+    per_second: f64,
+    /// What is left to hand out. The draft calls it the positive residue.
+    left: f64,
 }
 
 #[derive(Default)]
 pub struct Controller {
     sums: Sums,
-    /// The increase that a packet gets for each second of its spacing. The draft calls it Cp.
-    increase_per_second: f64,
+    light_below: f64,
+    bulk_increase: Increase,
+    light_increase: Increase,
     /// The decrease that a packet gets for each of its bytes. The draft calls it Cn.
     decrease_per_byte: f64,
-    /// What is left to hand out in this interval. The draft calls these the residues.
-    increase_left: f64,
+    /// The decrease that is left to hand out. The draft calls it the negative residue.
     decrease_left: f64,
     /// What rounding has kept from the packets so far. In a huge window each packet's feedback is
     /// below the header's unit of one byte a second, so the rest is passed on to the next packet.
@@ -93,6 +112,17 @@ impl Controller {
         self.sums.bytes += bytes;
         self.sums.spacing += spacing;
         self.sums.spacing_times_rtt += spacing * trusted_rtt(config, stamp.rtt);
+        if self.is_light(stamp, bytes, spacing) {
+            self.sums.light_bytes += bytes;
+            self.sums.light_spacing += spacing;
+        }
+    }
+
+    /// Whether a packet belongs to a light flow: one that is slow, or that asks for no increase.
+    /// The flow's rate is the packet's bytes over its spacing.
+    #[inline]
+    fn is_light(&self, stamp: &Stamp, bytes: f64, spacing: f64) -> bool {
+        self.light_below > 0.0 && (stamp.delta <= 0 || bytes < self.light_below * spacing)
     }
 
     /// Works out the feedback for the next interval (section 4.2.2).
@@ -110,10 +140,21 @@ impl Controller {
         // brings them to equal shares. The draft knows only XCP traffic. Beside TCP, only XCP's own
         // bytes can be shuffled or decreased.
         let shuffled = (config.gamma.0 * sums.bytes / interval.seconds - feedback.abs()).max(0.0);
-        self.increase_left = shuffled + feedback.max(0.0);
         self.decrease_left = shuffled + (-feedback).max(0.0);
-        self.increase_per_second = share(self.increase_left, sums.spacing);
         self.decrease_per_byte = share(self.decrease_left, sums.bytes);
+
+        // The bulk flows get back all that the shuffle takes from them, and all the spare capacity.
+        let increase = shuffled + feedback.max(0.0);
+        let for_bulk_flows = increase - shuffled * share(sums.light_bytes, sums.bytes);
+        self.bulk_increase = Increase {
+            per_second: share(for_bulk_flows, sums.spacing - sums.light_spacing),
+            left: for_bulk_flows,
+        };
+        self.light_increase = Increase {
+            per_second: share(increase, sums.spacing),
+            left: increase,
+        };
+        self.light_below = interval.light_below;
     }
 
     /// Measures the persistent queue (section 4.2.4), and returns how long to wait before doing so
@@ -141,7 +182,12 @@ impl Controller {
         }
         // As in ns-2, both parts are capped first, so that no packet overdraws what is left.
         let spacing = trusted_seconds(config, stamp.spacing);
-        let mut increase = (self.increase_per_second * spacing).min(self.increase_left);
+        let budget = if self.is_light(stamp, bytes, spacing) {
+            &mut self.light_increase
+        } else {
+            &mut self.bulk_increase
+        };
+        let mut increase = (budget.per_second * spacing).min(budget.left);
         let mut decrease = (self.decrease_per_byte * bytes).min(self.decrease_left);
         let feedback = increase - decrease;
         let requested = f64::from(stamp.delta);
@@ -155,7 +201,7 @@ impl Controller {
             // In the draft, a very negative request would add to the increase that is left.
             increase = (requested + decrease).max(0.0);
         }
-        self.increase_left = (self.increase_left - increase).max(0.0);
+        budget.left = (budget.left - increase).max(0.0);
         self.decrease_left -= decrease;
     }
 }
@@ -202,6 +248,7 @@ mod tests {
             seconds: RTT,
             capacity: CAPACITY,
             input_rate: bytes / RTT,
+            light_below: 0.0,
         };
         controller.on_interval_end(&config, &interval);
         controller
@@ -222,7 +269,7 @@ mod tests {
         ] {
             let mut controller = after_interval(windows, queue);
             assert!((controller.aggregate_feedback - aggregate).abs() < 0.1);
-            assert!((controller.increase_per_second - cp).abs() < 2.0);
+            assert!((controller.bulk_increase.per_second - cp).abs() < 2.0);
             assert!((controller.decrease_per_byte - cn).abs() < 1e-6);
             for (window, feedback) in windows.into_iter().zip(feedbacks) {
                 assert_eq!(granted(&mut controller, stamp(window)), feedback);
@@ -245,5 +292,29 @@ mod tests {
         }
         assert!((total - 299_990).abs() <= 1, "{total}");
         assert_eq!(granted(&mut controller, stamp(25)), 0);
+    }
+
+    #[test]
+    fn light_flows_get_the_drafts_increase_but_take_none_from_a_bulk_flow() {
+        let config = XcpConfig::default();
+        let mut controller = Controller::default();
+        // One flow has a window of 120 packets and five have one each, which fills the link.
+        let interval = Interval {
+            seconds: RTT,
+            capacity: CAPACITY,
+            input_rate: CAPACITY,
+            light_below: CAPACITY / 8.0,
+        };
+        for _ in 0..2 {
+            for window in [120, 1, 1, 1, 1, 1] {
+                for _ in 0..window {
+                    controller.on_arrival(&config, &stamp(window), PACKET_BYTES);
+                }
+            }
+            controller.on_interval_end(&config, &interval);
+        }
+        // The shuffle takes 1,000 from each packet, and the draft gives each flow a sixth of it all.
+        assert_eq!(granted(&mut controller, stamp(1)), 125_000 / 6 - 1000);
+        assert_eq!(granted(&mut controller, stamp(120)), 0);
     }
 }

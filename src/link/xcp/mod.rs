@@ -4,7 +4,8 @@
 //! tell each sender how to change its rate. `controller` works out that feedback. Left alone, XCP
 //! would yield the whole link to TCP, so the router also counts the flows of both (`counter`), and
 //! a limiter holds TCP to its share (`pdrop` or `weighted`). Those parts follow López Pacheco,
-//! Lefèvre and Pham, which the files here call "the paper".
+//! Lefèvre and Pham, which the files here call "the paper". The paper counts every flow whole,
+//! whereas `weighted` counts a light flow for what it uses (`max_min`).
 //!
 //! The router is shown only the packets of normal priority.
 
@@ -12,17 +13,20 @@ mod bloom;
 mod config;
 mod controller;
 mod counter;
+mod max_min;
 mod pdrop;
+mod usage;
 mod weighted;
 mod zombie;
 
-pub use config::{Estimator, Fault, Limiter, XcpConfig};
+pub use config::{Estimator, Fault, Limiter, Per, XcpConfig};
 use rand::RngExt;
 pub(super) use weighted::Turns;
 
 use self::bloom::Bloom;
 use self::controller::{Controller, Interval};
 use self::counter::FlowCounter;
+use self::max_min::{MaxMin, Measurement};
 use self::pdrop::{Load, Pdrop};
 use self::zombie::Zombie;
 use super::shaper::Shaper;
@@ -65,6 +69,11 @@ pub(super) struct XcpRouter {
     /// The counters' estimates, as of the last control interval.
     flows: XcpAndTcp<f64>,
     pdrop: Pdrop,
+    /// It is made when XCP and TCP first meet under `weighted`, so other links do not pay for it.
+    max_min: Option<Box<MaxMin>>,
+    /// The part of the link at which the limiter aims for XCP. It is `None` without a limiter, and
+    /// while there are no flows.
+    target_share: Option<f64>,
     meter: Meter,
     /// The part of the link's rate that is open to XCP, in bytes a second.
     open_capacity: f64,
@@ -101,6 +110,8 @@ impl XcpRouter {
             counters: new_counters(now, &config, seed),
             flows: XcpAndTcp::default(),
             pdrop: Pdrop::new(&config),
+            max_min: None,
+            target_share: None,
             meter: Meter::default(),
             open_capacity: 0.0,
             interval_start: now,
@@ -118,17 +129,24 @@ impl XcpRouter {
         if config.limiter != self.config.limiter || config.p_drop != self.config.p_drop {
             self.pdrop = Pdrop::new(&config);
         }
+        if config.limiter != Limiter::Weighted {
+            self.max_min = None;
+        }
         self.config = config;
     }
 
     /// Counts an arrival that takes `bytes` of the link. Returns false if the limiter drops it.
     #[inline]
     pub fn admit(&mut self, info: &Info, bytes: u64) -> bool {
+        if let Some(max_min) = &mut self.max_min {
+            max_min.on_arrival(info, bytes);
+        }
         match info.kind {
             Kind::Xcp => {
                 self.meter.xcp_bytes_in += bytes;
                 self.meter.has_data.xcp = true;
                 self.counters.xcp.on_packet(info.flow);
+                self.pdrop.on_packet(&self.config);
                 self.controller
                     .on_arrival(&self.config, &info.stamp, bytes as f64);
             }
@@ -138,6 +156,7 @@ impl XcpRouter {
                 self.meter.has_data.tcp = true;
                 self.counters.tcp.on_packet(info.flow);
                 if self.config.limiter == Limiter::Pdrop {
+                    self.pdrop.on_packet(&self.config);
                     return !chance(&mut self.random, self.pdrop.probability());
                 }
             }
@@ -151,6 +170,9 @@ impl XcpRouter {
     #[inline]
     pub fn on_departure(&mut self, info: &mut Info, bytes: u64, queued: u64) {
         self.controller.observe_queue(queued);
+        if let Some(max_min) = &mut self.max_min {
+            max_min.on_departure(info, bytes);
+        }
         match info.kind {
             Kind::Xcp => self
                 .controller
@@ -203,16 +225,37 @@ impl XcpRouter {
             tcp: self.counters.tcp.estimate(now),
         };
 
+        let has_flows = self.flows.xcp > 0.0 || self.flows.tcp > 0.0;
+        let has_limiter = self.config.limiter != Limiter::None;
+        self.target_share = (has_flows && has_limiter).then(|| self.fair_share());
+
         // In a shared queue XCP competes with all traffic for the whole link. In a queue of its
         // own, it competes only with itself for the part that the limiter leaves open.
         let mut open_part = 1.0;
         let mut competing_bytes = meter.xcp_bytes_in + meter.other_bytes_in;
+        let mut light_below = 0.0;
         if let Some(turns) = turns {
-            let load = XcpAndTcp {
-                xcp: as_load(meter.xcp_bytes_in),
-                tcp: as_load(meter.other_bytes_out),
+            let measurement = Measurement {
+                span: now - self.interval_start,
+                capacity_bytes,
+                load: XcpAndTcp {
+                    xcp: as_load(meter.xcp_bytes_in),
+                    tcp: as_load(meter.other_bytes_out),
+                },
+                flows: self.flows,
             };
-            open_part = turns.on_interval_end(self.flows, load);
+            if self.flows.xcp > 0.0 && self.flows.tcp > 0.0 {
+                self.max_min.get_or_insert_default();
+            }
+            let mut xcp_turns = self.fair_share();
+            if let Some(max_min) = &mut self.max_min
+                && let Some(share) = max_min.on_interval_end(&measurement, self.config.window)
+            {
+                xcp_turns = share.turns;
+                light_below = max_min.least_xcp_bulk_rate();
+                self.target_share = Some(share.target);
+            }
+            open_part = turns.on_interval_end(self.flows, xcp_turns, measurement.load);
             competing_bytes = meter.xcp_bytes_in;
         }
         if self.config.limiter == Limiter::Pdrop {
@@ -230,6 +273,7 @@ impl XcpRouter {
             seconds,
             capacity: self.open_capacity,
             input_rate: competing_bytes as f64 / seconds,
+            light_below,
         };
         self.controller.on_interval_end(&self.config, &interval);
         self.interval_start = now;
@@ -249,6 +293,9 @@ impl XcpRouter {
         ledger.flow_counts.tcp.record(self.flows.tcp, seconds);
         if self.flows.xcp > 0.0 || self.flows.tcp > 0.0 {
             ledger.fair_share.record(self.fair_share(), seconds);
+        }
+        if let Some(share) = self.target_share {
+            ledger.target_share.record(share, seconds);
         }
     }
 

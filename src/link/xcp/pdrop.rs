@@ -1,7 +1,10 @@
 //! The limiter of López Pacheco, Lefèvre and Pham (sections 4.3 and 4.4). It drops TCP's packets
 //! at random, more often while XCP has less than its fair share, and less often while it has more.
+//!
+//! The paper's text changes the probability once in each control interval, which takes minutes to
+//! double it. Its plots fit the same factors applied at each packet, so `per` offers both.
 
-use super::XcpConfig;
+use super::{Per, XcpConfig};
 use crate::units::Fraction;
 
 /// What arrived in one control interval, as parts of the link's capacity.
@@ -16,6 +19,8 @@ pub struct Pdrop {
     probability: f64,
     /// The limiter rests unless XCP and TCP compete for a full link.
     is_active: bool,
+    /// What each step multiplies the probability by, as the last interval decided.
+    factor: f64,
 }
 
 impl Pdrop {
@@ -23,6 +28,7 @@ impl Pdrop {
         Self {
             probability: config.p_drop.0,
             is_active: false,
+            factor: 1.0,
         }
     }
 
@@ -41,16 +47,31 @@ impl Pdrop {
         self.is_active = is_bottleneck && load.has_both_classes;
         if !is_bottleneck {
             self.probability = config.p_drop.0;
-        } else if self.is_active && load.xcp < fair_share {
-            self.scale(config.i_drop.0);
+        }
+        self.factor = if self.is_active && load.xcp < fair_share {
+            config.i_drop.0
         } else if self.is_active && load.xcp > fair_share {
-            self.scale(config.d_drop.0);
+            config.d_drop.0
+        } else {
+            1.0
+        };
+        if config.per == Per::Interval {
+            self.step();
+        }
+    }
+
+    /// Notes the arrival of a data packet of either class.
+    #[inline]
+    pub fn on_packet(&mut self, config: &XcpConfig) {
+        if config.per == Per::Packet {
+            self.step();
         }
     }
 
     /// The probability never reaches zero, since no factor could raise it again.
-    fn scale(&mut self, factor: f64) {
-        self.probability = (self.probability * factor).clamp(f64::MIN_POSITIVE, 1.0);
+    #[inline]
+    fn step(&mut self) {
+        self.probability = (self.probability * self.factor).clamp(f64::MIN_POSITIVE, 1.0);
     }
 }
 
@@ -98,5 +119,28 @@ mod tests {
         };
         assert_eq!(run(&mut limiter, 1, light), 0.0);
         assert_eq!(run(&mut limiter, 6931, full(0.8)), 500.0);
+    }
+
+    #[test]
+    fn per_packet_takes_a_step_at_each_packet_and_none_at_an_intervals_end() {
+        let config = XcpConfig {
+            per: Per::Packet,
+            ..XcpConfig::default()
+        };
+        let mut limiter = Pdrop::new(&config);
+        for (xcp_load, packets, drops_in_a_million) in [
+            (0.2, 0, 1000.0),
+            (0.2, 6932, 2000.0),
+            (FAIR_SHARE, 5000, 2000.0),
+            (0.8, 2 * 6931, 500.0),
+        ] {
+            for _ in 0..100 {
+                limiter.on_interval_end(&config, &full(xcp_load), FAIR_SHARE);
+            }
+            for _ in 0..packets {
+                limiter.on_packet(&config);
+            }
+            assert_eq!((limiter.probability().0 * 1e6).round(), drops_in_a_million);
+        }
     }
 }

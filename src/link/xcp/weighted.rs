@@ -1,5 +1,5 @@
 //! The `weighted` limiter. XCP and TCP wait in separate queues, which take turns on the link in
-//! the ratio of their flow counts. Shares and loads here are parts of the link's capacity.
+//! the ratio that `max_min` works out. Shares and loads here are parts of the link's capacity.
 
 use crate::link::XcpAndTcp;
 
@@ -11,8 +11,8 @@ const SHARE_WITHOUT_FLOWS: f64 = 0.1;
 const LONGEST_PAUSE: u32 = 6;
 /// TCP earns one interval of such a pause by filling its share for this many.
 const INTERVALS_TO_EARN_ONE: u32 = 4;
-/// TCP counts as filling its share when it uses this much of it.
-const FILLED: f64 = 0.9;
+/// A class counts as filling its share when it uses this much of it.
+pub const FILLED: f64 = 0.9;
 
 pub struct Turns {
     xcp_share: f64,
@@ -40,14 +40,19 @@ impl Default for Turns {
 }
 
 impl Turns {
-    /// Sets the shares from the counts of `flows`, and from the `load` that XCP offered and TCP
-    /// used in the last interval. Returns the part of the link that is open to XCP: its share, or
-    /// all that TCP leaves if that is more.
-    pub fn on_interval_end(&mut self, flows: XcpAndTcp<f64>, load: XcpAndTcp<f64>) -> f64 {
+    /// Sets the shares. XCP gets `xcp_share` if both classes have `flows`, and `load` is what XCP
+    /// offered and TCP used in the last interval. Returns the part of the link that is open to
+    /// XCP: its share, or all that TCP leaves if that is more.
+    pub fn on_interval_end(
+        &mut self,
+        flows: XcpAndTcp<f64>,
+        xcp_share: f64,
+        load: XcpAndTcp<f64>,
+    ) -> f64 {
         let has_xcp = flows.xcp > 0.0;
         let has_tcp = flows.tcp > 0.0;
         self.xcp_share = match (has_xcp, has_tcp) {
-            (true, true) => flows.xcp / (flows.xcp + flows.tcp),
+            (true, true) => xcp_share,
             (true, false) => 1.0 - SHARE_WITHOUT_FLOWS,
             (false, true) => SHARE_WITHOUT_FLOWS,
             (false, false) => 0.5,
@@ -125,7 +130,7 @@ mod tests {
             xcp: 0.25,
             tcp: tcp_load,
         };
-        turns.on_interval_end(flows, load)
+        turns.on_interval_end(flows, 0.25, load)
     }
 
     #[test]
