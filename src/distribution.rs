@@ -2,6 +2,8 @@
 //!
 //! It is a histogram: it counts the values in narrow ranges, which are called buckets.
 
+use std::borrow::Cow;
+
 use hdrhistogram::Histogram;
 
 use crate::units::Span;
@@ -12,17 +14,30 @@ const LONGEST_DELAY: Span = Span::secs(100_000);
 /// The decimal digits of a delay that the histogram keeps. Two make it accurate to 1%.
 const SIGNIFICANT_DIGITS: u8 = 2;
 
+/// A histogram takes 40 kB, so up to this many records are kept in a plain list. That keeps links
+/// with little traffic cheap.
+const MOST_LISTED: usize = 256;
+
+/// Some values of the same delay.
+#[derive(Clone, Copy, Debug)]
+struct Record {
+    delay: Span,
+    count: u64,
+}
+
 /// Measured values of a delay. Their mean and maximum are exact, and their percentiles are within 1%.
 #[derive(Clone, Debug, Default)]
 pub struct Distribution {
-    /// The values above zero, in nanoseconds. It is absent until there is one, which keeps idle
-    /// links cheap.
+    /// The values above zero, while they are few.
+    listed: Vec<Record>,
+    /// The values above zero, in nanoseconds, once they are too many to list.
     histogram: Option<Histogram<u64>>,
-    /// How many values were zero. They are not in the histogram.
+    count_above_zero: u64,
+    /// How many values were zero. They are neither in the list nor in the histogram.
     zero_count: u64,
     /// The sum of all values.
     sum_nanos: f64,
-    /// The shortest value in the histogram. It means nothing while there is none.
+    /// The shortest value above zero. It means nothing while there is none.
     min_above_zero: Span,
     max: Span,
 }
@@ -37,30 +52,64 @@ impl Distribution {
         }
         self.sum_nanos += delay.0 as f64 * count as f64;
         self.max = self.max.max(delay);
-        if self.histogram.is_none() {
-            // This fails only for bounds that make no sense, and these two are constants.
-            self.histogram = Histogram::new_with_max(LONGEST_DELAY.0, SIGNIFICANT_DIGITS).ok();
-            self.min_above_zero = delay;
+        self.count_values_above_zero(count, delay);
+        self.store(Record { delay, count });
+    }
+
+    /// Counts some values above zero, of which the shortest is `least`.
+    #[inline]
+    fn count_values_above_zero(&mut self, count: u64, least: Span) {
+        if self.count_above_zero == 0 || least < self.min_above_zero {
+            self.min_above_zero = least;
         }
-        self.min_above_zero = self.min_above_zero.min(delay);
-        if let Some(histogram) = &mut self.histogram {
-            histogram.saturating_record_n(delay.0, count);
+        self.count_above_zero += count;
+    }
+
+    #[inline]
+    fn store(&mut self, record: Record) {
+        match &mut self.histogram {
+            Some(histogram) => histogram.saturating_record_n(record.delay.0, record.count),
+            None => self.list(record),
+        }
+    }
+
+    #[inline(never)]
+    fn list(&mut self, record: Record) {
+        self.listed.push(record);
+        if self.listed.len() >= MOST_LISTED {
+            self.move_list_to_histogram();
+        }
+    }
+
+    fn move_list_to_histogram(&mut self) {
+        self.histogram = histogram_of(&std::mem::take(&mut self.listed));
+    }
+
+    /// The values above zero. Listed ones are put in a histogram too, so that a percentile does
+    /// not depend on how they were kept.
+    fn as_histogram(&self) -> Option<Cow<'_, Histogram<u64>>> {
+        match &self.histogram {
+            Some(histogram) => Some(Cow::Borrowed(histogram)),
+            None if self.listed.is_empty() => None,
+            None => histogram_of(&self.listed).map(Cow::Owned),
         }
     }
 
     /// Adds all the values of `other`.
     pub fn add(&mut self, other: &Self) {
+        if other.count_above_zero > 0 {
+            self.count_values_above_zero(other.count_above_zero, other.min_above_zero);
+        }
+        for &record in &other.listed {
+            self.store(record);
+        }
         if let Some(other_histogram) = &other.histogram {
-            match &mut self.histogram {
-                Some(histogram) => {
-                    // Adding fails only between different ranges, and all of these have the same.
-                    let _ = histogram.add(other_histogram);
-                    self.min_above_zero = self.min_above_zero.min(other.min_above_zero);
-                }
-                None => {
-                    self.histogram = Some(other_histogram.clone());
-                    self.min_above_zero = other.min_above_zero;
-                }
+            if self.histogram.is_none() {
+                self.move_list_to_histogram();
+            }
+            if let Some(histogram) = &mut self.histogram {
+                // Adding fails only between different ranges, and all of these have the same.
+                let _ = histogram.add(other_histogram);
             }
         }
         self.zero_count += other.zero_count;
@@ -70,12 +119,12 @@ impl Distribution {
 
     /// Returns the number of values.
     pub fn count(&self) -> u64 {
-        self.zero_count + self.histogram.as_ref().map_or(0, Histogram::len)
+        self.zero_count + self.count_above_zero
     }
 
     /// Returns the number of values that are at most `bound`, as far as the histogram can tell.
     pub fn count_up_to(&self, bound: Span) -> u64 {
-        match &self.histogram {
+        match self.as_histogram() {
             Some(histogram) => self.zero_count + histogram.count_between(0, bound.0),
             None => self.zero_count,
         }
@@ -106,7 +155,7 @@ impl Distribution {
             return self.max;
         }
         let rank_in_histogram = rank - self.zero_count as f64;
-        match &self.histogram {
+        match self.as_histogram() {
             Some(histogram) if rank_in_histogram > 0.0 => {
                 // The histogram multiplies the share by its count and rounds up, so an error in the last
                 // digit could turn rank 98 into 99. Asking for rank 97.5 is safe from that.
@@ -120,9 +169,37 @@ impl Distribution {
     }
 }
 
+/// This fails only for bounds that make no sense, and its two are constants.
+fn histogram_of(records: &[Record]) -> Option<Histogram<u64>> {
+    let mut histogram = Histogram::new_with_max(LONGEST_DELAY.0, SIGNIFICANT_DIGITS).ok()?;
+    for record in records {
+        histogram.saturating_record_n(record.delay.0, record.count);
+    }
+    Some(histogram)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_short_list_and_a_histogram_add_up_in_either_order() {
+        let of_millis = |range: std::ops::RangeInclusive<u64>| {
+            let mut distribution = Distribution::default();
+            for millis in range {
+                distribution.record(Span::millis(millis), 1);
+            }
+            distribution
+        };
+        let few = of_millis(1..=100);
+        let many = of_millis(101..=1000);
+        for (mut sum, other) in [(few.clone(), &many), (many.clone(), &few)] {
+            sum.add(other);
+            assert_eq!(sum.count(), 1000);
+            assert!((sum.quantile(0.05).as_millis() - 50.0).abs() < 0.5);
+            assert!((sum.quantile(0.5).as_millis() - 500.0).abs() < 5.0);
+        }
+    }
 
     #[test]
     fn every_percentile_of_equal_values_is_that_sample() {

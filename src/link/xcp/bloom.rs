@@ -17,24 +17,28 @@ const PACKETS_A_FLOW: u64 = 8;
 const LONGEST_STRETCH: u64 = 4;
 /// The size of the cache of recent flows.
 const RECENT_FLOWS: usize = 256;
+/// A filter lists its flows, and works out their bits when it needs them, until it has had more
+/// than this many. So a link that few flows cross takes little memory.
+const MOST_LISTED_FLOWS: usize = 32;
 
 /// A set of flows in little memory. It may take a new flow for a known one, but never the reverse.
 #[derive(Clone)]
 struct Filter {
     levels: u64,
     bins: u64,
-    /// The bits of all the levels, 64 to a word.
+    /// The flows, as long as there are no `words`.
+    listed: Vec<FlowHash>,
+    /// The bits of all the levels, 64 to a word. There are none until the list first overflows.
     words: Vec<u64>,
 }
 
 impl Filter {
     fn new(config: &XcpConfig) -> Self {
-        let levels = u64::from(config.levels.get());
-        let bins = u64::from(config.bins.get());
         Self {
-            levels,
-            bins,
-            words: vec![0; (levels * bins).div_ceil(64) as usize],
+            levels: config.levels.get().into(),
+            bins: config.bins.get().into(),
+            listed: Vec::new(),
+            words: Vec::new(),
         }
     }
 
@@ -51,13 +55,45 @@ impl Filter {
     }
 
     fn contains(&self, flow: FlowHash) -> bool {
+        if self.words.is_empty() {
+            return self.list_contains(flow);
+        }
         (0..self.levels).all(|level| {
             let bit = self.bit(flow, level);
             self.words[(bit / 64) as usize] & (1 << (bit % 64)) != 0
         })
     }
 
+    /// Gives the answer that the listed flows' bits would give, even where that is mistaken.
+    fn list_contains(&self, flow: FlowHash) -> bool {
+        let is_set = |level| {
+            let bit = self.bit(flow, level);
+            let mut listed = self.listed.iter();
+            listed.any(|&other| self.bit(other, level) == bit)
+        };
+        self.listed.contains(&flow) || (0..self.levels).all(is_set)
+    }
+
     fn insert(&mut self, flow: FlowHash) {
+        if self.words.is_empty() {
+            if self.listed.len() < MOST_LISTED_FLOWS {
+                self.listed.push(flow);
+                return;
+            }
+            self.words = vec![0; (self.levels * self.bins).div_ceil(64) as usize];
+            for listed in std::mem::take(&mut self.listed) {
+                self.set_bits(listed);
+            }
+        }
+        self.set_bits(flow);
+    }
+
+    fn clear(&mut self) {
+        self.listed.clear();
+        self.words.fill(0);
+    }
+
+    fn set_bits(&mut self, flow: FlowHash) {
         for level in 0..self.levels {
             let bit = self.bit(flow, level);
             self.words[(bit / 64) as usize] |= 1 << (bit % 64);
@@ -81,7 +117,8 @@ pub struct Bloom {
     tally: Tally,
     window_start: Time,
     /// Some flows that this window has seen, by their low bits. It spares most packets the hashing.
-    recent: [Option<FlowHash>; RECENT_FLOWS],
+    /// It is made for the first packet.
+    recent: Option<Box<[Option<FlowHash>; RECENT_FLOWS]>>,
     previous_filter: Filter,
     /// All the flows that the previous window saw.
     previous_flows: u64,
@@ -100,7 +137,7 @@ impl Bloom {
             filter: filter.clone(),
             tally: Tally::default(),
             window_start: now,
-            recent: [None; RECENT_FLOWS],
+            recent: None,
             previous_filter: filter,
             previous_flows: 0,
             previous_count: 0,
@@ -138,17 +175,22 @@ impl Bloom {
         self.previous_flows = self.tally.flows;
         self.previous_was_first = is_first;
         std::mem::swap(&mut self.filter, &mut self.previous_filter);
-        self.filter.words.fill(0);
+        self.filter.clear();
         self.tally = Tally::default();
         self.window_start = now;
-        self.recent = [None; RECENT_FLOWS];
+        if let Some(recent) = &mut self.recent {
+            recent.fill(None);
+        }
     }
 }
 
 impl FlowCounter for Bloom {
     fn on_packet(&mut self, flow: FlowHash) {
         self.tally.packets += 1;
-        let recent = &mut self.recent[flow.0 as usize % RECENT_FLOWS];
+        let cache = self
+            .recent
+            .get_or_insert_with(|| Box::new([None; RECENT_FLOWS]));
+        let recent = &mut cache[flow.0 as usize % RECENT_FLOWS];
         if *recent == Some(flow) {
             return;
         }
@@ -169,5 +211,32 @@ impl FlowCounter for Bloom {
             self.try_to_close_window(now, open_for);
         }
         self.count().max(self.previous_count) as f64
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::num::NonZeroU32;
+
+    use super::*;
+
+    #[test]
+    fn a_filter_that_lists_its_flows_makes_the_mistakes_that_its_bits_would() {
+        // So few bins make mistakes common.
+        let config = XcpConfig {
+            bins: NonZeroU32::new(32).unwrap(),
+            ..XcpConfig::default()
+        };
+        let mut listing = Filter::new(&config);
+        let mut with_bits = Filter::new(&config);
+        with_bits.words = vec![0; 2];
+        for inserted in (0..2 * MOST_LISTED_FLOWS as u32).map(FlowHash) {
+            listing.insert(inserted);
+            with_bits.insert(inserted);
+            for flow in (0..300).map(FlowHash) {
+                assert_eq!(listing.contains(flow), with_bits.contains(flow));
+            }
+        }
+        assert_eq!(listing.words, with_bits.words);
     }
 }
