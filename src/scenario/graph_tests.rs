@@ -1,8 +1,11 @@
 //! Tests of how graphs are read, and of the routes across them.
 
 use std::collections::BTreeMap;
+use std::fs;
+use std::path::Path;
 
 use rand::RngExt;
+use tempfile::TempDir;
 
 use super::survey::Survey;
 use super::*;
@@ -173,6 +176,93 @@ fn the_lab_gets_hosts_only_for_the_ends_that_are_drawn() {
     assert_eq!(wiring.routes.len(), 6);
 }
 
+#[test]
+fn rc3_is_warned_of_only_on_links_that_a_drawn_route_can_cross() {
+    let warnings_without_priorities = |link: &str| {
+        let change = format!("links.{link}.priorities=[]");
+        let scenario = with_set(&["flows.1.rc3=true", "flows.1.size=1MB", &change]);
+        scenario.unwrap().warnings
+    };
+    assert!(warnings_without_priorities("west-hub")[0].contains("link `west-hub`"));
+    assert!(warnings_without_priorities("west-east").is_empty());
+}
+
+/// Two places a degree apart on the equator, and a third of which the file knows nothing.
+const GML: &str = r#"graph [
+  node [ id 0 label "West" Latitude 0 Longitude 0 ]
+  node [ id 1 label "East" Latitude 0 Longitude 1 ]
+  node [ id 2 label "East" ]
+  edge [ source 0 target 1 LinkSpeedRaw 1e7 ]
+  edge [ source 1 target 2 ]
+]"#;
+
+/// Loads a scenario whose `topology` has these `keys`, beside a file with this `gml`.
+fn load_topology(folder: &Path, gml: &str, keys: &str, to: &str) -> Result<Scenario> {
+    let text = format!(
+        "topology: {{file: net.gml, {keys}}}\nflows: [{{cc: reno, from: west, to: '{to}'}}]"
+    );
+    fs::write(folder.join("net.gml"), gml).unwrap();
+    fs::write(folder.join("test.yaml"), text).unwrap();
+    Scenario::load(&folder.join("test.yaml"), &[], &Registry::builtin())
+}
+
+#[test]
+fn a_topologys_rate_and_delay_fill_in_only_where_its_file_is_silent() {
+    let folder = TempDir::new().unwrap();
+    let keys = "rate: 1gbit, delay: 5ms, ecn: true";
+    let scenario = load_topology(folder.path(), GML, keys, "East#2").unwrap();
+    let [known, unknown] = &scenario.links.raw[..] else {
+        panic!("the file has two edges");
+    };
+    assert_eq!(known.name, "West-East#1");
+    assert_eq!(
+        known.configs.reverse.capacity,
+        Capacity::Rate(Rate::mbit(10))
+    );
+    // A degree of the equator is 111.2 km.
+    assert!((known.configs.reverse.delay.as_millis() - 111.2 / 200.0).abs() < 0.001);
+    assert_eq!(
+        unknown.configs.forward.capacity,
+        Capacity::Rate(Rate::mbit(1000))
+    );
+    assert_eq!(unknown.configs.forward.delay, Span::millis(5));
+    assert!(known.configs.forward.ecn && unknown.configs.forward.ecn);
+
+    let again = parse(&scenario.resolved);
+    assert_eq!(again.resolved, scenario.resolved);
+    assert_eq!(again.links, scenario.links);
+}
+
+#[test]
+fn a_topology_file_counts_in_the_fingerprint_by_what_it_holds() {
+    let fingerprint = |gml: &str| {
+        let folder = TempDir::new().unwrap();
+        let scenario = load_topology(folder.path(), gml, "rate: 1gbit, delay: 5ms", "East#2");
+        scenario.unwrap().fingerprint().0
+    };
+    assert_eq!(fingerprint(GML), fingerprint(GML));
+    assert_ne!(fingerprint(GML), fingerprint(&GML.replace("1e7", "2e7")));
+}
+
+#[test]
+fn what_a_topology_lacks_is_named_with_its_place_and_remedy() {
+    let folder = TempDir::new().unwrap();
+    for (keys, to, place, remedy) in [
+        ("delay: 5ms", "East#2", "net.gml, line 6", "add a `rate`"),
+        ("rate: 1gbit", "East#2", "net.gml, line 6", "add a `delay`"),
+        (
+            "rate: 1gbit, delay: 5ms",
+            "East",
+            "flows.0.to",
+            "East#1, East#2",
+        ),
+    ] {
+        let outcome = load_topology(folder.path(), GML, keys, to);
+        let error = outcome.err().unwrap().to_string();
+        assert!(error.contains(place) && error.contains(remedy), "{error}");
+    }
+}
+
 const RANDOM_ROUTERS: usize = 7;
 
 /// A connected graph with parallel links and hosts. So few different delays make ties common.
@@ -231,7 +321,7 @@ fn best_of_all_walks(graph: &Graph, walk: Walk, goal: NodeId) -> Option<Walk> {
 #[test]
 fn routes_on_random_graphs_are_the_best_of_all_walks() {
     let mut random = Seed(1).generator();
-    for _ in 0..60 {
+    for _ in 0..100 {
         let graph = random_scenario(&mut random).graph;
         let mut finder = RouteFinder::new(&graph);
         for higher in graph.routers() {

@@ -176,7 +176,9 @@ impl<'a> LinkResolver<'a> {
     fn write(&mut self, root: &Node) -> Result<Map<String, Value>> {
         let mut written = Map::new();
         let list = root.at("links");
-        if list.items().len() > MANY_LINKS {
+        if let Some(entry) = root.get("topology") {
+            written.insert("topology".into(), self.write_topology(entry)?);
+        } else if list.items().len() > MANY_LINKS {
             // With all their defaults, so many links could make a file too large to read again.
             written.insert("links".into(), list.to_json());
         } else {
@@ -196,6 +198,21 @@ impl<'a> LinkResolver<'a> {
         }
         if !hosts.is_empty() {
             written.insert("hosts".into(), hosts.into());
+        }
+        Ok(written)
+    }
+
+    /// The `topology` of the resolved file. Its `rate` and `delay` only fill in where the topology
+    /// file is silent, so they stay as they were written.
+    fn write_topology(&mut self, entry: &Node) -> Result<Value> {
+        let mut written = json!({"file": entry.at("file").to_json()});
+        self.write_shared_keys(DuplexId(0), &mut written)?;
+        for key in ["rate", "delay"] {
+            if let Some(value) = entry.get(key) {
+                written[key] = value.to_json();
+            } else if let Some(keys) = written.as_object_mut() {
+                keys.shift_remove(key);
+            }
         }
         Ok(written)
     }

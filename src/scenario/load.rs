@@ -2,7 +2,7 @@
 
 use typed_index_collections::TiVec;
 
-use super::survey::Survey;
+use super::survey::{QUICK_SURVEY_WORK, Survey};
 use super::{Ends, Group, Scenario, Starts, Traffic};
 use crate::ids::LinkId;
 use crate::units::Time;
@@ -112,6 +112,18 @@ impl Scenario {
         steps
     }
 
+    /// The links that a group's data may cross. If it draws among too many routes to look at them
+    /// all, these are all the links.
+    pub(super) fn data_links(&self, group: &Group) -> Vec<LinkId> {
+        if let Ends::Drawn(choices) = &group.ends
+            && Survey::work(&self.graph, choices) * self.groups.len() > QUICK_SURVEY_WORK
+        {
+            return self.link_names().keys().collect();
+        }
+        self.shares(group).iter().map(|share| share.link).collect()
+    }
+
+    /// The links that a group's data crosses, each with the part of its flows that do so.
     fn shares(&self, group: &Group) -> Vec<Share> {
         let Ends::Drawn(choices) = &group.ends else {
             let links = group.routes.sender.links.iter();
@@ -121,8 +133,10 @@ impl Scenario {
         let survey = Survey::new(&self.graph, choices);
         let mut shares = Vec::new();
         for (link, pairs) in survey.pairs.into_iter_enumerated() {
-            let part = pairs as f64 / all_pairs;
-            shares.push(Share { link, part });
+            if pairs > 0 {
+                let part = pairs as f64 / all_pairs;
+                shares.push(Share { link, part });
+            }
         }
         shares
     }

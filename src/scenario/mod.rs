@@ -138,17 +138,35 @@ impl Scenario {
         Some(traffic::default_line_rate(bottleneck))
     }
 
-    /// A hash of all that decides a run's results. A trace or a distribution of sizes counts by
-    /// what it holds and not by its path, so that copies of a scenario on different machines agree.
+    /// Extends a `hash` by all that a topology file decides.
+    fn fingerprint_of_network(&self, mut hash: Seed) -> Seed {
+        for name in &self.graph.names {
+            hash = hash.branch(name, 0);
+        }
+        for link in &self.links {
+            let config = &link.configs.forward;
+            let rate = config.capacity.mean().map_or(0, |rate| rate.0);
+            hash = hash.branch(&format!("{} {rate} {}", link.name, config.delay.0), 0);
+        }
+        hash
+    }
+
+    /// A hash of all that decides a run's results. Another file that it names counts by what it
+    /// holds and not by its path, so that copies of a scenario on different machines agree.
     pub fn fingerprint(&self) -> Seed {
         let mut hash = Seed(0);
         // Expectations change no result. They come last in the resolved file.
         for line in self.resolved.lines().take_while(|line| *line != "expect:") {
             let entry = line.trim_start_matches([' ', '-']);
-            let is_path = entry.starts_with("trace:") || entry.starts_with("cdf:");
+            let is_path = ["trace:", "cdf:", "file:"]
+                .iter()
+                .any(|key| entry.starts_with(key));
             if !is_path {
                 hash = hash.branch(line, 0);
             }
+        }
+        if self.resolved.lines().any(|line| line == "topology:") {
+            hash = self.fingerprint_of_network(hash);
         }
         for group in &self.groups {
             hash = group.sizes.fingerprint(hash);

@@ -9,7 +9,7 @@ use typed_index_collections::TiVec;
 use super::ends::{EndChoices, Ends, Forbidden};
 use super::graph::{RouteFinder, way_back};
 use super::spec::{FlowSpec, Names};
-use super::survey::{Survey, long_rtt};
+use super::survey::{QUICK_SURVEY_WORK, Survey, long_rtt};
 use super::topology::Topology;
 use crate::config::Node;
 use crate::error::Result;
@@ -18,9 +18,6 @@ use crate::units::Span;
 
 /// The most nodes in the `from` and `to` of all groups together.
 const MOST_CANDIDATES: usize = 2_000_000;
-/// The most [work](Survey::work) that goes into finding each link's longest round trip. It takes
-/// about a third of a second.
-const MOST_SURVEY_WORK: usize = 4_000_000;
 
 /// The way of one group of flows.
 pub struct Path {
@@ -145,7 +142,7 @@ impl<'a> PathReader<'a> {
         let graph = &self.topology.graph;
         let work = Survey::work(graph, &choices);
         let mut rtt = None;
-        if self.survey_work + work <= MOST_SURVEY_WORK {
+        if self.survey_work + work <= QUICK_SURVEY_WORK {
             self.survey_work += work;
             let survey = Survey::new(graph, &choices);
             for (longest, own) in self.longest_rtts.iter_mut().zip(survey.longest_rtts) {

@@ -70,7 +70,10 @@ impl Scenario {
         let mut found = BTreeMap::new();
         for group in &self.groups {
             let levels = rc3_levels_reached(group);
-            for &link in &group.routes.sender.links {
+            if levels.is_empty() {
+                continue;
+            }
+            for link in self.data_links(group) {
                 for setting in &settings[link] {
                     let mut unlisted = levels.clone();
                     unlisted.retain(|&level| setting.level_of(Dscp(level)).is_none());

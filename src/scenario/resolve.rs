@@ -69,7 +69,8 @@ impl Scenario {
         config::check_name(&root.at("name"), &name)?;
         let duration = *spec.duration.get_or_insert(DEFAULT_DURATION);
         let warmup = *spec.warmup.get_or_insert_default();
-        let topology = Topology::read(&root)?;
+        let mut topology = Topology::read(&root)?;
+        let mut all_warnings = std::mem::take(&mut topology.warnings);
         let usual_interval = default_interval(duration, topology.links.len());
         let interval = *spec.interval.get_or_insert(usual_interval);
         check_times(&root, duration, warmup, interval)?;
@@ -119,8 +120,10 @@ impl Scenario {
             long_paths::warn_of_limits(group, &mut warnings);
         }
         long_paths::lengthen_router_timers(&groups, &mut links, &mut events);
+        all_warnings.extend(warnings.into_messages());
 
         spec.links = None;
+        spec.topology = None;
         spec.hosts = None;
         spec.events = None;
         spec.expect = None;
@@ -152,7 +155,7 @@ impl Scenario {
             events,
             expectations,
             resolved: config::to_yaml(&written)?,
-            warnings: warnings.into_messages(),
+            warnings: all_warnings,
         };
         scenario.warnings.extend(scenario.priority_warnings());
         if let Some(problem) = scenario.phase_warning() {

@@ -36,6 +36,8 @@ optional_keys! {
         workers: Workers,
         /// Bottlenecks in series, or a graph if they have `between`.
         links: Vec<NamedLinkSpec>,
+        /// A graph from a file, in place of `links`.
+        topology: TopologySpec,
         /// Hosts at the nodes of a graph, each behind an access link of its own.
         hosts: Vec<HostsSpec>,
         /// Groups of like flows.
@@ -56,6 +58,17 @@ with_link_keys! {
         /// The link's two nodes. Forward is from the first to the second.
         #[schemars(length(equal = 2))]
         between: Vec<String>,
+        /// Link keys for the way back.
+        reverse: LinkSpec,
+    }
+}
+
+with_link_keys! {
+    /// A graph from a file. `rate` and `delay` fill in where the file is silent, and the other link
+    /// keys apply to all its links.
+    TopologySpec {
+        /// A GML or GraphML file, relative to this one.
+        file: String,
         /// Link keys for the way back.
         reverse: LinkSpec,
     }

@@ -13,6 +13,10 @@ use super::graph::{Graph, Tree};
 use crate::ids::{ByEnd, Direction, DuplexId, End, LinkId, NodeId};
 use crate::units::Span;
 
+/// The most [work](Survey::work) that may hold up the start of a run. It takes about a third of a
+/// second.
+pub const QUICK_SURVEY_WORK: usize = 4_000_000;
+
 pub struct Survey {
     /// How many of the group's pairs of ends send their data over each link.
     pub pairs: TiVec<LinkId, usize>,

@@ -3,15 +3,17 @@
 use std::collections::{HashMap, HashSet};
 use std::num::NonZeroU32;
 use std::ops::Range;
+use std::path::Path;
 
 use typed_index_collections::TiVec;
 
 use super::graph::{Edge, Graph};
 use super::links::REVERSE_SUFFIX;
 use super::names::NameIndex;
-use super::spec::{HostsSpec, NamedLinkSpec, Names};
+use super::spec::{HostsSpec, NamedLinkSpec, Names, TopologySpec};
 use crate::config::link::LinkSpec;
-use crate::config::{self, Node};
+use crate::config::topology::{TopologyEdge, TopologyFile};
+use crate::config::{self, Node, Value};
 use crate::error::Result;
 use crate::ids::{DuplexId, NodeId};
 use crate::units::Span;
@@ -44,6 +46,8 @@ pub struct Topology {
     pub is_series: bool,
     pub links: TiVec<DuplexId, DeclaredLink>,
     pub hosts: Vec<HostsEntry>,
+    /// What the `topology` file says that is probably not meant.
+    pub warnings: Vec<String>,
     pub link_names: NameIndex<DuplexId>,
     /// The numbers of the nodes that each name stands for. Only an entry of `hosts` has several.
     node_names: NameIndex<Range<usize>>,
@@ -61,12 +65,22 @@ impl Topology {
             is_series: false,
             links: TiVec::new(),
             hosts: Vec::new(),
+            warnings: Vec::new(),
             link_names: NameIndex::new("link"),
             node_names: NameIndex::new("node"),
             reserved_names: HashSet::new(),
             names_tried: HashMap::new(),
         };
-        topology.read_links(&root.at("links"))?;
+        match root.get("topology") {
+            Some(entry) => {
+                entry.require(
+                    root.get("links").is_none(),
+                    "it takes the place of `links`; remove one of them",
+                )?;
+                topology.read_file(entry)?;
+            }
+            None => topology.read_links(&root.at("links"))?,
+        }
         for entry in root.at("hosts").items() {
             topology.read_hosts(entry)?;
         }
@@ -88,6 +102,57 @@ impl Topology {
         nodes.sort();
         nodes.dedup();
         Ok(nodes)
+    }
+
+    /// Reads the file that the scenario's `topology` names.
+    fn read_file(&mut self, entry: &Node) -> Result<()> {
+        let spec: TopologySpec = entry.read()?;
+        let Some(path) = &spec.file else {
+            return Err(entry.error("`file` is missing; name a GML or GraphML file"));
+        };
+        let place = entry.at("file");
+        let file = config::topology::load(Path::new(path)).map_err(|error| place.error(error))?;
+        place.require(
+            file.edges.len() <= MOST_LINKS && file.nodes.len() <= MOST_LINKS,
+            format_args!(
+                "weir has room for {MOST_LINKS} nodes and as many links; use a smaller network"
+            ),
+        )?;
+        if spec.rate.is_none() && spec.trace.is_none() {
+            let lack = "no `LinkSpeedRaw`; add a `rate` here for them, such as 1gbit";
+            refuse_edges(entry, path, &file, |edge| edge.rate.is_none(), lack)?;
+        }
+        if spec.delay.is_none() {
+            let lack = "a node without `Latitude` and `Longitude`; \
+                        add a `delay` here for them, such as 5ms";
+            refuse_edges(entry, path, &file, |edge| edge.delay.is_none(), lack)?;
+        }
+
+        for name in &file.nodes {
+            self.router_called(name);
+        }
+        for in_file in &file.edges {
+            let mut keys = entry.clone().without(&["file"]);
+            if let Some(rate) = in_file.rate
+                && spec.trace.is_none()
+            {
+                keys.slot("rate").value = Value::Text(rate.to_string().into());
+            }
+            if let Some(delay) = in_file.delay {
+                keys.slot("delay").value = Value::Text(delay.to_string().into());
+            }
+            let delay = in_file.delay.or(spec.delay);
+            let edge = Edge {
+                first: NodeId::from(in_file.source),
+                second: NodeId::from(in_file.target),
+                round_trip_delay: round_trip_delay(delay, spec.reverse.as_ref()),
+            };
+            let name = self.name_after_nodes(&edge);
+            self.graph.add_link(edge);
+            self.declare(name, keys);
+        }
+        self.warnings = file.warnings;
+        Ok(())
     }
 
     fn read_links(&mut self, list: &Node) -> Result<()> {
@@ -267,6 +332,28 @@ impl Topology {
         self.node_names.insert(name, nodes);
         Ok(())
     }
+}
+
+/// Refuses a topology file if any of its edges `is_lacking`. The message ends with `lack`, which
+/// says what they have instead, and the remedy.
+fn refuse_edges(
+    entry: &Node,
+    path: &str,
+    file: &TopologyFile,
+    is_lacking: fn(&&TopologyEdge) -> bool,
+    lack: &str,
+) -> Result<()> {
+    let Some(first) = file.edges.iter().find(is_lacking) else {
+        return Ok(());
+    };
+    Err(entry.error(format_args!(
+        "{path}, line {}: {} of its {} edges, such as this one from `{}` to `{}`, have {lack}",
+        first.line,
+        file.edges.iter().filter(is_lacking).count(),
+        file.edges.len(),
+        file.nodes[first.source],
+        file.nodes[first.target],
+    )))
 }
 
 /// The range that holds just this node.

@@ -97,7 +97,7 @@ const HOMES: &[Home] = &[
         headings: &["Link keys"],
     },
     Home {
-        parents: &["hosts"],
+        parents: &["hosts", "topology"],
         page: "scenarios.md",
         headings: &["Scenario files", "Link keys"],
     },

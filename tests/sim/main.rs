@@ -7,6 +7,7 @@ mod counting;
 mod docs;
 mod edges;
 mod fairness;
+mod graphs;
 mod hostile;
 mod library;
 mod listener;

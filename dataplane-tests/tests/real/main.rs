@@ -8,6 +8,7 @@ mod commands;
 mod durability;
 mod faults;
 mod fidelity;
+mod graphs;
 mod host_queue;
 mod lab;
 mod outside;

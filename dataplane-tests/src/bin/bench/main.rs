@@ -4,13 +4,14 @@
 mod compare;
 mod footprint;
 mod forwarding;
+mod graphs;
 mod peers;
 mod scale;
 
 use dataplane_tests::{chosen_weir_binary, take_turn};
 
 /// The name of each part on the command line, and the function that runs it.
-const PARTS: [(&str, fn()); 10] = [
+const PARTS: [(&str, fn()); 11] = [
     ("unshaped", forwarding::unshaped),
     ("shaped", forwarding::shaped),
     ("rate", forwarding::rate_accuracy),
@@ -19,6 +20,7 @@ const PARTS: [(&str, fn()); 10] = [
     ("workers", forwarding::workers),
     ("paper", scale::paper_scale),
     ("sim", scale::simulator),
+    ("graphs", graphs::graphs),
     ("memory", footprint::memory),
     ("idle", footprint::idle),
 ];

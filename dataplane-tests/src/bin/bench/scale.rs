@@ -81,13 +81,13 @@ fn ns2_seconds(argument: &str, folder: &TempDir) -> f64 {
 }
 
 /// What a command printed, and how long it took by the wall clock.
-struct TimedRun {
+pub struct TimedRun {
     output: String,
-    seconds: f64,
+    pub seconds: f64,
 }
 
 /// Runs `command` in `folder`. It must succeed.
-fn run_timed(mut command: Command, folder: &TempDir) -> TimedRun {
+pub fn run_timed(mut command: Command, folder: &TempDir) -> TimedRun {
     let started = Instant::now();
     let output = Process::start(command.current_dir(folder)).finish();
     let seconds = started.elapsed().as_secs_f64();
