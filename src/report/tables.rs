@@ -130,6 +130,9 @@ fn runs_commands(group: &GroupSummary) -> bool {
 /// Returns the IP rate of a group in the direction that carried its data.
 fn data_rate(group: &GroupSummary) -> Option<f64> {
     match &group.commands {
+        // The goodput of relayed connections covers only their own time. A rate over the client's
+        // whole time could be lower, so it is left to the table of commands.
+        Some(_) if group.goodput_bps.is_some() => None,
         Some(commands) => commands.rate(commands.main_transfer()),
         None => group.throughput_bps,
     }
