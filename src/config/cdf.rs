@@ -156,8 +156,7 @@ impl<'a> Table<'a> {
         }
         // The workloads of the Homa paper begin with a line that holds only their mean.
         if let [first, _second, ..] = rows.as_slice()
-            && first.cells.len() == 1
-            && first.size().parse::<f64>().is_ok()
+            && first.content.parse::<f64>().is_ok()
         {
             rows.remove(0);
         }
@@ -327,6 +326,7 @@ mod tests {
             ("1 0.5\n2 1 1", "line 2: `2 1 1` is not a size and"),
             ("1 0.5\n2\n3 1", "line 2: `2` is not a size and"),
             ("1 460\t0.5\n2 920\t1", "line 1: `1 460 0.5` is not"),
+            ("1,\n2,1", "line 1: `1,` is not a size and"),
             ("10kB 1", "line 1: `10kB` is not a number"),
             ("-1 0\n1 1", "line 1: `-1` is not a number"),
             ("1 0\n2 nan", "line 2: `nan` is not a number"),
