@@ -40,7 +40,7 @@ pub use registry::{NO_CONTROLLER, Registry};
 pub use text::decode;
 pub use warnings::Warnings;
 pub use workers::Workers;
-pub use writer::to_yaml;
+pub use writer::{to_yaml, with_paths_on_one_line};
 
 use crate::error::Result;
 

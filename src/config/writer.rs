@@ -12,6 +12,27 @@ pub fn to_yaml(value: &impl Serialize) -> Result<String> {
     serde_saphyr::to_string(&tree).cannot("write YAML")
 }
 
+/// Moves each absolute path in the output of [`to_yaml`] onto the line of its key. A long one is
+/// written on the lines below, after a `>-`. The result is for comparing, and is not YAML.
+pub fn with_paths_on_one_line(yaml: &str) -> String {
+    let indent_of = |line: &str| line.len() - line.trim_start().len();
+    let mut joined = String::new();
+    let mut lines = yaml.lines().peekable();
+    while let Some(line) = lines.next() {
+        joined += line;
+        if line.ends_with(">-")
+            && let Some(&first) = lines.peek()
+            && first.trim_start().starts_with('/')
+        {
+            while let Some(part) = lines.next_if(|next| indent_of(next) >= indent_of(first)) {
+                joined += part;
+            }
+        }
+        joined.push('\n');
+    }
+    joined
+}
+
 /// Replaces each string that spells a number or a boolean by that value, which needs no quotes.
 fn unquote(tree: &mut Value) {
     match tree {

@@ -155,8 +155,9 @@ impl Scenario {
     /// holds and not by its path, so that copies of a scenario on different machines agree.
     pub fn fingerprint(&self) -> Seed {
         let mut hash = Seed(0);
+        let resolved = crate::config::with_paths_on_one_line(&self.resolved);
         // Expectations change no result. They come last in the resolved file.
-        for line in self.resolved.lines().take_while(|line| *line != "expect:") {
+        for line in resolved.lines().take_while(|line| *line != "expect:") {
             let entry = line.trim_start_matches([' ', '-']);
             let is_path = ["trace:", "cdf:", "file:"]
                 .iter()

@@ -196,7 +196,8 @@ mod tests {
 
     /// Loads a scenario from a new folder, in which web.txt holds `cdf`.
     fn load(cdf: &str, size: &str) -> Result<Scenario> {
-        let folder = tempfile::tempdir().unwrap();
+        // The name is long enough for the resolved file to fold the path over several lines.
+        let folder = tempfile::TempDir::with_prefix("a long name ".repeat(12)).unwrap();
         let path = folder.path().join("test.yaml");
         let yaml = format!("links: [{{}}]\nflows: [{{cc: reno, size: {size}}}]");
         fs::write(&path, yaml).unwrap();
