@@ -258,4 +258,13 @@ mod tests {
         });
         assert!(cubic.window.size < 73.0, "{}", cubic.window.size);
     }
+
+    /// In a round trip of no length the curve stands still, so only Reno's estimate moves. With a
+    /// beta of 0.7, section 4.3 has it add 3 × 0.3 / 1.7 packets a round.
+    #[test]
+    fn the_reno_friendly_region_adds_nine_seventeenths_a_round() {
+        let mut cubic = after_loss_at_100(90.0);
+        cubic.on_ack(&ack(70.0, 0));
+        assert!((cubic.window.size - (70.0 + 9.0 / 17.0)).abs() < 1e-9);
+    }
 }

@@ -75,6 +75,7 @@ impl Controller for Ltcp {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::congestion::testing::{ack, start};
 
     #[test]
     fn layers_begin_where_the_drafts_table_1_says() {
@@ -88,6 +89,15 @@ mod tests {
             let margin = 0.01 + beginning * 4e-6;
             assert_eq!(params.layer(beginning - margin), layer - 1.0);
             assert_eq!(params.layer(beginning + margin), layer);
+        }
+    }
+
+    #[test]
+    fn a_flow_at_layer_k_adds_k_packets_a_round() {
+        for (size, layer) in [(40.0, 1.0), (100.0, 2.0), (1000.0, 6.0)] {
+            let mut ltcp = Ltcp::new(&LtcpParams::default(), &start(size, 0.0));
+            ltcp.on_ack(&ack(size, 100));
+            assert_eq!(ltcp.window.size, size + layer);
         }
     }
 }

@@ -48,3 +48,20 @@ impl Controller for Reno {
         self.window.restart(idle);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::congestion::testing::{ack, start};
+
+    #[test]
+    fn doubles_in_slow_start_then_adds_one_a_round_and_halves_at_a_loss() {
+        let mut reno = Reno::new(&RenoParams::default(), &start(10.0, 40.0));
+        for size_after_round in [20.0, 40.0, 41.0, 42.0] {
+            reno.on_ack(&ack(reno.window.size, 100));
+            assert_eq!(reno.window.size, size_after_round);
+        }
+        reno.on_congestion(&Congestion::default());
+        assert_eq!(reno.window.size, 21.0);
+    }
+}
