@@ -22,6 +22,8 @@ pub struct NamedGroup {
     /// Whether its flows count towards Jain's fairness index.
     pub competes: bool,
     pub has_commands: bool,
+    /// Whether its flows are programs' connections, which may end at any time.
+    pub is_relayed: bool,
 }
 
 impl Names {
@@ -55,6 +57,7 @@ impl Names {
             name: group.name.clone(),
             competes: group.competes(),
             has_commands: group.has_commands(),
+            is_relayed: group.is_relayed(),
         });
         Self {
             links: scenario.link_names(),

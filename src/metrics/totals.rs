@@ -178,7 +178,9 @@ impl Totals {
         if self.senders.contains_key(&flow.plan.id) {
             return true;
         }
-        let is_long = flow.plan.size.is_none() || now > flow.plan.start + LEAST_AGE_FOR_SERIES;
+        let group = &self.names.groups[flow.plan.id.group];
+        let is_endless = flow.plan.size.is_none() && !group.is_relayed;
+        let is_long = is_endless || now > flow.plan.start + LEAST_AGE_FOR_SERIES;
         is_long && self.senders.len() < MOST_FLOWS_WITH_SERIES
     }
 
