@@ -23,6 +23,8 @@ use crate::units::{Span, Time};
 
 /// A shell reports a program that a signal ended as this plus the signal's number.
 const EXIT_SIGNAL_BASE: i32 = 128;
+/// weir exits with this status when the lab fails while the command is running.
+const EXIT_RUN_FAILED: u8 = 1;
 
 /// How long the command may take to end after a signal was passed to it, before it is killed.
 const STOP_TIMEOUT: Span = Span::millis(700);
@@ -148,7 +150,8 @@ impl Shell {
     fn exit_status(&self) -> u8 {
         match self.state {
             State::Ended(status) => status,
-            State::Waiting(_) | State::Running(_) => EXIT_CANNOT_RUN,
+            State::Waiting(_) => EXIT_CANNOT_RUN,
+            State::Running(_) => EXIT_RUN_FAILED,
         }
     }
 
