@@ -19,7 +19,7 @@ use crate::scenario::{Group, ProgramTcp, Scenario, Traffic, Wiring};
 use crate::sys::netlink::{self, FarEnd};
 use crate::sys::privileges::CONTAINER_FLAGS;
 use crate::sys::{self, Namespace, privileges, set_sysctl};
-use crate::units::{Span, Time};
+use crate::units::{Rate, Span, Time};
 use crate::wire::Mac;
 
 /// A group's number must fit in one byte of its hosts' addresses.
@@ -200,11 +200,9 @@ fn tune_tcp(group: &Group) -> io::Result<()> {
     if matches!(group.traffic, Traffic::Weir(_) | Traffic::Flood { .. }) {
         return Ok(());
     }
-    if group.traffic.relayed_senders().is_some() {
-        // Relayed TCP never leaves its host, and large buffers would only hide the back-pressure.
-        const SMALL_BUFFERS: &str = "4096 262144 524288";
-        set_sysctl("ipv4/tcp_rmem", SMALL_BUFFERS)?;
-        return set_sysctl("ipv4/tcp_wmem", SMALL_BUFFERS);
+    if let Some(senders) = group.traffic.relayed_senders() {
+        let line_rate = senders.sender.line_rate.max(senders.receiver.line_rate);
+        return size_relayed_buffers(line_rate);
     }
     // These are a socket buffer's least, first and greatest sizes, as tcp(7) describes.
     let buffer_sizes = format!("4096 1048576 {}", tcp_buffer_limit(group));
@@ -218,6 +216,18 @@ fn tune_tcp(group: &Group) -> io::Result<()> {
         set_sysctl("ipv4/tcp_ecn", "1")?;
     }
     Ok(())
+}
+
+/// Sizes the current host's TCP buffers for connections that end at its relay. They need only
+/// cover a program that waits for a core, and larger ones would hide the back-pressure from it.
+fn size_relayed_buffers(line_rate: Rate) -> io::Result<()> {
+    const LONGEST_WAIT: Span = Span::millis(20);
+    const MIN_BYTES: f64 = 512e3;
+    const MAX_BYTES: f64 = 8e6;
+    let limit = line_rate.bytes_in(LONGEST_WAIT).clamp(MIN_BYTES, MAX_BYTES) as u32;
+    let buffer_sizes = format!("4096 {} {limit}", limit / 2);
+    set_sysctl("ipv4/tcp_rmem", &buffer_sizes)?;
+    set_sysctl("ipv4/tcp_wmem", &buffer_sizes)
 }
 
 /// The most bytes that a TCP socket's buffer may grow to. The kernel's default would cap a flow on
