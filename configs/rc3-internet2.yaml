@@ -1,9 +1,10 @@
 # Mittal, Sherry, Ratnasamy and Shenker, "How to Improve your Network Performance by Asking your Provider for
 # Worse Service", section 4, with the network of the authors' ns-3 release. Compare with `--set flows.0.rc3=false`.
-# The rates are such that every link carries the same load: 30% here, 10% at 4400/s and 50% at 22000/s.
+# The rates are such that every link carries the same load of data: 30% here, 10% at 4400/s and 50% at 22000/s.
+# As in the authors' runs, the flows that are still running after 5 s do not count.
 # The sizes are the authors'. The paper does not print their weights, so these are inferred.
 description: RC3 on the Internet2 backbone, with 100 hosts at 30% load
-duration: 8s
+duration: 5s
 warmup: 2s
 x-core: &core {delay: 10ms, buffer: 5MB, xcp: false}
 links:
@@ -35,7 +36,6 @@ flows:
     to: pc
     apart: true
     arrivals: 13200/s
-    stop: 5s
     size:
       - {size: 1460, weight: 50}
       - {size: 2920, weight: 10}

@@ -9,9 +9,9 @@ use std::ops::Range;
 use std::process::ExitCode;
 use std::thread;
 
-use weir::results::Results;
+use weir::results::{Results, Summary};
 
-use papers::{Claim, cohabitation, ns2, rc3, response};
+use papers::{Claim, cohabitation, internet2, ns2, rc3, response};
 use run::{Simulation, mean_mbps};
 
 /// One table of the output.
@@ -162,6 +162,81 @@ fn print_limiters() {
     }
 }
 
+/// The figures of Internet2 that weir does not reproduce, as docs/reproduction.md explains. They
+/// are printed with the others, and are no reason to fail.
+const KNOWN_MISSES: &[&str] = &[
+    "50% load: time saved over flows, %",
+    "50% load: time saved over bytes, %",
+];
+
+/// Prints the RC3 paper's runs on Internet2, and returns whether those with a margin hold.
+fn print_internet2() -> bool {
+    let mut claims = Vec::new();
+    let mut plain_at_usual_load = None;
+    for row in internet2::FIGURE_6 {
+        let [plain, with_rc3] = internet2::run_without_and_with_rc3(&internet2::baseline(row.load));
+        claims.extend(row.claims(&plain, &with_rc3));
+        if row.load == internet2::USUAL_LOAD {
+            plain_at_usual_load = Some(plain);
+        }
+    }
+    print_claims("RC3 on Internet2, Figure 6", &claims);
+    print_internet2_with_loss();
+    if let Some(plain) = plain_at_usual_load {
+        print_internet2_with_larger_windows(&plain);
+    }
+    let is_known_miss = |claim: &Claim| KNOWN_MISSES.contains(&claim.figure.as_str());
+    claims
+        .iter()
+        .all(|claim| claim.holds() || is_known_miss(claim))
+}
+
+/// These rows have no margin, as the paper's text gives only round figures.
+fn print_internet2_with_loss() {
+    println!(
+        "\n## RC3 on Internet2 with loss: the mean time over flows in ms, as published / weir\n"
+    );
+    println!("| loss | without RC3 | with RC3 | saved, % |");
+    println!("|---|--:|--:|--:|");
+    for (loss, published_plain, published_rc3, published_saving) in
+        [("0.01%", 160, 80, 50), ("0.1%", 280, 100, 63)]
+    {
+        // In the authors' code every queue has the loss, in both directions.
+        let mut lossy = internet2::baseline(internet2::USUAL_LOAD);
+        for path in ["links.*", "links.*.reverse", "hosts.*", "hosts.*.reverse"] {
+            lossy = lossy.set(&format!("{path}.loss"), loss);
+        }
+        // Under loss a large flow takes seconds without RC3. The authors' script waits until 10 s.
+        let plain = lossy
+            .clone()
+            .set("flows.0.stop", "5s")
+            .set("duration", "10s");
+        let [plain, with_rc3] = internet2::run_both(&plain, &lossy.set("flows.0.rc3", true));
+        let times = internet2::compare(&plain, &with_rc3).over_flows;
+        println!(
+            "| {loss} | {published_plain} / {:.0} | {published_rc3} / {:.0} | {published_saving} / {:.1} |",
+            times.before,
+            times.after,
+            times.percent_saved()
+        );
+    }
+}
+
+/// Compares larger initial windows, without RC3, with the `plain` run's window of 4.
+fn print_internet2_with_larger_windows(plain: &Summary) {
+    println!("\n## Larger initial windows on Internet2: time saved over flows, %\n");
+    println!("| packets | published | weir |");
+    println!("|--:|--:|--:|");
+    let with_window = |packets: u32| {
+        internet2::baseline(internet2::USUAL_LOAD).set("flows.0.initial_window", packets)
+    };
+    let [with_10, with_50] = internet2::run_both(&with_window(10), &with_window(50));
+    for (packets, published, run) in [(10, 13, with_10), (50, 24, with_50)] {
+        let saved = internet2::compare(plain, &run).over_flows.percent_saved();
+        println!("| {packets} | {published} | {saved:.1} |");
+    }
+}
+
 fn main() -> ExitCode {
     let mut status = ExitCode::SUCCESS;
     for section in SECTIONS {
@@ -172,5 +247,8 @@ fn main() -> ExitCode {
         }
     }
     print_limiters();
+    if !print_internet2() {
+        status = ExitCode::FAILURE;
+    }
     status
 }

@@ -1,6 +1,6 @@
 //! Asserts that weir meets the published figures that `papers` sets beside its own.
 
-use crate::papers::{Claim, cohabitation, ns2, rc3, response};
+use crate::papers::{Claim, cohabitation, internet2, ns2, rc3, response};
 
 /// Fails with a list of all the claims that do not hold, or if there is no claim at all.
 #[track_caller]
@@ -61,6 +61,14 @@ fn rc3_follows_its_model_on_an_idle_path() {
 #[test]
 fn rc3_follows_its_model_under_load() {
     assert_all_hold(&rc3::under_load());
+}
+
+/// The higher loads take minutes, so only `make reproduce` runs them.
+#[test]
+fn rc3_saves_what_its_paper_reports_on_internet2_at_the_lowest_load() {
+    let [row, ..] = internet2::FIGURE_6;
+    let [plain, with_rc3] = internet2::run_without_and_with_rc3(&internet2::baseline(row.load));
+    assert_all_hold(&row.claims(&plain, &with_rc3));
 }
 
 #[test]

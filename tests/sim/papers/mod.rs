@@ -4,6 +4,7 @@
 //! simulator, `rc3` RC3's savings, and `response` each TCP's mean window at a given rate of loss.
 
 pub mod cohabitation;
+pub mod internet2;
 pub mod ns2;
 pub mod rc3;
 pub mod response;
