@@ -43,6 +43,10 @@ const SECTIONS: &[Section] = &[
         claims: ns2::reno_and_yeah,
     },
     Section {
+        title: "HighSpeed against ns-2",
+        claims: ns2::highspeed,
+    },
+    Section {
         title: "XCP against ns-2",
         claims: ns2::xcp,
     },

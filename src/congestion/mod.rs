@@ -51,6 +51,7 @@
 mod algorithm;
 pub(crate) mod cubic;
 mod events;
+pub(crate) mod highspeed;
 mod hystart;
 pub(crate) mod ltcp;
 pub(crate) mod reno;

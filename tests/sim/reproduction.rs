@@ -44,6 +44,11 @@ fn reno_and_yeah_match_ns2() {
 }
 
 #[test]
+fn highspeed_matches_ns2() {
+    assert_all_hold(&ns2::highspeed());
+}
+
+#[test]
 fn xcp_matches_ns2() {
     assert_all_hold(&ns2::xcp());
 }

@@ -211,3 +211,75 @@ pub fn xcp_with_tiny_windows() -> Vec<Claim> {
     claims.push(experiment.queue_limit_claim(XCP_ALLOWED_QUEUE_MS));
     claims
 }
+
+/// What ns-2 measured for one flow alone.
+struct Figures {
+    utilization: f64,
+    queue_ms: f64,
+}
+
+/// ns-2's figures for a high-speed TCP on 100 Mbit/s at 40 ms.
+struct Rival {
+    cc: &'static str,
+    /// With a buffer of 333 packets.
+    deep_buffer: Figures,
+    /// With a buffer of 83 packets.
+    shallow_buffer: Figures,
+    /// What one Reno flow gets beside it, with the deep buffer.
+    reno_share: f64,
+}
+
+impl Rival {
+    fn claims(&self) -> Vec<Claim> {
+        let cc = self.cc;
+        let flow = format!("{{cc: {cc}, rtt: 40ms}}");
+        let link = |buffer| format!("{{rate: 100mbit, buffer: {buffer}, xcp: false}}");
+        let mut claims = Vec::new();
+        for (buffer, duration_s, ns2) in [
+            ("333p", 60, &self.deep_buffer),
+            ("83p", 45, &self.shallow_buffer),
+        ] {
+            let summary = dumbbell(&link(buffer), &[&flow], duration_s);
+            let bottleneck = &summary.links[0];
+            claims.push(Claim::within(
+                format!("{cc}, {buffer}: utilization"),
+                ns2.utilization,
+                bottleneck.utilization.unwrap(),
+                0.03,
+            ));
+            claims.push(Claim::within(
+                format!("{cc}, {buffer}: mean queue, ms"),
+                ns2.queue_ms,
+                bottleneck.queue_delay_ms.unwrap().mean,
+                QUEUE_MARGIN * ns2.queue_ms,
+            ));
+        }
+        let together = dumbbell(&link("333p"), &[&flow, "{cc: reno, rtt: 40ms}"], 90);
+        let reno_share =
+            together.groups[1].throughput_bps.unwrap() / together.links[0].throughput_bps.unwrap();
+        claims.push(Claim::within(
+            format!("{cc} and Reno: Reno's share"),
+            self.reno_share,
+            reno_share,
+            0.1,
+        ));
+        claims
+    }
+}
+
+/// HighSpeed, against ns-2's port of the module for Linux.
+pub fn highspeed() -> Vec<Claim> {
+    let rival = Rival {
+        cc: "highspeed",
+        deep_buffer: Figures {
+            utilization: 0.995,
+            queue_ms: 26.8,
+        },
+        shallow_buffer: Figures {
+            utilization: 0.936,
+            queue_ms: 2.8,
+        },
+        reno_share: 0.111,
+    };
+    rival.claims()
+}
