@@ -47,6 +47,10 @@ const SECTIONS: &[Section] = &[
         claims: ns2::highspeed,
     },
     Section {
+        title: "H-TCP against ns-2",
+        claims: ns2::htcp,
+    },
+    Section {
         title: "XCP against ns-2",
         claims: ns2::xcp,
     },

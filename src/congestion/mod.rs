@@ -52,6 +52,7 @@ mod algorithm;
 pub(crate) mod cubic;
 mod events;
 pub(crate) mod highspeed;
+pub(crate) mod htcp;
 mod hystart;
 pub(crate) mod ltcp;
 pub(crate) mod reno;

@@ -49,6 +49,11 @@ fn highspeed_matches_ns2() {
 }
 
 #[test]
+fn htcp_matches_ns2() {
+    assert_all_hold(&ns2::htcp());
+}
+
+#[test]
 fn xcp_matches_ns2() {
     assert_all_hold(&ns2::xcp());
 }

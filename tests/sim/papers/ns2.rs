@@ -283,3 +283,20 @@ pub fn highspeed() -> Vec<Claim> {
     };
     rival.claims()
 }
+
+/// H-TCP, against ns-2's port of the module for Linux.
+pub fn htcp() -> Vec<Claim> {
+    let rival = Rival {
+        cc: "htcp",
+        deep_buffer: Figures {
+            utilization: 1.0,
+            queue_ms: 13.8,
+        },
+        shallow_buffer: Figures {
+            utilization: 1.0,
+            queue_ms: 3.1,
+        },
+        reno_share: 0.242,
+    };
+    rival.claims()
+}
