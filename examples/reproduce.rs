@@ -51,6 +51,10 @@ const SECTIONS: &[Section] = &[
         claims: ns2::htcp,
     },
     Section {
+        title: "Compound against ns-2",
+        claims: ns2::compound,
+    },
+    Section {
         title: "XCP against ns-2",
         claims: ns2::xcp,
     },

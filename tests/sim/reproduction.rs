@@ -54,6 +54,11 @@ fn htcp_matches_ns2() {
 }
 
 #[test]
+fn compound_matches_ns2() {
+    assert_all_hold(&ns2::compound());
+}
+
+#[test]
 fn xcp_matches_ns2() {
     assert_all_hold(&ns2::xcp());
 }

@@ -300,3 +300,20 @@ pub fn htcp() -> Vec<Claim> {
     };
     rival.claims()
 }
+
+/// Compound, against ns-2's port of the module for Linux.
+pub fn compound() -> Vec<Claim> {
+    let rival = Rival {
+        cc: "compound",
+        deep_buffer: Figures {
+            utilization: 1.0,
+            queue_ms: 23.4,
+        },
+        shallow_buffer: Figures {
+            utilization: 0.987,
+            queue_ms: 4.5,
+        },
+        reno_share: 0.497,
+    };
+    rival.claims()
+}
