@@ -57,6 +57,9 @@ pub struct Ack {
     pub marked_bytes: Bytes,
     /// What is still in flight after this acknowledgement.
     pub in_flight: InFlight,
+    /// How much of the stream has arrived without a gap, which TCP calls SND.UNA. It counts the
+    /// stream's own bytes, without headers.
+    pub stream_delivered: Bytes,
     /// The round trip of the newest packet that it covers.
     pub rtt: Span,
     /// The moving average of the round trips (RFC 9002, section 5.3).
@@ -71,7 +74,8 @@ pub struct Ack {
     /// Whether its packets left before the last congestion event, so that they say nothing of the
     /// window as it has been since.
     pub recovering: bool,
-    /// Whether the window held the sender back within the last round trip.
+    /// Whether the window held the sender back within the last round trip. A pace of no more than
+    /// one window each round trip may keep it from ever doing so.
     pub window_limited: bool,
     /// Whether the sender ran out of data, or the receiver out of room, within the last round trip.
     pub app_limited: bool,
@@ -150,6 +154,9 @@ pub struct Loss {
     pub bytes: Bytes,
     /// What is still in flight without it.
     pub in_flight: InFlight,
+    /// How much of the stream has been sent, which TCP calls SND.NXT. TCP's loss recovery lasts
+    /// until [`Ack::stream_delivered`] has reached this.
+    pub stream_sent: Bytes,
 }
 
 /// The end of a pause in which the sender had nothing in flight and nothing to send.

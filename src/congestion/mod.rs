@@ -111,7 +111,8 @@ pub trait Controller: Send + 'static {
     fn on_ack(&mut self, ack: &Ack);
 
     /// A packet was lost or marked, and it left after the last call of this method. So this comes
-    /// at most once a round trip, which is how often a TCP cuts its window.
+    /// at most once a round trip, which is how often a TCP cuts its window. A loss that follows a
+    /// mark in the same round trip is told only to [`on_loss`](Self::on_loss).
     fn on_congestion(&mut self, event: &Congestion);
 
     /// A whole flight was lost, and so were the first two probes that followed it. The losses

@@ -224,22 +224,23 @@ impl Control {
 
     /// Gives up the next packet with data that counts as lost by `now`, and tells the controller.
     /// Returns the bytes of the stream that must be sent again.
-    pub fn poll_loss(&mut self, now: Time) -> Option<Range<u64>> {
+    pub fn poll_loss(&mut self, now: Time, stream_sent: Bytes) -> Option<Range<u64>> {
         loop {
             let lost = self.flight.poll_loss(now, &self.rtt)?;
             if lost.length > 0 {
-                self.on_loss(now, &lost);
+                self.on_loss(now, &lost, stream_sent);
                 return Some(lost.stream_range());
             }
         }
     }
 
-    fn on_loss(&mut self, now: Time, lost: &Sent) {
+    fn on_loss(&mut self, now: Time, lost: &Sent, stream_sent: Bytes) {
         self.controller.on_loss(&Loss {
             now,
             sent_at: lost.time,
             bytes: self.flight.size_of(lost),
             in_flight: self.flight.in_flight(),
+            stream_sent,
         });
         self.read_window();
         let is_new_event = !self.recovery.covers(lost.number);
@@ -310,6 +311,7 @@ impl Control {
             bytes: progress.bytes,
             marked_bytes,
             in_flight: self.flight.in_flight(),
+            stream_delivered: Bytes(ack.delivered),
             rtt: self.rtt.latest,
             smoothed_rtt: self.rtt.smoothed,
             min_rtt: self.rtt.least,

@@ -274,7 +274,7 @@ impl Sender {
             return false;
         }
         let mut has_losses = false;
-        while let Some(range) = self.control.poll_loss(now) {
+        while let Some(range) = self.control.poll_loss(now, Bytes(self.stream.next)) {
             self.stream.on_lost(range);
             has_losses = true;
         }
