@@ -49,6 +49,7 @@
 //! ```
 
 mod algorithm;
+pub(crate) mod bbr;
 pub(crate) mod compound;
 pub(crate) mod cubic;
 mod events;

@@ -253,11 +253,7 @@ impl TrafficReader<'_> {
         if self.registry.has_controller(cc) {
             return Ok(());
         }
-        let hint = if cc == "bbr" {
-            "add `stack: kernel` to use Linux's".to_owned()
-        } else {
-            suggestion(cc, &self.cc_names())
-        };
+        let hint = suggestion(cc, &self.cc_names());
         Err(self
             .node
             .at("cc")

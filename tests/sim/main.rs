@@ -2,6 +2,7 @@
 //! run.
 
 mod aqm;
+mod bbr;
 mod commands;
 mod counting;
 mod docs;
