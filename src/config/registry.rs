@@ -71,6 +71,7 @@ impl Registry {
             .with_controller::<congestion::htcp::Htcp>("htcp")
             .with_controller::<congestion::compound::Compound>("compound")
             .with_controller::<congestion::bbr::Bbr>("bbr")
+            .with_controller::<congestion::prague::Prague>("prague")
             .with_queue::<queue::codel::Codel>("codel")
             .with_queue::<queue::fq_codel::FqCodel>("fq_codel")
             .with_queue::<queue::pie::Pie>("pie")

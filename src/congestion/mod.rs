@@ -57,6 +57,7 @@ pub(crate) mod highspeed;
 pub(crate) mod htcp;
 mod hystart;
 pub(crate) mod ltcp;
+pub(crate) mod prague;
 pub(crate) mod reno;
 #[cfg(test)]
 mod testing;
