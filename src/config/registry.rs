@@ -75,7 +75,8 @@ impl Registry {
             .with_queue::<queue::codel::Codel>("codel")
             .with_queue::<queue::fq_codel::FqCodel>("fq_codel")
             .with_queue::<queue::pie::Pie>("pie")
-            .with_queue::<queue::red::Red>("red");
+            .with_queue::<queue::red::Red>("red")
+            .with_queue::<queue::dualpi2::DualPi2>("dualpi2");
         Self {
             has_additions: false,
             ..registry

@@ -53,6 +53,7 @@
 pub(crate) mod codel;
 mod config;
 mod context;
+pub(crate) mod dualpi2;
 mod fifo;
 pub(crate) mod fq_codel;
 mod packet;

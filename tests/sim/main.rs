@@ -10,6 +10,7 @@ mod edges;
 mod fairness;
 mod graphs;
 mod hostile;
+mod l4s;
 mod library;
 mod listener;
 mod long_paths;
