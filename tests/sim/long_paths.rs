@@ -41,7 +41,14 @@ fn every_controller_completes_a_flow_at_ten_minutes_without_resending() {
         let flow = &summary.flows[0];
         // The handshake takes one round trip, and the data half of one.
         let seconds = flow.fct_ms.unwrap() / 1000.0;
-        assert!((900.0..901.0).contains(&seconds), "{cc}: {flow:#?}");
+        // A sender that paces its first window leaves seven gaps between its eight packets.
+        let windows_per_rtt = match cc {
+            "bbr" => 2.885 * 0.99,
+            "prague" => 2.0,
+            _ => f64::INFINITY,
+        };
+        let least = 900.0 + 7.0 * 600.0 / (10.0 * windows_per_rtt);
+        assert!((least..least + 1.0).contains(&seconds), "{cc}: {flow:#?}");
         assert_eq!(flow.retransmits, 0, "{cc}");
     }
 }
