@@ -455,6 +455,9 @@ fn any_packet(random: &mut Random, number: u32) -> Packet<u32> {
 
 /// Runs random packets through a link while it takes each of the `configs` in turn.
 fn check_account_and_order(configs: Vec<LinkConfig>, seed: Seed) {
+    // DualPI2 takes every marked packet for L4S (RFC 9331), so one that an earlier discipline marked
+    // while it waited may overtake the rest of its flow.
+    let may_marked_overtake = configs.iter().any(|config| config.queue.name == "dualpi2");
     let mut random = seed.generator();
     let mut link = Link::new(LinkConfig::default(), seed);
     let mut now = Time::ZERO;
@@ -491,6 +494,9 @@ fn check_account_and_order(configs: Vec<LinkConfig>, seed: Seed) {
         u64::from(offered),
         delivered.len() as u64 + total.drops().total()
     );
+    if may_marked_overtake {
+        delivered.retain(|item| item.packet.info.ecn != Ecn::Marked);
+    }
     for flow in (0..FLOWS.len() as u32).map(FlowHash) {
         let of_flow = delivered
             .iter()
