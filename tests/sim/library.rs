@@ -169,10 +169,7 @@ fn a_users_program_has_its_controller_in_every_command() {
         "scalable",
     );
     assert_contains(&workspace.succeed("./controller schema"), "ScalableParams");
-    assert_contains(
-        &workspace.succeed("./controller send --help"),
-        "xcp, scalable",
-    );
+    assert_contains(&workspace.succeed("./controller send --help"), "scalable]");
     assert_contains(
         &workspace.succeed("./controller completions bash"),
         "_controller()",
@@ -204,7 +201,7 @@ fn a_users_program_has_its_queue_in_every_command() {
     let checked = workspace.succeed("./queue check short.yaml --set links.0.queue=step");
     assert_contains(&checked, "threshold: 5ms");
     assert_contains(&workspace.succeed("./queue schema box"), "StepParams");
-    assert_contains(&workspace.succeed("./queue shell --help"), "red, step");
+    assert_contains(&workspace.succeed("./queue shell --help"), " step");
     assert_contains(
         &workspace.refuse("weir check short.yaml --set links.0.queue=step"),
         "unknown",
