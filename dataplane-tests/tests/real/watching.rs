@@ -251,8 +251,9 @@ fn open_in_chromium(folder: &TempDir, page: &str) -> String {
 #[test]
 fn chromium_opens_the_report_without_errors_and_names_stay_text() {
     in_turn(&["chromium"], || {
-        // The simulator cannot run the kernel's TCP.
-        let folder = folder_with("sim.yaml", &SCENARIO.replace("stack: kernel, ", ""));
+        // The simulator cannot run the kernel's TCP, or the command that the scenario ends with.
+        let (flows, _command) = SCENARIO.rsplit_once('\n').unwrap();
+        let folder = folder_with("sim.yaml", &flows.replace("stack: kernel, ", ""));
         for arguments in [
             "sim sim.yaml --out run",
             "sweep sim.yaml --vary flows.3.cc=reno,cubic --seeds 2 --out sweep",
