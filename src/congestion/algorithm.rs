@@ -3,9 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Controller, Pacing, Start};
+use super::{Controller, Pacing, RunningController, Start};
 
-type Constructor = dyn Fn(&Start) -> Box<dyn Controller> + Send + Sync;
+type Constructor = dyn Fn(&Start) -> Box<dyn RunningController> + Send + Sync;
 
 /// All that the rest of weir knows of a congestion control algorithm.
 #[doc(hidden)]
@@ -38,7 +38,7 @@ impl Algorithm {
     }
 
     /// Makes the controller of one flow.
-    pub fn build(&self, start: &Start) -> Box<dyn Controller> {
+    pub fn build(&self, start: &Start) -> Box<dyn RunningController> {
         (self.constructor)(start)
     }
 

@@ -59,6 +59,7 @@ mod hystart;
 pub(crate) mod ltcp;
 pub(crate) mod prague;
 pub(crate) mod reno;
+mod running;
 #[cfg(test)]
 mod testing;
 mod window;
@@ -68,6 +69,7 @@ pub(crate) mod yeah;
 #[doc(hidden)]
 pub use algorithm::Algorithm;
 pub use events::{Ack, Cause, Congestion, DeliverySample, Departure, Idle, InFlight, Loss, Start};
+pub(crate) use running::{RunningController, SendAnswers};
 pub use window::Window;
 
 use crate::Params;

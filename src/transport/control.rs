@@ -1,4 +1,4 @@
-//! The sender's side of the [`Controller`] trait. It keeps track of packets, round trips and
+//! The sender's side of the `Controller` trait. It keeps track of packets, round trips and
 //! losses, turns them into the controller's events, and says when the next packet may leave.
 
 use std::ops::Range;
@@ -11,7 +11,7 @@ use super::recovery::Recovery;
 use super::rtt::Rtt;
 use crate::cache::prefetch;
 use crate::congestion::{
-    self, Cause, Congestion, Controller, Departure, Ecn, Idle, Loss, Stamp, Start, Window,
+    self, Cause, Congestion, Departure, Idle, Loss, RunningController, SendAnswers, Start, Window,
 };
 use crate::random::mix;
 use crate::units::{Bytes, Rate, Span, Time};
@@ -32,7 +32,7 @@ pub struct Progress {
 }
 
 pub struct Control {
-    controller: Box<dyn Controller>,
+    controller: Box<dyn RunningController>,
     /// The controller's window as of its last event, kept within sane bounds.
     window: Window,
     clocking: Clocking,
@@ -82,7 +82,12 @@ impl Control {
     /// Asks the controller for its window. Every event is followed by this.
     #[inline]
     fn read_window(&mut self) {
-        self.window = self.controller.window();
+        self.set_window(self.controller.window());
+    }
+
+    #[inline]
+    fn set_window(&mut self, window: Window) {
+        self.window = window;
         self.window.size = if self.window.size >= 1.0 {
             self.window.size.min(LARGEST_WINDOW)
         } else {
@@ -103,16 +108,11 @@ impl Control {
             .allows_more(self.flight.packets(), &self.window)
     }
 
-    /// The ECN codepoint of the data packets, if the controller chooses it.
-    #[inline]
-    pub fn ecn(&self) -> Option<Ecn> {
-        self.controller.ecn()
-    }
-
     /// The nanoseconds to wait after a packet of this `size`, or `None` if packets are not paced.
+    /// `pacing_rate` is the controller's, if it has set one.
     #[inline]
-    pub fn gap_nanos(&self, size: Bytes) -> Option<f64> {
-        match self.controller.pacing_rate() {
+    pub fn gap_nanos(&self, size: Bytes, pacing_rate: Option<Rate>) -> Option<f64> {
+        match pacing_rate {
             Some(rate) if rate.0 > 0 => Some(rate.nanos_for(size.0)),
             _ => {
                 let packets_sent = self.flight.next_number;
@@ -171,10 +171,10 @@ impl Control {
         self.low_samples_below = self.flight.next_number;
     }
 
-    /// Tells the controller that a packet is leaving, and returns what it tells XCP routers.
+    /// Tells the controller that a packet is leaving, and returns what it says about it.
     #[inline]
-    pub fn on_departure(&mut self, now: Time, line_rate: Rate, backlog: Bytes) -> Option<Stamp> {
-        let stamp = self.controller.on_send(&Departure {
+    pub fn on_departure(&mut self, now: Time, line_rate: Rate, backlog: Bytes) -> SendAnswers {
+        let answers = self.controller.answer_departure(&Departure {
             now,
             in_flight: self.flight.in_flight(),
             rtt: self.rtt.latest,
@@ -182,13 +182,13 @@ impl Control {
             line_rate,
             backlog,
         });
-        self.read_window();
-        stamp
+        self.set_window(answers.window);
+        answers
     }
 
     /// The first step for an acknowledgement: takes its packets out of the flight, and measures
     /// the round trip. Returns `None` if it covers nothing new.
-    #[inline]
+    #[inline(always)]
     pub fn begin_ack(&mut self, now: Time, ack: &Ack) -> Option<Progress> {
         let packets_before = self.flight.packets();
         let NewlyAcked {
@@ -292,7 +292,7 @@ impl Control {
     }
 
     /// The last step for an acknowledgement, after its losses: tells the controller of it.
-    #[inline]
+    #[inline(always)]
     pub fn finish_ack(&mut self, now: Time, ack: &Ack, progress: &Progress, xcp_feedback: i32) {
         let marked_bytes = self.handle_marks(now, ack, progress);
         let newest = &progress.newest;

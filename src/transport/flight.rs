@@ -129,7 +129,7 @@ impl Flight {
     }
 
     /// Takes out the packets that `ack` covers.
-    #[inline]
+    #[inline(always)]
     pub fn on_ack(&mut self, ack: &Ack) -> NewlyAcked {
         let mut acked = NewlyAcked::default();
         let overhead = self.overhead;

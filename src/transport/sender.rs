@@ -418,21 +418,23 @@ impl Sender {
             self.control.on_app_limited();
         }
         let backlog = self.stream.backlog();
-        let stamp = self.control.on_departure(now, self.line_rate, backlog);
+        let answers = self.control.on_departure(now, self.line_rate, backlog);
 
         let data = Data {
             number,
             ..self.data_header(&chunk.range)
         };
-        let datagram = self.put_on_interface(now, data, stamp.map(xcp::Header::Standard));
+        let header = answers.stamp.map(xcp::Header::Standard);
+        let datagram = self.put_on_interface(now, data, header);
         let framing = &self.config.framing;
-        if let Some(gap) = self.control.gap_nanos(framing.ip_bytes(&datagram)) {
+        let size = framing.ip_bytes(&datagram);
+        if let Some(gap) = self.control.gap_nanos(size, answers.pacing_rate) {
             self.pacer.on_sent(now, gap);
         }
         Transmit {
             datagram,
             dscp: framing.dscp,
-            ecn: self.control.ecn().unwrap_or(Ecn::capable_if(framing.ecn)),
+            ecn: answers.ecn.unwrap_or(Ecn::capable_if(framing.ecn)),
         }
     }
 
