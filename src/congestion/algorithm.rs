@@ -21,6 +21,8 @@ pub struct Algorithm {
     pub uses_xcp_header: bool,
     /// The answer of [`Controller::has_slow_start`].
     pub has_slow_start: bool,
+    /// The answer of [`Controller::uses_delivery_samples`].
+    pub uses_delivery_samples: bool,
     constructor: Arc<Constructor>,
 }
 
@@ -33,6 +35,7 @@ impl Algorithm {
             pacing: C::pacing(),
             uses_xcp_header: C::uses_xcp_header(),
             has_slow_start: C::has_slow_start(),
+            uses_delivery_samples: C::uses_delivery_samples(),
             constructor: Arc::new(move |start| Box::new(C::new(&params, start))),
         }
     }

@@ -94,6 +94,10 @@ impl Cubic {
 impl Controller for Cubic {
     type Params = CubicParams;
 
+    fn uses_delivery_samples() -> bool {
+        false
+    }
+
     fn new(params: &CubicParams, start: &Start) -> Self {
         let w_max = params.w_max.map(|w_max| w_max.0);
         Self {

@@ -31,6 +31,10 @@ pub struct Ltcp {
 impl Controller for Ltcp {
     type Params = LtcpParams;
 
+    fn uses_delivery_samples() -> bool {
+        false
+    }
+
     fn new(params: &LtcpParams, start: &Start) -> Self {
         Self {
             params: params.clone(),

@@ -182,6 +182,15 @@ pub trait Controller: Send + 'static {
         false
     }
 
+    /// Whether the controller reads [`Ack::delivery`]. One that does not may say so, which saves
+    /// some memory and time for each packet in flight. Its samples are then empty.
+    fn uses_delivery_samples() -> bool
+    where
+        Self: Sized,
+    {
+        true
+    }
+
     /// Whether the controller ramps up over several round trips. `rc3` fills the capacity that
     /// such a start leaves idle, so it is refused for a controller that says no.
     fn has_slow_start() -> bool

@@ -20,6 +20,10 @@ pub struct Reno {
 impl Controller for Reno {
     type Params = RenoParams;
 
+    fn uses_delivery_samples() -> bool {
+        false
+    }
+
     fn new(params: &RenoParams, start: &Start) -> Self {
         Self {
             params: params.clone(),

@@ -119,6 +119,10 @@ impl Yeah {
 impl Controller for Yeah {
     type Params = YeahParams;
 
+    fn uses_delivery_samples() -> bool {
+        false
+    }
+
     fn new(params: &YeahParams, start: &Start) -> Self {
         Self {
             params: params.clone(),

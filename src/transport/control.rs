@@ -5,13 +5,14 @@ use std::ops::Range;
 
 use super::SenderConfig;
 use super::clocking::Clocking;
-use super::delivery::Delivery;
+use super::delivery::DeliverySampler;
 use super::flight::{Flight, NewlyAcked, Sent, longest_lateness};
 use super::recovery::Recovery;
 use super::rtt::Rtt;
 use crate::cache::prefetch;
 use crate::congestion::{
-    self, Cause, Congestion, Departure, Idle, Loss, RunningController, SendAnswers, Start, Window,
+    self, Cause, Congestion, DeliverySample, Departure, Idle, Loss, RunningController, SendAnswers,
+    Start, Window,
 };
 use crate::random::mix;
 use crate::units::{Bytes, Rate, Span, Time};
@@ -39,7 +40,8 @@ pub struct Control {
     pub flight: Flight,
     pub rtt: Rtt,
     recovery: Recovery,
-    delivery: Delivery,
+    /// `None` if the controller reads no delivery samples.
+    sampler: Option<Box<DeliverySampler>>,
     /// The present round ends when a packet with at least this number is acknowledged.
     round_ends_at: u64,
     /// The packets below this number left before the window was last full.
@@ -68,7 +70,7 @@ impl Control {
             flight: Flight::new(config.framing.overhead()),
             rtt: Rtt::default(),
             recovery: Recovery::default(),
-            delivery: Delivery::default(),
+            sampler: config.algorithm.uses_delivery_samples.then(Box::default),
             round_ends_at: 0,
             window_limited_below: 0,
             app_limited_below: 0,
@@ -146,8 +148,11 @@ impl Control {
     /// Puts a packet with these bytes of the stream in flight, and returns its number.
     #[inline]
     pub fn on_sent(&mut self, now: Time, range: &Range<u64>) -> u64 {
-        if self.flight.is_empty() {
-            self.delivery.restart(now);
+        if let Some(sampler) = &mut self.sampler {
+            if self.flight.is_empty() {
+                sampler.restart(now);
+            }
+            sampler.on_sent(self.flight.acknowledged_below < self.low_samples_below);
         }
         let number = self.flight.next_number;
         self.flight.on_sent(Sent {
@@ -155,8 +160,6 @@ impl Control {
             time: now,
             offset: range.start,
             length: (range.end - range.start) as u16,
-            delivery: self.delivery,
-            app_limited: self.flight.acknowledged_below < self.low_samples_below,
         });
         if !self.window_is_open() {
             self.window_limited_below = self.flight.next_number;
@@ -201,7 +204,7 @@ impl Control {
         }
         let newest = newest?;
         self.rtt.update(now - newest.time);
-        self.delivery.on_ack(now, bytes, newest.time);
+
         Some(Progress {
             packets,
             bytes,
@@ -296,6 +299,12 @@ impl Control {
     pub fn finish_ack(&mut self, now: Time, ack: &Ack, progress: &Progress, xcp_feedback: i32) {
         let marked_bytes = self.handle_marks(now, ack, progress);
         let newest = &progress.newest;
+        let mut delivery = DeliverySample::default();
+        if let Some(sampler) = &mut self.sampler {
+            delivery = sampler.on_ack(now, progress.bytes, newest);
+            let oldest = self.flight.oldest();
+            sampler.forget_below(oldest.map_or(self.flight.next_number, |packet| packet.number));
+        }
         let ends_round = newest.number >= self.round_ends_at;
         if ends_round {
             self.round_ends_at = self.flight.next_number;
@@ -315,7 +324,7 @@ impl Control {
             rtt: self.rtt.latest,
             smoothed_rtt: self.rtt.smoothed,
             min_rtt: self.rtt.least,
-            delivery: self.delivery.since(&newest.delivery, newest.app_limited),
+            delivery,
             ends_round,
             recovering: self.recovery.covers(newest.number),
             window_limited: newest.number < self.window_limited_below || is_half_full,

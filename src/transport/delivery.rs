@@ -4,13 +4,15 @@
 //! Each packet remembers how much had been delivered when it left. Its acknowledgement then shows
 //! how much more was delivered during its round trip.
 
+use std::collections::VecDeque;
+
+use super::flight::Sent;
 use crate::congestion::DeliverySample;
 use crate::units::{Bytes, Time};
 
-/// How far delivery has come. The flow has one, and each packet in flight has a copy of it from
-/// the moment that it left.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Delivery {
+/// How far delivery has come.
+#[derive(Clone, Copy, Default)]
+struct Delivery {
     /// All the bytes that have been acknowledged.
     delivered: Bytes,
     /// When the latest of them was acknowledged.
@@ -19,30 +21,58 @@ pub struct Delivery {
     first_sent_time: Time,
 }
 
-impl Delivery {
+/// How things stood when one packet left.
+struct Snapshot {
+    delivery: Delivery,
+    /// Whether it left so soon after a lack of data that its sample may be low.
+    app_limited: bool,
+}
+
+#[derive(Default)]
+pub struct DeliverySampler {
+    delivery: Delivery,
+    /// One snapshot for each packet, from the one with `first_number` on.
+    snapshots: VecDeque<Snapshot>,
+    first_number: u64,
+}
+
+impl DeliverySampler {
     /// Begins a new flight, so that the pause before it does not count in any sample.
     pub fn restart(&mut self, now: Time) {
-        self.delivered_time = now;
-        self.first_sent_time = now;
+        self.delivery.delivered_time = now;
+        self.delivery.first_sent_time = now;
     }
 
-    /// Counts newly acknowledged `bytes`, the newest of which left at `sent_time`.
-    #[inline]
-    pub fn on_ack(&mut self, now: Time, bytes: Bytes, sent_time: Time) {
-        self.delivered += bytes;
-        self.delivered_time = now;
-        self.first_sent_time = sent_time;
-    }
-
-    /// The sample that covers all that has happened since the `earlier` copy was taken.
-    #[inline]
-    pub fn since(&self, earlier: &Self, app_limited: bool) -> DeliverySample {
-        let send_elapsed = self.first_sent_time - earlier.first_sent_time;
-        let ack_elapsed = self.delivered_time - earlier.delivered_time;
-        DeliverySample {
-            bytes: self.delivered - earlier.delivered,
-            interval: send_elapsed.max(ack_elapsed),
+    /// Takes the snapshot of the packet with the next number.
+    pub fn on_sent(&mut self, app_limited: bool) {
+        self.snapshots.push_back(Snapshot {
+            delivery: self.delivery,
             app_limited,
+        });
+    }
+
+    /// Counts newly acknowledged `bytes`, and returns the sample of the `newest` packet among them.
+    pub fn on_ack(&mut self, now: Time, bytes: Bytes, newest: &Sent) -> DeliverySample {
+        self.delivery = Delivery {
+            delivered: self.delivery.delivered + bytes,
+            delivered_time: now,
+            first_sent_time: newest.time,
+        };
+        let snapshot = &self.snapshots[(newest.number - self.first_number) as usize];
+        let earlier = &snapshot.delivery;
+        let send_elapsed = newest.time - earlier.first_sent_time;
+        let ack_elapsed = now - earlier.delivered_time;
+        DeliverySample {
+            bytes: self.delivery.delivered - earlier.delivered,
+            interval: send_elapsed.max(ack_elapsed),
+            app_limited: snapshot.app_limited,
         }
+    }
+
+    /// Forgets the packets below `number`, none of which is still in flight.
+    pub fn forget_below(&mut self, number: u64) {
+        self.snapshots
+            .drain(..(number - self.first_number) as usize);
+        self.first_number = number;
     }
 }

@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::delivery::Delivery;
 use super::rtt::Rtt;
 use crate::cache::prefetch;
 use crate::congestion::InFlight;
@@ -27,10 +26,6 @@ pub struct Sent {
     /// Where its data lies in the stream. A probe may have none.
     pub offset: u64,
     pub length: u16,
-    /// How far delivery had come when it left.
-    pub delivery: Delivery,
-    /// Whether it left so soon after a lack of data that its delivery sample may be low.
-    pub app_limited: bool,
 }
 
 impl Sent {

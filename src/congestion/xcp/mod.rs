@@ -93,6 +93,10 @@ impl Xcp {
 impl Controller for Xcp {
     type Params = XcpParams;
 
+    fn uses_delivery_samples() -> bool {
+        false
+    }
+
     fn new(params: &XcpParams, start: &Start) -> Self {
         Self {
             params: params.clone(),
