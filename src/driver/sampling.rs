@@ -1,4 +1,7 @@
 //! The sampling loop, which takes a run from its start to its end.
+//!
+//! A *tick* is a moment at which a sample is due: the end of each `interval`, and the time of each
+//! event and each new phase. A run that falls behind skips the ends of intervals, but no other tick.
 
 use crate::results::{Recorder, Sample};
 use crate::scenario::{LinkChange, Scenario};
@@ -52,7 +55,8 @@ pub fn record_run(
         // The links change as soon as they have been sampled, because sampling many real flows
         // takes long enough to make an event late.
         let mut sample = testbed.sample_links(tick);
-        if follows_events && sample.due == tick {
+        let has_reached_tick = sample.due == tick;
+        if follows_events && has_reached_tick {
             for change in scenario.changes_at(tick) {
                 testbed.change_link(change);
             }

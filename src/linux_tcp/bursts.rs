@@ -9,15 +9,18 @@ use crate::units::{Rate, Span, Time};
 /// A burst is what the pace sends in 1/1024 of a second.
 const BURST_TIME: Span = Span::micros(977);
 const LARGEST_BURST_BYTES: u64 = 65_536;
-/// On a short path, bursts get the largest size added, halved for each such span of the least RTT.
+/// Short paths get larger bursts. The limit on a burst gains [`LARGEST_BURST_BYTES`], halved once
+/// for each time that this span fits into the least RTT.
 const HALVING_RTT: Span = Span::micros(512);
-/// A burst may have two segments, or only one if a rate-based controller's pace is below this.
+/// The limit on a burst is never below two segments, except that it may be one if a rate-based
+/// controller's pace is below these 1.2 Mbit/s.
 const SLOW_PACE: Rate = Rate(1_200_000);
 /// The first segments of a connection are not paced.
 const UNPACED_SEGMENTS: u64 = 10;
 /// A burst is put off only within this time of the last one, and of the next acknowledgement.
 const LONGEST_DEFERRAL: Span = Span::millis(1);
-/// Nor is it put off if it is the window divided by this, which is `tcp_tso_win_divisor`.
+/// A burst of at least a third of the window is never put off. Linux calls this number
+/// `tcp_tso_win_divisor`.
 const WINDOW_DIVISOR: u64 = 3;
 
 /// How fast a sender means to go.
@@ -36,11 +39,11 @@ impl Pace {
         let halvings = (least_rtt.0 / HALVING_RTT.0) as u32;
         let for_short_path = LARGEST_BURST_BYTES.checked_shr(halvings).unwrap_or(0);
         let bytes = (rate.bytes_in(BURST_TIME) as u64).saturating_add(for_short_path);
-        let least = match self {
+        let least_segments = match self {
             Self::Enforced(rate) if rate < SLOW_PACE => 1,
             _ => 2,
         };
-        (bytes.min(LARGEST_BURST_BYTES) / packet_size).max(least)
+        (bytes.min(LARGEST_BURST_BYTES) / packet_size).max(least_segments)
     }
 }
 
@@ -48,6 +51,7 @@ pub struct Pacer {
     /// The earliest time for the next burst. Without pacing, it is when the last one left.
     next_departure: Time,
     segments_sent: u64,
+    /// The speed of the host's own interface.
     line_rate: Rate,
     /// When the host would be done with its bursts so far, if it sent them at `line_rate`.
     busy_until: Time,
@@ -63,8 +67,8 @@ impl Pacer {
         }
     }
 
-    /// When the next burst may leave. The host may be ahead of its line rate by a burst's time, so
-    /// that rate matters only where no link is slower.
+    /// When the next burst may leave. The host may be ahead of its line rate by a burst's time.
+    /// The line rate therefore holds bursts back only if it is the path's bottleneck.
     pub fn deadline(&self) -> Time {
         self.next_departure.max(self.busy_until - BURST_TIME)
     }
@@ -96,8 +100,9 @@ impl Pacer {
 
 /// What decides whether a small burst waits.
 pub struct SmallBurst {
-    /// The segments that the windows allow now, and the whole of the smaller window.
+    /// The segments that both the congestion window and the receiver's window allow now.
     pub segments: u64,
+    /// The smaller of those two windows, in segments.
     pub window: u64,
     /// When the first unacknowledged segment left.
     pub oldest_sent: Time,

@@ -36,7 +36,11 @@ impl<B: Body> ManagedQueue<B> {
         }
     }
 
-    /// Lets the discipline judge an arrival, and marks it if told to. Returns false if it is dropped.
+    /// Lets the discipline judge an arrival, and returns false if it is dropped. A signal of
+    /// congestion is a mark if both the link and the packet use ECN, and otherwise a drop.
+    ///
+    /// `room` is the part of the buffer's limit that this queue may fill. It counts bytes or
+    /// packets, as the limit does.
     pub fn admit(&mut self, info: &mut Info, room: u64, link: &mut Surroundings) -> bool {
         // The arrival is only lent to the discipline, so it needs no slot yet.
         let mut arrival = queue::Packet::new(usize::MAX, link.now, info);
@@ -95,11 +99,14 @@ impl<B: Body> ManagedQueue<B> {
         Some(&stored.item)
     }
 
+    /// Takes out the packet that the discipline gives up to make room in a full buffer. The caller
+    /// counts the drop.
     pub fn evict(&mut self) -> Option<Timed<B>> {
         let stand_in = self.discipline.evict()?;
         Some(self.take(stand_in))
     }
 
+    /// Whether a full buffer drops one of the waiting packets, and not the one that arrives.
     pub fn evicts_for_arrivals(&self) -> bool {
         self.discipline.evicts_for_arrivals()
     }
@@ -120,7 +127,8 @@ impl<B: Body> ManagedQueue<B> {
         link: &mut Surroundings,
         method: impl FnOnce(&mut dyn Discipline, &mut Context) -> T,
     ) -> T {
-        // One packet is let in however small the room is, and should not look like many buffers' worth.
+        // One packet is let in however small the room is. Without this floor, that packet alone
+        // could make `fill` far greater than 1.
         let room = room.max(link.config.buffer.cost_of_full_packet());
         let mut context = Context {
             now: link.now,
