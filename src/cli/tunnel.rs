@@ -26,7 +26,7 @@ const SHORTEST_TIMEOUT: Span = Span::secs(2);
 /// Without `--timeout`, an end that has never answered or is gone is given up after this long.
 const ANSWER_TIMEOUT: Span = Span::secs(30);
 /// A connection has at most a TCP socket and a UDP socket, and the process needs a few besides.
-const DESCRIPTORS_A_CONNECTION: u64 = 2;
+const DESCRIPTORS_PER_CONNECTION: u64 = 2;
 const OTHER_DESCRIPTORS: u64 = 32;
 
 #[derive(Args)]
@@ -178,7 +178,7 @@ fn bad_port(flag: &str, address: SocketAddr, cause: &io::Error) -> Error {
 /// As many of the `wanted` connections as there are descriptors for.
 fn affordable_connections(wanted: u32) -> usize {
     let descriptors = privileges::raise_descriptor_limit();
-    let affordable = descriptors.saturating_sub(OTHER_DESCRIPTORS) / DESCRIPTORS_A_CONNECTION;
+    let affordable = descriptors.saturating_sub(OTHER_DESCRIPTORS) / DESCRIPTORS_PER_CONNECTION;
     if affordable < wanted.into() {
         warn(format_args!(
             "only {affordable} connections fit in {descriptors} descriptors; raise `ulimit -n`"

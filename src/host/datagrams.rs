@@ -12,18 +12,19 @@ use crate::units::{Span, Time};
 use crate::wire::datagram::{Datagram, Message};
 use crate::wire::{Dscp, Ecn};
 
-/// These are the kernel's limits on one write.
+/// The kernel cuts one write into at most this many datagrams.
 const MOST_DATAGRAMS: usize = 64;
+/// One write must fit into an IP packet of 65,535 bytes, with its headers.
 const MOST_BYTES: usize = 65_000;
 /// No read is longer than the largest IP packet.
 const LONGEST_READ: usize = 1 << 16;
-/// A group of sockets is read until it is empty, or until this many bytes have been read. That is
-/// more than its buffers hold.
+/// A [`UdpGroup`] is several sockets, its members, that share one address by `SO_REUSEPORT`. It is
+/// read until it is empty, or until this many bytes have been read, which is more than it holds.
 const MOST_BYTES_FROM_A_GROUP: usize = 16 << 20;
 /// One socket gets this many reads, and one sender this many packets, before their thread turns to
 /// its other work.
-const READS_A_TURN: usize = 32;
-pub const PACKETS_A_TURN: usize = 256;
+const READS_PER_TURN: usize = 32;
+pub const PACKETS_PER_TURN: usize = 256;
 /// If a sender's thread wakes up to this much later than it asked to, the sender still sends all
 /// that fell due.
 pub const TOLERATED_LATENESS: Span = Span::millis(2);
@@ -36,7 +37,10 @@ pub struct Refused {
 }
 
 /// Collects datagrams for one write. They have one size and one traffic class, except that the
-/// last may be shorter. A `peer` is needed only if the socket is not connected.
+/// last may be shorter.
+///
+/// A `peer` is needed only if the socket is not connected. The batch does not remember it, so the
+/// caller must flush before it turns to another peer.
 #[derive(Default)]
 pub struct Batch {
     bytes: Vec<u8>,
@@ -107,7 +111,7 @@ impl Batch {
         stream: Option<&Ring>,
     ) -> Pumped {
         let push = |transmit| self.push(port, None, &transmit, stream);
-        let pumped = pump(source, now, PACKETS_A_TURN, push);
+        let pumped = pump(source, now, PACKETS_PER_TURN, push);
         self.flush(port, None);
         pumped
     }
@@ -126,8 +130,8 @@ pub enum Drained {
     Partly,
 }
 
-/// A batch that has been read from a group of sockets, and waits to be put in order.
-struct HeldBatch {
+/// The datagrams of one read from a group of sockets, which wait to be put in order.
+struct HeldRead {
     received: Received,
     /// Where its bytes start in the inbox's buffer.
     start: usize,
@@ -136,8 +140,9 @@ struct HeldBatch {
 /// A buffer to read datagrams into.
 pub struct Inbox {
     buffer: Vec<u8>,
-    // These two lists serve for groups of sockets, and are kept so that no read allocates.
-    held: Vec<HeldBatch>,
+    /// The reads from a group of sockets. Like the next list, it is kept so that no read allocates.
+    held: Vec<HeldRead>,
+    /// The positions of the group's members that have something to read.
     readable_members: Vec<u64>,
 }
 
@@ -159,11 +164,11 @@ impl Inbox {
         port: &UdpPort,
         mut handle: impl FnMut(&Arrival, &Peer),
     ) -> io::Result<Drained> {
-        for _ in 0..READS_A_TURN {
+        for _ in 0..READS_PER_TURN {
             let Some(received) = port.receive(&mut self.buffer)? else {
                 return Ok(Drained::Fully);
             };
-            handle_batch(&received, &self.buffer, &mut handle);
+            handle_read(&received, &self.buffer, &mut handle);
         }
         Ok(Drained::Partly)
     }
@@ -179,15 +184,15 @@ impl Inbox {
         }
         let outcome = self.read_group(group);
         self.held
-            .sort_unstable_by_key(|batch| (batch.received.timestamp, batch.start));
-        for batch in self.held.drain(..) {
-            handle_batch(&batch.received, &self.buffer[batch.start..], &mut handle);
+            .sort_unstable_by_key(|read| (read.received.timestamp, read.start));
+        for read in self.held.drain(..) {
+            handle_read(&read.received, &self.buffer[read.start..], &mut handle);
         }
         outcome
     }
 
-    /// Reads until all members are empty at once. Only then is it sure that none of them has a batch
-    /// which is older than one that was read.
+    /// Reads until all members are empty at once. Only then is it sure that none of them has a
+    /// datagram which is older than one that was read.
     fn read_group(&mut self, group: &mut UdpGroup) -> io::Result<Drained> {
         let mut start = 0;
         while start < MOST_BYTES_FROM_A_GROUP {
@@ -202,7 +207,7 @@ impl Inbox {
                 let member = &group.members()[position as usize];
                 if let Some(received) = member.receive(&mut self.buffer[start..])? {
                     let length = received.length;
-                    self.held.push(HeldBatch { received, start });
+                    self.held.push(HeldRead { received, start });
                     start += length;
                 }
             }
@@ -211,9 +216,9 @@ impl Inbox {
     }
 }
 
-/// Passes each of weir's datagrams in a batch to `handle`. The batch is at the start of `buffer`.
+/// Passes each of weir's datagrams in one read to `handle`. The read is at the start of `buffer`.
 #[inline]
-fn handle_batch(received: &Received, buffer: &[u8], handle: &mut impl FnMut(&Arrival, &Peer)) {
+fn handle_read(received: &Received, buffer: &[u8], handle: &mut impl FnMut(&Arrival, &Peer)) {
     let Some(peer) = &received.peer else {
         return;
     };

@@ -16,7 +16,7 @@ mod sink;
 
 pub use closed_ports::ClosedPorts;
 pub use cookie::Cookies;
-pub use datagrams::{Batch, Drained, Inbox, PACKETS_A_TURN, TOLERATED_LATENESS};
+pub use datagrams::{Batch, Drained, Inbox, PACKETS_PER_TURN, TOLERATED_LATENESS};
 
 /// Nothing acknowledges the datagram that closes a transfer, so it is sent this many times.
 const CLOSE_COPIES: usize = 3;

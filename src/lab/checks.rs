@@ -8,10 +8,10 @@ use crate::scenario::{Group, Scenario, Starts, Traffic};
 use crate::sys::{privileges, tcp};
 
 /// The descriptors for each group's namespaces and ports, and for the lab as a whole.
-const DESCRIPTORS_A_GROUP: u64 = 8;
+const DESCRIPTORS_PER_GROUP: u64 = 8;
 const OTHER_DESCRIPTORS: u64 = 64;
 /// The descriptors for the namespace and the port of each host that flows draw.
-const DESCRIPTORS_A_HOST: u64 = 2;
+const DESCRIPTORS_PER_HOST: u64 = 2;
 
 /// Refuses a scenario that needs more sockets than may be open, or a controller that the kernel
 /// does not have.
@@ -22,7 +22,7 @@ pub fn check_machine(scenario: &Scenario, network: &Network) -> Result<()> {
         .hosts
         .iter()
         .filter(|host| host.node.is_some());
-    let mut needed = OTHER_DESCRIPTORS + DESCRIPTORS_A_HOST * drawn_hosts.count() as u64;
+    let mut needed = OTHER_DESCRIPTORS + DESCRIPTORS_PER_HOST * drawn_hosts.count() as u64;
     for (group, hosts) in scenario.groups.iter().zip(&network.pairs) {
         needed += descriptors_of(group);
         group.node.at("count").require(
@@ -44,9 +44,9 @@ fn descriptors_of(group: &Group) -> u64 {
     let has_own_sockets = matches!(group.traffic, Traffic::Kernel { .. });
     match group.starts {
         Starts::Counted { count, .. } if has_own_sockets && group.sizes.is_endless() => {
-            DESCRIPTORS_A_GROUP + 2 * count
+            DESCRIPTORS_PER_GROUP + 2 * count
         }
-        Starts::Counted { .. } => DESCRIPTORS_A_GROUP,
+        Starts::Counted { .. } => DESCRIPTORS_PER_GROUP,
         Starts::Poisson { .. } => 0,
     }
 }

@@ -26,7 +26,7 @@ use crate::units::{Rate, Time};
 use crate::wire::datagram::ConnectionId;
 
 /// The thread serves this many timers before it looks at its sockets again.
-const TIMERS_A_TURN: usize = 64;
+const TIMERS_PER_TURN: usize = 64;
 
 /// What the lab's main thread asks of a host thread.
 pub enum Request {
@@ -141,7 +141,7 @@ impl HostThread {
     }
 
     fn do_due_tasks(&mut self, turn: &mut Turn) {
-        for _ in 0..TIMERS_A_TURN {
+        for _ in 0..TIMERS_PER_TURN {
             let now = self.io.clock.now();
             let task = self.flows.next_task();
             if task.due > now {

@@ -27,7 +27,7 @@ use crate::units::{Bytes, Rate, Span};
 
 /// A stream's buffer holds this many round trips at the line rate, within these bounds. Memory is
 /// taken only as needed, so a generous limit costs nothing.
-const ROUND_TRIPS_A_BUFFER: u64 = 8;
+const ROUND_TRIPS_PER_BUFFER: u64 = 8;
 const LEAST_BUFFER: f64 = 64e6;
 const LARGEST_BUFFER: f64 = 2e9;
 /// A relay's thread has no work of its own to wake for, and a request ends its sleep.
@@ -308,11 +308,11 @@ fn start_pair(
 /// faster of `both` directions.
 fn settings(own: &Arc<SenderConfig>, both: &ByEnd<Arc<SenderConfig>>, rtt: Span) -> Settings {
     let line_rate = both.sender.line_rate.max(both.receiver.line_rate);
-    let buffer = line_rate.bytes_in(rtt * ROUND_TRIPS_A_BUFFER);
+    let buffer = line_rate.bytes_in(rtt * ROUND_TRIPS_PER_BUFFER);
     Settings {
         sender: own.clone(),
         buffer: Bytes(buffer.clamp(LEAST_BUFFER, LARGEST_BUFFER) as u64),
-        timeouts: Timeouts::fixed(Timeouts::LINUX_OUTAGE.max(rtt * ROUND_TRIPS_A_BUFFER)),
+        timeouts: Timeouts::fixed(Timeouts::LINUX_OUTAGE.max(rtt * ROUND_TRIPS_PER_BUFFER)),
         // Only the descriptors bound them, as they do the programs' own.
         most_connections: usize::MAX,
     }

@@ -17,7 +17,7 @@ use crate::wire::Ecn;
 
 /// Waking a thread for each packet would cost as much as forwarding it. So a receiver is read when
 /// this small part of its buffer is full, which hardly narrows the window that it offers.
-const READS_A_BUFFER: u64 = 16;
+const READS_PER_BUFFER: u64 = 16;
 const MAX_UNREAD_BYTES: u64 = 512 << 10;
 
 /// How a flow stood when it was last sampled.
@@ -137,7 +137,7 @@ impl TcpFlow {
     /// last byte always wakes it, so that the flow's end is timed exactly.
     fn bytes_worth_reading(&self) -> io::Result<u64> {
         let buffer_bytes = self.receiver.recv_buffer_size()? as u64;
-        let harmless = (buffer_bytes / READS_A_BUFFER).min(MAX_UNREAD_BYTES);
+        let harmless = (buffer_bytes / READS_PER_BUFFER).min(MAX_UNREAD_BYTES);
         let size = self.plan.size.unwrap_or(Bytes::ENDLESS);
         Ok(harmless.min(size.0.saturating_sub(self.bytes_received)))
     }

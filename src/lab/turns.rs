@@ -10,12 +10,12 @@ use crate::scenario::Scenario;
 use crate::units::Span;
 
 /// The spacing grows by this much with each running flow, so a few flows are served at once.
-const SPACING_A_FLOW: Span = Span::micros(4);
+const SPACING_PER_FLOW: Span = Span::micros(4);
 const WIDEST_SPACING: Span = Span::micros(500);
 /// The spacing adds about its own length to a round trip. The shortest has at least this many turns.
 const TURNS_A_ROUND_TRIP: u64 = 100;
 /// It takes at least this many turns' packets to fill any link's buffer, or to empty its policer's bucket.
-const TURNS_A_BUFFER: u64 = 16;
+const TURNS_PER_BUFFER: u64 = 16;
 
 /// The rule for the least time from the start of one turn to the start of the next.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,11 +32,11 @@ impl TurnSpacing {
         }
         for link in scenario.fabric_links() {
             if let Some(time) = link.config.time_to_drain(scenario.mtu) {
-                widest = widest.min(time / TURNS_A_BUFFER);
+                widest = widest.min(time / TURNS_PER_BUFFER);
             }
             if let Some(policer) = link.config.policer {
                 let time = Span(policer.rate.nanos_for(policer.burst.0) as u64);
-                widest = widest.min(time / TURNS_A_BUFFER);
+                widest = widest.min(time / TURNS_PER_BUFFER);
             }
         }
         Self { widest }
@@ -44,7 +44,7 @@ impl TurnSpacing {
 
     /// The spacing for a thread that runs this many flows.
     pub fn for_flows(self, running: usize) -> Span {
-        (SPACING_A_FLOW * running as u64).min(self.widest)
+        (SPACING_PER_FLOW * running as u64).min(self.widest)
     }
 }
 

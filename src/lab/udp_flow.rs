@@ -6,7 +6,7 @@ use super::drawn::Placement;
 use super::host_io::HostIo;
 use super::udp_hosts::UdpHosts;
 use crate::driver::{Flow, FlowSlot, Source, pump};
-use crate::host::{PACKETS_A_TURN, TOLERATED_LATENESS};
+use crate::host::{PACKETS_PER_TURN, TOLERATED_LATENESS};
 use crate::ids::{ByEnd, End, EndpointId};
 use crate::scenario::{FlowPlan, Group, Traffic};
 use crate::transport::Arrival;
@@ -121,9 +121,9 @@ impl UdpFlow {
         }
         let ByEnd { sender, receiver } = self.endpoints;
         let send = |transmit| hosts.push(sender, receiver, &transmit);
-        let pumped = pump(&mut self.flow, now, PACKETS_A_TURN, send);
+        let pumped = pump(&mut self.flow, now, PACKETS_PER_TURN, send);
         // A flow that used its whole turn has more that is due, so it does not rest.
-        if (1..PACKETS_A_TURN).contains(&pumped.packets) {
+        if (1..PACKETS_PER_TURN).contains(&pumped.packets) {
             self.resting_until = now + self.quantum;
         }
     }

@@ -25,7 +25,7 @@ const LONGEST_HOLDUP: Span = Span::millis(60);
 /// It opens no further sockets to get more room than this.
 const MOST_ROOM: Bytes = Bytes(8 << 20);
 /// These bound the sockets of one endpoint, and those that the whole lab opens to get more room.
-const MOST_SOCKETS_AN_ENDPOINT: usize = 32;
+const MOST_SOCKETS_PER_ENDPOINT: usize = 32;
 const MOST_SOCKETS_FOR_ROOM: usize = 256;
 
 /// The address at which one host has one end of all its flows.
@@ -64,7 +64,7 @@ pub struct UdpHosts {
     by_address: HashMap<SocketAddr, EndpointId>,
     /// The endpoints that have datagrams to write, in the order in which they got their first.
     pending: Vec<EndpointId>,
-    most_sockets_an_endpoint: usize,
+    most_sockets_per_endpoint: usize,
 }
 
 impl UdpHosts {
@@ -75,7 +75,7 @@ impl UdpHosts {
             endpoints: TiVec::new(),
             by_address: HashMap::new(),
             pending: Vec::new(),
-            most_sockets_an_endpoint: share.clamp(1, MOST_SOCKETS_AN_ENDPOINT),
+            most_sockets_per_endpoint: share.clamp(1, MOST_SOCKETS_PER_ENDPOINT),
         }
     }
 
@@ -116,7 +116,7 @@ impl UdpHosts {
         };
         Room {
             wanted: carried.min(MOST_ROOM),
-            most_sockets: self.most_sockets_an_endpoint,
+            most_sockets: self.most_sockets_per_endpoint,
         }
     }
 

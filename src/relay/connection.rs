@@ -6,7 +6,7 @@ use std::io::{self, ErrorKind};
 use super::program::{CHUNK_BYTES, Program};
 use super::{Ending, Session};
 use crate::driver::Source;
-use crate::host::{Batch, Inbox, PACKETS_A_TURN};
+use crate::host::{Batch, Inbox, PACKETS_PER_TURN};
 use crate::sys::{Peer, UdpPort};
 use crate::transport::{Arrival, SenderStats};
 use crate::units::{Bytes, Span, Time};
@@ -218,7 +218,7 @@ impl Connection {
         let mut packets = 0;
         let may_send = now >= self.resting_until || self.session.ending().is_some();
         while may_send
-            && packets < PACKETS_A_TURN
+            && packets < PACKETS_PER_TURN
             && let Some(transmit) = self.session.poll_transmit(now)
         {
             io.batch
@@ -227,7 +227,7 @@ impl Connection {
         }
         io.batch.flush(port, peer);
         // A connection that used its whole turn has more that is due, so it does not rest.
-        if (1..PACKETS_A_TURN).contains(&packets) {
+        if (1..PACKETS_PER_TURN).contains(&packets) {
             let quantum = self.session.rtt() / QUANTA_A_ROUND_TRIP;
             self.resting_until = now + quantum.clamp(SHORTEST_QUANTUM, LONGEST_QUANTUM);
         }

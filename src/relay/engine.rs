@@ -21,8 +21,8 @@ use crate::wire::datagram::{ConnectionId, Reason};
 
 /// The loop serves this many timers, and this many new connections, before it looks at its sockets
 /// again.
-const TIMERS_A_TURN: usize = 64;
-const ACCEPTS_A_TURN: usize = 64;
+const TIMERS_PER_TURN: usize = 64;
+const ACCEPTS_PER_TURN: usize = 64;
 /// After it has run out of descriptors, a relay waits this long before it accepts again.
 const ACCEPT_RETRY: Span = Span::millis(100);
 
@@ -266,7 +266,7 @@ impl Relay {
     fn serve_timers(&mut self) {
         // A timer that is set during this turn waits for the next, so that sockets are not starved.
         let start = self.clock.now();
-        for _ in 0..TIMERS_A_TURN {
+        for _ in 0..TIMERS_PER_TURN {
             let timer = self.timers.earliest();
             if timer.time > start {
                 break;
@@ -294,7 +294,7 @@ impl Relay {
 
     /// Accepts one turn's worth of connections, and returns when to look for more.
     fn accept_from(&mut self, listener: &TcpListener, entrance: &Entrance) -> Time {
-        for _ in 0..ACCEPTS_A_TURN {
+        for _ in 0..ACCEPTS_PER_TURN {
             match listener.accept() {
                 Ok((stream, _)) => {
                     if let Err(cause) = self.open(stream, entrance) {

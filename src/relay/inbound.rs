@@ -13,10 +13,10 @@ use crate::wire::datagram::{ConnectionId, Message};
 /// This many bytes may wait for a program that reads nothing, before the peer is asked to pause.
 const LEAST_BACKLOG: u64 = 128 << 10;
 /// A program's reading is measured over this many round trips, and at least over this time.
-const ROUND_TRIPS_A_PERIOD: u64 = 2;
+const ROUND_TRIPS_PER_PERIOD: u64 = 2;
 const SHORTEST_PERIOD: Span = Span::millis(10);
 /// The peer hears of the room that reading has made at least once for this many bytes.
-const BYTES_AN_UPDATE: u64 = 64 << 10;
+const BYTES_PER_UPDATE: u64 = 64 << 10;
 
 pub struct Inbound {
     pub receiver: Receiver,
@@ -67,13 +67,13 @@ impl Inbound {
     pub fn flush(&mut self, now: Time, rtt: Span, send: &mut impl FnMut(Transmit)) {
         if now >= self.period_end {
             self.read_in_last_period = std::mem::take(&mut self.read_in_period);
-            self.period_end = now + (rtt * ROUND_TRIPS_A_PERIOD).max(SHORTEST_PERIOD);
+            self.period_end = now + (rtt * ROUND_TRIPS_PER_PERIOD).max(SHORTEST_PERIOD);
         }
         // The end of a pause takes a round trip to bring new bytes. A slow reader must have enough
         // to last that long, so the backlog that is allowed grows with its rate.
         let allowed = LEAST_BACKLOG + self.read_in_last_period;
         let must_pause = self.receiver.readable() > allowed;
-        if must_pause != self.is_paused || self.read_since_ack >= BYTES_AN_UPDATE {
+        if must_pause != self.is_paused || self.read_since_ack >= BYTES_PER_UPDATE {
             self.receiver.request_ack();
         }
         self.is_paused = must_pause;

@@ -16,7 +16,7 @@ use crate::units::Bytes;
 /// The most bytes that one system call reads or writes.
 pub const CHUNK_BYTES: usize = 256 << 10;
 /// A connection reads this many chunks before the others get their turn.
-const CHUNKS_A_TURN: usize = 4;
+const CHUNKS_PER_TURN: usize = 4;
 /// Reading waits for this much room, so that it takes few system calls.
 const LEAST_READ: usize = 16 << 10;
 
@@ -107,7 +107,7 @@ impl Program {
 
     /// Moves what the program has written into the session, as far as that has room.
     pub fn read_into(&mut self, session: &mut Session, held_by_all: Bytes, chunk: &mut [u8]) {
-        for _ in 0..CHUNKS_A_TURN {
+        for _ in 0..CHUNKS_PER_TURN {
             if !self.can_read(session, held_by_all) {
                 return;
             }

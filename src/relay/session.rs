@@ -19,12 +19,12 @@ use crate::wire::{Ecn, xcp};
 
 /// A silent peer is pinged this many times within the timeout, and at least this often, which
 /// keeps a firewall or an address translator from forgetting the connection.
-const PINGS_A_TIMEOUT: u64 = 6;
+const PINGS_PER_TIMEOUT: u64 = 6;
 const LONGEST_PING_INTERVAL: Span = Span::secs(15);
 /// A peer that has asked for a pause is pinged this often, in case the pause's end was lost.
 const PAUSED_PING_INTERVAL: Span = Span::secs(1);
 /// An answer is expected within this many round trips and this margin.
-const ROUND_TRIPS_AN_ANSWER: u64 = 2;
+const ROUND_TRIPS_PER_ANSWER: u64 = 2;
 const ANSWER_MARGIN: Span = Span::millis(20);
 /// A close is sent this many times at most, with a wait that doubles.
 const CLOSE_ATTEMPTS: u32 = 6;
@@ -267,7 +267,7 @@ impl Session {
 
     /// How long an answer from the peer may take.
     fn answer_time(&self) -> Span {
-        self.rtt() * ROUND_TRIPS_AN_ANSWER + ANSWER_MARGIN
+        self.rtt() * ROUND_TRIPS_PER_ANSWER + ANSWER_MARGIN
     }
 
     /// Takes in a datagram from the other relay. Call [`Self::flush`] after each batch of them.
@@ -389,7 +389,7 @@ impl Session {
 
     fn ping_deadline(&self) -> Time {
         let mut interval =
-            (self.settings.timeouts.answer / PINGS_A_TIMEOUT).min(LONGEST_PING_INTERVAL);
+            (self.settings.timeouts.answer / PINGS_PER_TIMEOUT).min(LONGEST_PING_INTERVAL);
         if self
             .outbound
             .as_ref()

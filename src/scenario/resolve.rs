@@ -29,7 +29,7 @@ const WANTED_LINK_SAMPLES: u64 = 150_000;
 const LONGEST_DEFAULT_NAME: usize = 48;
 const MOST_GROUPS: usize = 10_000;
 const MOST_COUNTED_FLOWS: u64 = 100_000;
-const MOST_ARRIVALS_A_SECOND: f64 = 100_000.0;
+const MOST_ARRIVALS_PER_SECOND: f64 = 100_000.0;
 
 /// The name of a scenario in the file at `path`, if the file gives it none.
 pub fn name_from_path(path: &Path) -> String {
@@ -199,19 +199,21 @@ fn check_times(root: &Node, duration: Span, warmup: Span, interval: Span) -> Res
 /// Refuses the first group with which the scenario has too many flows.
 fn check_number_of_flows(groups: &TiVec<GroupId, Group>) -> Result<()> {
     let mut counted_flows = 0;
-    let mut arrivals_a_second = 0.0;
+    let mut arrivals_per_second = 0.0;
     for group in groups {
         match group.starts {
             Starts::Counted { count, .. } => counted_flows += count,
-            Starts::Poisson { per_second } => arrivals_a_second += per_second,
+            Starts::Poisson { per_second } => arrivals_per_second += per_second,
         }
         group.node.at("count").require(
             counted_flows <= MOST_COUNTED_FLOWS,
             format_args!("a scenario may count {MOST_COUNTED_FLOWS} flows; lower it"),
         )?;
         group.node.at("arrivals").require(
-            arrivals_a_second <= MOST_ARRIVALS_A_SECOND,
-            format_args!("a scenario may start {MOST_ARRIVALS_A_SECOND} flows a second; lower it"),
+            arrivals_per_second <= MOST_ARRIVALS_PER_SECOND,
+            format_args!(
+                "a scenario may start {MOST_ARRIVALS_PER_SECOND} flows a second; lower it"
+            ),
         )?;
     }
     Ok(())

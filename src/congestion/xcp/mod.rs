@@ -210,7 +210,7 @@ mod tests {
 
     const RTT: Span = Span::millis(100);
     /// One more packet of 1,500 bytes each round trip, in bytes a second.
-    const ONE_PACKET_A_ROUND: i32 = 15_000;
+    const ONE_PACKET_PER_ROUND: i32 = 15_000;
 
     fn with_window(size: f64) -> Xcp {
         Xcp::new(&XcpParams::default(), &start(size, 0.0))
@@ -225,7 +225,7 @@ mod tests {
             ..Departure::default()
         });
         xcp.on_ack(&Ack {
-            xcp_feedback: packets * ONE_PACKET_A_ROUND,
+            xcp_feedback: packets * ONE_PACKET_PER_ROUND,
             ends_round: true,
             ..ack(xcp.size, 100)
         });
@@ -244,7 +244,7 @@ mod tests {
         let stamp = Stamp {
             spacing: Span::millis(10).into(),
             rtt: RTT.into(),
-            delta: 9 * ONE_PACKET_A_ROUND,
+            delta: 9 * ONE_PACKET_PER_ROUND,
         };
         assert_eq!(xcp.on_send(&departure), Some(stamp));
         departure.backlog = Bytes(3000);

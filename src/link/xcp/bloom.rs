@@ -12,7 +12,7 @@ use crate::wire::FlowHash;
 
 /// A window stays open until it has seen this many packets for each flow, so that slow flows are
 /// not missed.
-const PACKETS_A_FLOW: u64 = 8;
+const PACKETS_PER_FLOW: u64 = 8;
 /// But it stays open for no more than this many times its usual length.
 const LONGEST_STRETCH: u64 = 4;
 /// The size of the cache of recent flows.
@@ -167,7 +167,7 @@ impl Bloom {
             self.previous_count = 0;
         }
         let is_first = self.counts_only_lasting && self.previous_flows == 0;
-        let has_enough_packets = self.tally.packets >= self.tally.flows * PACKETS_A_FLOW;
+        let has_enough_packets = self.tally.packets >= self.tally.flows * PACKETS_PER_FLOW;
         if !is_first && !has_enough_packets && open_for < self.window * LONGEST_STRETCH {
             return;
         }

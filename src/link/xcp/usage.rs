@@ -15,9 +15,9 @@ use crate::wire::FlowHash;
 
 /// A flow's hash picks one set of the table, and the flow may take any entry in that set.
 const SETS: usize = 512;
-const ENTRIES_A_SET: usize = 4;
+const ENTRIES_PER_SET: usize = 4;
 /// With more bulk flows than this, the table misses too many of the slower ones to be trusted.
-const MOST_BULK_FLOWS: f64 = (SETS * ENTRIES_A_SET / 2) as f64;
+const MOST_BULK_FLOWS: f64 = (SETS * ENTRIES_PER_SET / 2) as f64;
 
 /// A flow below this part of the faster bulk flows' mean rate is light.
 const LIGHT_BELOW: f64 = 1.0 / 8.0;
@@ -129,7 +129,7 @@ impl Entry {
     }
 }
 
-type Set = [Option<Entry>; ENTRIES_A_SET];
+type Set = [Option<Entry>; ENTRIES_PER_SET];
 
 /// The meter of one class.
 pub struct Usage {
@@ -148,7 +148,7 @@ impl Default for Usage {
             sets: vec![Set::default(); SETS],
             bytes: 0,
             next_to_free: 0,
-            fastest_first: Vec::with_capacity(SETS * ENTRIES_A_SET),
+            fastest_first: Vec::with_capacity(SETS * ENTRIES_PER_SET),
         }
     }
 }
@@ -223,7 +223,7 @@ impl Usage {
     /// light. Otherwise its entries take turns, so that the table stays a fair sample of the bulk
     /// flows and does not collect the fastest.
     fn free_an_entry_of_each_full_set(&mut self, least_bulk_rate: f64) {
-        self.next_to_free = (self.next_to_free + 1) % ENTRIES_A_SET;
+        self.next_to_free = (self.next_to_free + 1) % ENTRIES_PER_SET;
         let rate_of = |slot: &Option<Entry>| slot.map_or(0.0, |entry| entry.offered.mean_rate);
         for set in &mut self.sets {
             if set.iter().any(Option::is_none) {

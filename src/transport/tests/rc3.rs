@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::*;
 
 /// At this rate, 50 packets leave in a round trip of 50 ms.
-const ONE_PACKET_A_MILLISECOND: Rate = Rate::mbit(12);
+const ONE_PACKET_PER_MILLISECOND: Rate = Rate::mbit(12);
 const RTT_MILLIS: u64 = 50;
 
 /// A packet as the paper's figure labels it.
@@ -37,7 +37,7 @@ fn low(range: RangeInclusive<u64>, level: u8) -> Vec<Label> {
 
 /// A sender with the paper's initial window of four packets.
 fn rc3_sender(size: Bytes) -> Sender {
-    let mut config = reno(ONE_PACKET_A_MILLISECOND);
+    let mut config = reno(ONE_PACKET_PER_MILLISECOND);
     config.initial_window.size = 4.0;
     config.rc3 = Some(Rc3Config::default());
     let mut sender = Sender::new(Time::ZERO, ID, Arc::new(config), Span::ZERO);

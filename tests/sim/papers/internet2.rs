@@ -12,7 +12,7 @@ use crate::run::Simulation;
 /// The load of most of the paper's runs, in percent.
 pub const USUAL_LOAD: u32 = 30;
 /// The flows a second that load every link by 1%.
-pub const ARRIVALS_A_PERCENT: u32 = 440;
+pub const ARRIVALS_PER_PERCENT: u32 = 440;
 /// The links between routers come first in the summary.
 const CORE_LINKS: usize = 16;
 const MARGIN_IN_POINTS: f64 = 5.0;
@@ -80,7 +80,7 @@ pub fn baseline(load: u32) -> Simulation {
     Simulation::demo("rc3-internet2")
         .set(
             "flows.0.arrivals",
-            format!("{}/s", load * ARRIVALS_A_PERCENT),
+            format!("{}/s", load * ARRIVALS_PER_PERCENT),
         )
         .set("flows.0.rc3", false)
 }

@@ -10,13 +10,13 @@ use std::fmt::Write;
 use weir::Registry;
 use weir::scenario::{Scenario, builtin};
 
-use super::internet2::ARRIVALS_A_PERCENT;
+use super::internet2::ARRIVALS_PER_PERCENT;
 
 const ROUTERS: usize = 10;
-const HOSTS_A_ROUTER: usize = 10;
+const HOSTS_PER_ROUTER: usize = 10;
 /// Only a group with fixed ends can have a `path`. To keep the groups few, a host sends to this many
 /// of each other router's hosts, which still loads all hosts alike.
-const PARTNERS_A_ROUTER: usize = 3;
+const PARTNERS_PER_ROUTER: usize = 3;
 
 /// One direction of a link between two routers.
 struct Hop {
@@ -73,18 +73,18 @@ pub fn yaml(load: u32) -> String {
     let (network, flows) = original.split_once("flows:\n").unwrap();
     let (_, sizes) = flows.split_once("size:\n").unwrap();
     let hops = core_hops(original);
-    let groups = ROUTERS * (ROUTERS - 1) * HOSTS_A_ROUTER * PARTNERS_A_ROUTER;
-    let arrivals = f64::from(load * ARRIVALS_A_PERCENT) / groups as f64;
+    let groups = ROUTERS * (ROUTERS - 1) * HOSTS_PER_ROUTER * PARTNERS_PER_ROUTER;
+    let arrivals = f64::from(load * ARRIVALS_PER_PERCENT) / groups as f64;
 
     let mut yaml = format!("{network}interval: 1s\nx-sizes: &s\n{sizes}flows:\n");
     for source in 0..ROUTERS {
         for destination in (0..ROUTERS).filter(|&router| router != source) {
             let path = route(&hops, &format!("r{source}"), &format!("r{destination}")).join(",");
-            for sender in 0..HOSTS_A_ROUTER {
-                for partner in 0..PARTNERS_A_ROUTER {
+            for sender in 0..HOSTS_PER_ROUTER {
+                for partner in 0..PARTNERS_PER_ROUTER {
                     // The offset gives a host other partners at each router.
-                    let offset = PARTNERS_A_ROUTER * partner + source + 2 * destination;
-                    let receiver = (sender + offset) % HOSTS_A_ROUTER;
+                    let offset = PARTNERS_PER_ROUTER * partner + source + 2 * destination;
+                    let receiver = (sender + offset) % HOSTS_PER_ROUTER;
                     writeln!(
                         yaml,
                         "  - {{cc: reno, rc3: false, initial_window: 4, from: pc-r{source}-{}, \
