@@ -13,7 +13,7 @@ use crate::units::Span;
 const SPACING_PER_FLOW: Span = Span::micros(4);
 const WIDEST_SPACING: Span = Span::micros(500);
 /// The spacing adds about its own length to a round trip. The shortest has at least this many turns.
-const TURNS_A_ROUND_TRIP: u64 = 100;
+const TURNS_PER_ROUND_TRIP: u64 = 100;
 /// It takes at least this many turns' packets to fill any link's buffer, or to empty its policer's bucket.
 const TURNS_PER_BUFFER: u64 = 16;
 
@@ -28,7 +28,7 @@ impl TurnSpacing {
         let mut widest = WIDEST_SPACING;
         let group_rtts = scenario.groups.iter().map(|group| group.rtt);
         for rtt in group_rtts.chain(placements.round_trips()) {
-            widest = widest.min(rtt / TURNS_A_ROUND_TRIP);
+            widest = widest.min(rtt / TURNS_PER_ROUND_TRIP);
         }
         for link in scenario.fabric_links() {
             if let Some(time) = link.config.time_to_drain(scenario.mtu) {

@@ -21,7 +21,7 @@ const ACK_CLOCKED_QUANTUM: Span = Span::micros(250);
 const PACED_QUANTUM: Span = Span::millis(1);
 const SHORTEST_QUANTUM: Span = Span::micros(50);
 /// On a short path the quantum shrinks, so that a round trip has at least this many.
-const QUANTA_A_ROUND_TRIP: u64 = 20;
+const QUANTA_PER_ROUND_TRIP: u64 = 20;
 
 /// A datagram that has arrived, without its payload. The lab's receivers only count bytes.
 pub struct Headers {
@@ -61,7 +61,7 @@ fn quantum(group: &Group, rtt: Span) -> Span {
         Traffic::Weir(config) if !config.pacing => ACK_CLOCKED_QUANTUM,
         _ => PACED_QUANTUM,
     };
-    usual.min(rtt / QUANTA_A_ROUND_TRIP).max(SHORTEST_QUANTUM)
+    usual.min(rtt / QUANTA_PER_ROUND_TRIP).max(SHORTEST_QUANTUM)
 }
 
 /// Makes the id of a flow in this `slot`. Its lower half is the slot, so that a datagram leads

@@ -14,7 +14,7 @@ use crate::wire::datagram::{ConnectionId, Reason};
 
 /// After sending, a connection rests for a quantum of time, and then sends all that fell due in
 /// one system call. The quantum is this part of a round trip, within these bounds.
-const QUANTA_A_ROUND_TRIP: u64 = 100;
+const QUANTA_PER_ROUND_TRIP: u64 = 100;
 const SHORTEST_QUANTUM: Span = Span::micros(50);
 const LONGEST_QUANTUM: Span = Span::micros(250);
 
@@ -228,7 +228,7 @@ impl Connection {
         io.batch.flush(port, peer);
         // A connection that used its whole turn has more that is due, so it does not rest.
         if (1..PACKETS_PER_TURN).contains(&packets) {
-            let quantum = self.session.rtt() / QUANTA_A_ROUND_TRIP;
+            let quantum = self.session.rtt() / QUANTA_PER_ROUND_TRIP;
             self.resting_until = now + quantum.clamp(SHORTEST_QUANTUM, LONGEST_QUANTUM);
         }
         if let Some(refused) = io.batch.take_refused() {

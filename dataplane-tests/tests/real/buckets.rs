@@ -24,7 +24,7 @@ struct Train {
     /// From the first packet's sending to the last one's arrival.
     seconds: f64,
     /// Once the bucket was empty.
-    packets_a_second: f64,
+    packets_per_second: f64,
 }
 
 /// Sends a train from a host to its partner as fast as it can.
@@ -65,7 +65,7 @@ fn send_train(net: &Net, from: Host) -> Train {
     let seconds = arrivals[TRAIN_PACKETS - 1];
     Train {
         seconds,
-        packets_a_second: (steady.len() - 1) as f64 / (seconds - steady[0]),
+        packets_per_second: (steady.len() - 1) as f64 / (seconds - steady[0]),
     }
 }
 
@@ -96,7 +96,7 @@ fn a_burst_takes_as_long_as_under_tbf_and_the_rate_after_it_is_the_same() {
             let ours = send_train(&net, Host(0));
             let linuxs = send_train(&net, Host(2));
             time_ratios.push(ours.seconds / linuxs.seconds);
-            rate_ratios.push(ours.packets_a_second / linuxs.packets_a_second);
+            rate_ratios.push(ours.packets_per_second / linuxs.packets_per_second);
         }
         // Without the bucket, a train would take a quarter longer.
         assert_timing("time against tbf's", median(time_ratios), 0.97..1.03);
