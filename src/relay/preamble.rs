@@ -2,14 +2,13 @@
 //! needs to answer at once. Being part of the stream, they are sent again if they are lost.
 
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
+use std::time::Duration;
 
 use crate::transport::Framing;
 use crate::units::Span;
 
 /// A preamble starts with these three letters and its version.
 const MAGIC: [u8; 4] = *b"TCP\x01";
-/// A round trip is given in microseconds.
-const NANOS_PER_MICROSECOND: u64 = 1000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Preamble {
@@ -28,7 +27,7 @@ impl Preamble {
     pub const LENGTH: usize = 32;
 
     pub fn to_bytes(self) -> Vec<u8> {
-        let micros = u32::try_from(self.rtt.0 / NANOS_PER_MICROSECOND).unwrap_or(u32::MAX);
+        let micros = u32::try_from(Duration::from(self.rtt).as_micros()).unwrap_or(u32::MAX);
         let address = match self.destination.ip() {
             IpAddr::V4(address) => address.to_ipv6_mapped(),
             IpAddr::V6(address) => address,
