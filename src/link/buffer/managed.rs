@@ -119,7 +119,6 @@ impl<B: Body> ManagedQueue<B> {
     }
 
     /// Calls a method of the discipline, and then counts and frees the packets that it dropped.
-    /// `room` is the part of the buffer's limit that this queue may fill.
     #[inline]
     fn call<T>(
         &mut self,
